@@ -1,0 +1,47 @@
+"""Monte Carlo benchmarks of statistical estimators.
+
+The names in ``__all__`` and in ``simbench.testing`` are public, and nothing else is.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from simbench.core.decorators import design, estimator, learner, shared
+from simbench.core.errors import EstimationError, UsageError
+from simbench.core.estimate import Estimate
+from simbench.core.sample import Draw, Sample
+from simbench.core.variants import variant
+
+if TYPE_CHECKING:
+    from simbench.workflows.run import run
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Draw",
+    "Estimate",
+    "EstimationError",
+    "Sample",
+    "UsageError",
+    "design",
+    "estimator",
+    "learner",
+    "run",
+    "shared",
+    "variant",
+]
+
+# Workflows bring pandas with them, so they load on first use and `--help` stays quick.
+_LAZY = {
+    "run": "workflows.run",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'simbench' has no attribute {name!r}")
+    return getattr(import_module(f"simbench.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

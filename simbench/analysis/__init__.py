@@ -1,0 +1,1 @@
+"""From replicates to measures, paired comparisons and verdicts."""

@@ -1,0 +1,1 @@
+"""The types and registries where the framework and the statistics meet."""

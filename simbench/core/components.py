@@ -1,0 +1,131 @@
+"""Designs, estimators, learners and shared pieces: a function, and what is declared of it."""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+from simbench.core.estimands import supported
+
+
+class Role(NamedTuple):
+    """The names that go with one working model."""
+
+    fit: str
+    columns: str
+    model: str
+    learner: str
+    default_learner: str
+    prefix: str
+
+
+ROLES = {
+    "propensity": Role("propensity", "ps_columns", "ps_model", "ps_learner", "logistic", "ps_"),
+    "outcome": Role("outcome", "or_columns", "or_model", "or_learner", "auto", "or_"),
+}
+
+# Needs that the engine gives. Any other need is a shared piece, or a learner by its name.
+GIVEN_NEEDS = (
+    *("sample", "estimand", "level", "se", "rng", "oracle", "train"),
+    *(name for role in ROLES.values() for name in (role.columns, role.fit)),
+)
+
+# The settings of a run that a variant of an estimator may pin.
+PINNABLE = ("ps_model", "or_model", "ps_learner", "or_learner", "se", "draws")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Component:
+    kind: ClassVar[str]
+
+    name: str
+    function: Callable[..., Any]
+    paper: str = ""
+    pinned: Mapping[str, Any] = field(default_factory=dict)
+    variant_of: str = ""
+    note: str = ""  # a variant's own description
+
+    def __call__(self, *needs: Any, **options: Any) -> Any:
+        own = {name: value for name, value in self.pinned.items() if name in self.options}
+        return self.function(*needs, **options | own)
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.name!r}"
+
+    @cached_property
+    def needs(self) -> tuple[str, ...]:
+        """The positional arguments."""
+        positional = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
+        return tuple(p.name for p in self._parameters() if p.kind in positional)
+
+    @cached_property
+    def options(self) -> dict[str, Any]:
+        """The keyword-only arguments, with their defaults."""
+        keywords = (p for p in self._parameters() if p.kind is p.KEYWORD_ONLY)
+        return {p.name: p.default for p in keywords if p.name != "setup"}
+
+    @property
+    def doc(self) -> str:
+        return "\n\n".join(filter(None, [self.note, inspect.getdoc(self.function)]))
+
+    @property
+    def headline(self) -> str:
+        return " ".join(self.doc.split("\n\n")[0].split())
+
+    @property
+    def location(self) -> str:
+        code = getattr(inspect.unwrap(self.function), "__code__", None)
+        return f"{code.co_filename}, line {code.co_firstlineno}" if code else repr(self.function)
+
+    @property
+    def built_in(self) -> bool:
+        return str(getattr(self.function, "__module__", "")).startswith("simbench.")
+
+    def _parameters(self) -> Iterator[inspect.Parameter]:
+        return iter(inspect.signature(self.function).parameters.values())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Design(Component):
+    kind = "design"
+
+    estimands: tuple[str, ...] = ()
+    models: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by role, then name
+    correct: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by role
+    setup: Callable[..., Any] | None = None
+    files: tuple[str, ...] = ()
+    paper_streams: Callable[[int, range], Iterator[Any]] | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Shared(Component):
+    kind = "shared piece"
+
+    oracle_if: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Learner(Shared):
+    kind = "learner"
+
+    role: str
+    parametric: bool = False
+    per_arm: bool = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Estimator(Shared):
+    kind = "estimator"
+
+    estimands: tuple[str, ...]
+    consistent: bool = True
+    doubly_robust: bool = False
+    shift_invariant: bool = False
+    parametric: tuple[str, ...] = ()
+    slow: bool = False
+    exempt: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def supports(self) -> tuple[str, ...]:
+        return supported(self.estimands)

@@ -1,0 +1,33 @@
+"""The two kinds of error: a mistake to correct, and a sample that has no answer."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+MOST_NAMES_LISTED = 12
+
+
+class UsageError(ValueError):
+    """Bad usage or input. It stops the run; its message names the cause and the fix."""
+
+
+class EstimationError(Exception):
+    """This sample has no estimate. It becomes a failed row, with the message as its reason."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str], hint: str = "") -> UsageError:
+    """The error for a name that is not among `known`, pointing to the nearest one."""
+    names = {str(candidate).lower(): str(candidate) for candidate in known}
+    nearest = get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
+    message = f"unknown {kind} {name!r}."
+    if nearest:
+        message += f" Did you mean {names[nearest[0]]!r}?"
+    elif 0 < len(names) <= MOST_NAMES_LISTED:
+        message += f" Choose from: {', '.join(names.values())}."
+    return UsageError(f"{message}\n{hint}" if hint else message)
+
+
+def reason(error: BaseException) -> str:
+    """What a failed row says of the exception behind it."""
+    if isinstance(error, EstimationError) and str(error):
+        return str(error)
+    return f"{type(error).__name__}: {error}".removesuffix(": ")

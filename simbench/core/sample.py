@@ -1,0 +1,157 @@
+"""What a design draws: the analyst's sample, the truth, and what only an oracle sees."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simbench.core.arrays import Array, Rows, locked, locked_copy
+from simbench.core.errors import EstimationError, UsageError, unknown
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Sample:
+    """Covariates `x` (n by p), a 0/1 indicator `t`, and an outcome `y`.
+
+    `t` marks the treated rows, or the observed ones in a missing-data problem. `y` is NaN where
+    it is unobserved, and may be absent. The arrays are read-only float copies. `names` default to
+    a data frame's columns, or else to x1, x2, ...
+    """
+
+    x: Array
+    t: Array
+    y: Array
+    names: tuple[str, ...]
+    _origin: Array | None = field(repr=False)
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        t: ArrayLike,
+        y: ArrayLike | None = None,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        names = getattr(x, "columns", None) if names is None else names
+        covariates, indicator = locked_copy(x), _indicator(t)
+        if covariates.ndim == 1:
+            covariates = covariates[:, None]
+        if covariates.ndim != 2 or indicator.shape != covariates.shape[:1]:
+            raise ValueError(
+                "a Sample needs x of shape (n, p) and t of shape (n,), "
+                f"but got {covariates.shape} and {indicator.shape}"
+            )
+        outcome = None if y is None else locked_copy(y)
+        if outcome is not None and outcome.shape != indicator.shape:
+            raise ValueError(f"y must have shape {indicator.shape} like t, not {outcome.shape}")
+        width = covariates.shape[1]
+        labels = _default_names(width) if names is None else tuple(map(str, names))
+        if len(labels) != width or len(set(labels)) != width:
+            raise ValueError(f"x has {width} columns, so it needs {width} distinct names")
+        vars(self).update(x=covariates, t=indicator, y=outcome, names=labels, _origin=None)
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Through the constructor, so that the arrays are read-only in a worker too.
+        return Sample, (self.x, self.t, self.y, self.names), {"_origin": self._origin}
+
+    def take(self, rows: Rows) -> "Sample":
+        """The sample of these rows, which may repeat."""
+        return self._with(
+            x=locked_copy(self.x[rows]),
+            t=locked_copy(self.t[rows]),
+            y=None if self.y is None else locked_copy(self.y[rows]),
+            _origin=original_rows(self)[rows],
+        )
+
+    def _with(self, **changes: Any) -> "Sample":
+        changed = object.__new__(Sample)
+        vars(changed).update(vars(self), **changes)
+        return changed
+
+
+def original_rows(sample: Sample) -> Array:
+    """Each row's number before any `take`: a bootstrap's copies of a row share theirs."""
+    return np.arange(len(sample)) if sample._origin is None else sample._origin
+
+
+def arm_of(sample: Sample, *, treated: bool) -> Sample:
+    """One arm as a missing-data problem: `t` marks its rows, and `y` is NaN on all others."""
+    t = sample.t if treated else locked(1.0 - sample.t)
+    y = None if sample.y is None else locked(np.where(t == 1.0, sample.y, np.nan))
+    return sample._with(t=t, y=y)
+
+
+@dataclass(frozen=True, eq=False)
+class Oracle:
+    """What no analyst sees. Reading a part that the design does not give is a failure.
+
+    `y1`, `y0` and `propensity` have one value a row. `index` is the p by d matrix B, and `link`
+    maps the n by d index to the logit of the propensity and its n by d gradient.
+    """
+
+    y1: Array
+    y0: Array
+    propensity: Array
+    link: Callable[[Array], tuple[Array, Array]]
+    index: Array
+
+    @classmethod
+    def of(cls, parts: Mapping[str, Any] | None) -> "Oracle":
+        oracle, known = object.__new__(cls), [part.name for part in fields(cls)]
+        for name, value in (parts or {}).items():
+            if name not in known:
+                raise unknown("part of an oracle", name, known)
+            vars(oracle)[name] = value if callable(value) else locked_copy(value)
+        return oracle
+
+    def __getattr__(self, name: str) -> Any:
+        if name in self.__dataclass_fields__:
+            raise EstimationError(f"the design gives no oracle.{name}")
+        raise AttributeError(name)
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """One replicate of a design.
+
+    `sample` is a `Sample`, or anything else that the estimators expect. `truth` maps parameters
+    to their true values. `oracle` may hold `y1`, `y0`, `propensity`, `link` and `index`. `latent`
+    holds named columns outside `sample.x` that a working model may use.
+    """
+
+    sample: Any
+    truth: Mapping[str, float] = field(default_factory=dict)
+    oracle: Mapping[str, Any] | None = None
+    latent: Mapping[str, Array] | None = None
+
+    def __post_init__(self) -> None:
+        if not hasattr(self.truth, "keys"):
+            raise UsageError(f"truth must be a dict such as {{'ate': 1.0}}, not {self.truth!r}")
+
+
+def resampled(draw: Draw, rows: Array) -> Draw:
+    """The draw of these rows, for a bootstrap."""
+    oracle = {
+        name: np.asarray(value)[rows] if name in ("y1", "y0", "propensity") else value
+        for name, value in (draw.oracle or {}).items()
+    }
+    latent = {name: np.asarray(column)[rows] for name, column in (draw.latent or {}).items()}
+    sample = draw.sample.take(rows) if isinstance(draw.sample, Sample) else draw.sample[rows]
+    return replace(draw, sample=sample, oracle=oracle, latent=latent)
+
+
+def _indicator(t: ArrayLike) -> Array:
+    given = np.asarray(t)
+    if given.dtype != bool and np.count_nonzero(given != given.astype(bool)):
+        raise ValueError("t must hold only 0 and 1, or booleans")
+    return locked_copy(given)
+
+
+@cache
+def _default_names(width: int) -> tuple[str, ...]:
+    return tuple(f"x{column + 1}" for column in range(width))

@@ -1,0 +1,40 @@
+"""A component under another name, with some of its settings pinned."""
+
+import sys
+from dataclasses import replace
+from typing import Any
+
+from simbench.core.errors import UsageError
+from simbench.core.registry import ESTIMATORS, component_of, registry_of
+
+
+def variant(base: Any, /, name: str, **pinned: Any) -> Any:
+    """Register `base` under `name`, with options, models, learners or `se` pinned.
+
+    What it pins beats the run's setting. An option that the estimator lacks goes to the learners
+    and shared pieces behind it. `base` may also be a design or a learner.
+    """
+    component = derive(base, name, pinned)
+    caller = str(sys._getframe(1).f_globals.get("__name__"))
+    registry_of(component).add(component, built_in=caller.startswith("simbench."))
+    return component
+
+
+def alias(base: Any, name: str, note: str, declared: dict[str, Any], **pinned: Any) -> Any:
+    """A built-in variant with a description and declarations of its own, such as `paper`."""
+    component = replace(derive(base, name, pinned), note=note, **declared)
+    registry_of(component).add(component, built_in=True)
+    return component
+
+
+def derive(base: Any, name: str, pinned: dict[str, Any]) -> Any:
+    """The variant, without registering it."""
+    original = component_of(base) or ESTIMATORS.find(base)
+    if not isinstance(name, str) or not name.strip():
+        raise UsageError(f"a variant of {original} needs a name, but got {name!r}.")
+    return replace(
+        original,
+        name=name,
+        pinned={**original.pinned, **pinned},
+        variant_of=original.name,
+    )

@@ -1,0 +1,1 @@
+"""The built-in designs, one file per family. Every file here is registered."""

@@ -1,0 +1,1 @@
+"""Turns a study into a grid, and the grid into rows."""

@@ -1,0 +1,1 @@
+"""The built-in fits of the propensity and the outcome. Every file here is registered."""

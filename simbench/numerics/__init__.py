@@ -1,0 +1,1 @@
+"""Array in, array out: fits, convex solves, PAVA and kernel smoothers."""

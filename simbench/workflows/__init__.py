@@ -1,0 +1,1 @@
+"""What users call: each workflow joins the layers below it."""
