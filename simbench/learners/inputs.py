@@ -1,0 +1,74 @@
+"""What the regressions and the estimators both start from, prepared once a replicate."""
+
+import weakref
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from simbench.core.arrays import Array, Rows, locked
+from simbench.core.decorators import shared
+from simbench.core.errors import EstimationError
+from simbench.core.fits import arm_rows
+from simbench.core.sample import Sample
+from simbench.numerics.basis import Basis, basis_of
+
+
+class Arm(NamedTuple):
+    """An arm in full-length arrays, so that sums over it need no indexing."""
+
+    member: Array  # 1 in the arm, else 0
+    y: Array  # 0 outside the arm
+    size: float
+
+
+class Arms:
+    """Calling it gives an arm, or fails if that arm is empty or lacks outcomes."""
+
+    def __init__(self, sample: Sample) -> None:
+        self._sample = sample
+        self._arms: dict[bool, Arm] = {}
+
+    def __call__(self, treated: bool) -> Arm:
+        if treated not in self._arms:
+            self._arms[treated] = self._arm(treated)
+        return self._arms[treated]
+
+    def _arm(self, treated: bool) -> Arm:
+        sample = self._sample
+        rows = arm_rows(sample, treated)
+        y = np.zeros(len(sample.t))
+        y[rows] = sample.y[rows]
+        return Arm(sample.t if treated else locked(1.0 - sample.t), locked(y), len(rows))
+
+
+@shared
+def observed_arms(sample: Sample) -> Arms:
+    """Each arm's indicator and outcomes: `observed_arms(True)` is the treated arm."""
+    return Arms(sample)
+
+
+def times_used(train: Rows, n: int) -> Array | None:
+    """How often `train` holds each row, or None if it is all of them."""
+    return None if isinstance(train, slice) else np.bincount(train, minlength=n).astype(np.float64)
+
+
+def require_both_arms(t: Array) -> None:
+    treated = np.count_nonzero(t == 1.0)
+    if treated in (0, len(t)):
+        missing = "control" if treated else "treated (or observed)"
+        raise EstimationError(f"an arm is empty: no {missing} rows")
+
+
+_latest: list[tuple[Callable[[], Array | None], Basis]] = []
+
+
+def model_basis(columns: Array) -> Basis:
+    """The basis of a working model with its intercept. Two models often have the same columns."""
+    for source, basis in _latest:
+        if source() is columns:
+            return basis
+    basis = basis_of(columns)
+    if not columns.flags.writeable:
+        _latest[:] = [(weakref.ref(columns), basis)]
+    return basis

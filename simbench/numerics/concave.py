@@ -1,0 +1,113 @@
+"""One Newton solver for the logistic, probit, balancing and calibration equations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simbench.core.arrays import Array
+from simbench.numerics.jit import kernel
+from simbench.numerics.linear import (
+    cholesky,
+    cholesky_solve,
+    combine,
+    frozen,
+    inner_products,
+    weighted_gram,
+)
+from simbench.numerics.scores import Score, evaluate
+
+MOST_STEPS = 200
+MOST_HALVINGS = 60
+# Newton's method squares the error, so a last step of this size leaves only rounding.
+LAST_STEP = 1e-7
+
+
+class Solution(NamedTuple):
+    """The last iterate. `factor` is the Cholesky factor of minus the Hessian, if it converged."""
+
+    coefficients: Array
+    u: Array
+    score: Array
+    curvature: Array
+    factor: Array
+    converged: bool
+
+
+def solve(
+    kind: Score,
+    vectors: Array,
+    target: Array,
+    weight: Array,
+    offset: Array | None = None,
+    *,
+    most_steps: int = MOST_STEPS,
+) -> Solution:
+    """Find b with `vectors @ score(u) = 0`, where `u = offset + b @ vectors`.
+
+    That maximises a concave function. `vectors` come from a `Basis`, and b = 0 must lie in the
+    domain. A solution that has not converged means that there is none, or no unique one.
+    """
+    start = np.zeros(len(target)) if offset is None else np.array(offset, dtype=np.float64)
+    return Solution(
+        *_newton(int(kind), frozen(vectors), frozen(target), frozen(weight), start, most_steps)
+    )
+
+
+@kernel
+def _newton(
+    kind: int, vectors: Array, target: Array, weight: Array, u: Array, most_steps: int
+) -> tuple[Array, Array, Array, Array, Array, bool]:
+    rank, n = vectors.shape
+    coefficients, step, factor = np.zeros(rank), np.empty(rank), np.zeros((rank, rank))
+    score, curvature, move, trial = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    total_weight = 0.0
+    for i in range(n):
+        total_weight += weight[i]
+
+    def slope_at(size: float) -> float:
+        for i in range(n):
+            trial[i] = u[i] + size * move[i]
+        evaluate(kind, trial, target, weight, score, curvature)
+        return _dot(score, move)
+
+    evaluate(kind, u, target, weight, score, curvature)
+    arrived = False
+    for steps in range(most_steps + 1):
+        weighted_gram(vectors, curvature, factor)
+        if not cholesky(factor):
+            break
+        if arrived or steps == most_steps:
+            return coefficients, u, score, curvature, factor, arrived
+        inner_products(vectors, score, step)
+        cholesky_solve(factor, step)
+        combine(vectors, step, move)
+
+        # The gain alone also vanishes when the maximum is at infinity, and the step alone is also
+        # short beside the edge of the domain.
+        short = _dot(step, step) <= LAST_STEP**2 * (1.0 + _dot(coefficients, coefficients))
+        arrived = short and _dot(score, move) <= LAST_STEP**2 * total_weight
+
+        # A concave function has risen if its slopes at the step's middle and end have a positive
+        # sum. So the search needs no objective, and hence no logarithms.
+        size, slope, halvings = 1.0, slope_at(1.0), 0
+        while not (slope >= 0.0 or arrived) and halvings < MOST_HALVINGS:
+            halfway = slope_at(size / 2)
+            if halfway + slope >= 0.0:
+                slope_at(size)
+                break
+            size, slope, halvings = size / 2, halfway, halvings + 1
+        if halvings == MOST_HALVINGS:
+            break
+        u, trial = trial, u
+        for j in range(rank):
+            coefficients[j] += size * step[j]
+    evaluate(kind, u, target, weight, score, curvature)
+    return coefficients, u, score, curvature, factor, False
+
+
+@kernel
+def _dot(first: Array, second: Array) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total

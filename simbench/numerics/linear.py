@@ -1,0 +1,85 @@
+"""Small linear algebra, for other kernels to call.
+
+`vectors` holds one regressor in each row, so every inner loop runs over adjacent numbers.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simbench.core.arrays import Array
+from simbench.numerics.jit import kernel
+
+# A pivot below this share of its diagonal entry is mostly rounding error.
+SMALLEST_PIVOT = 1e-12
+
+
+def frozen(values: ArrayLike) -> Array:
+    """The one array type that kernels are compiled for: float, contiguous and read-only."""
+    view = np.ascontiguousarray(values, np.float64).view()
+    view.setflags(False)
+    return view
+
+
+@kernel
+def inner_products(vectors: Array, values: Array, out: Array) -> None:
+    """out = vectors @ values"""
+    for j in range(vectors.shape[0]):
+        total = 0.0
+        for i in range(vectors.shape[1]):
+            total += vectors[j, i] * values[i]
+        out[j] = total
+
+
+@kernel
+def combine(vectors: Array, coefficients: Array, out: Array) -> None:
+    """out = coefficients @ vectors, with exactly equal results for equal rows of data."""
+    for i in range(vectors.shape[1]):
+        out[i] = 0.0
+    for j in range(vectors.shape[0]):
+        coefficient = coefficients[j]
+        for i in range(vectors.shape[1]):
+            out[i] += coefficient * vectors[j, i]
+
+
+@kernel
+def weighted_gram(vectors: Array, weights: Array, out: Array) -> None:
+    """The lower triangle of out = (vectors * weights) @ vectors.T"""
+    for j in range(vectors.shape[0]):
+        for k in range(j + 1):
+            total = 0.0
+            for i in range(vectors.shape[1]):
+                total += weights[i] * vectors[j, i] * vectors[k, i]
+            out[j, k] = total
+
+
+@kernel
+def cholesky(matrix: Array) -> bool:
+    """Overwrite the lower triangle with its Cholesky factor. False if it is singular."""
+    for j in range(matrix.shape[0]):
+        for k in range(j + 1):
+            rest = matrix[j, k]
+            for m in range(k):
+                rest -= matrix[j, m] * matrix[k, m]
+            if k < j:
+                matrix[j, k] = rest / matrix[k, k]
+            elif rest > SMALLEST_PIVOT * matrix[j, j]:
+                matrix[j, j] = math.sqrt(rest)
+            else:
+                return False
+    return True
+
+
+@kernel
+def cholesky_solve(factor: Array, values: Array) -> None:
+    """Overwrite `values` with the solution, for a matrix that `cholesky` has factored."""
+    size = len(values)
+    for j in range(size):
+        for k in range(j):
+            values[j] -= factor[j, k] * values[k]
+        values[j] /= factor[j, j]
+    for j in range(size - 1, -1, -1):
+        for k in range(j + 1, size):
+            values[j] -= factor[k, j] * values[k]
+        values[j] /= factor[j, j]

@@ -1,0 +1,154 @@
+"""Linear, logistic and probit regressions, each with its term of the sandwich."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from simbench.core.arrays import Array
+from simbench.core.errors import EstimationError
+from simbench.numerics.basis import Basis, basis_of
+from simbench.numerics.concave import MOST_STEPS, solve
+from simbench.numerics.jit import kernel
+from simbench.numerics.linear import (
+    cholesky,
+    cholesky_solve,
+    combine,
+    frozen,
+    inner_products,
+    weighted_gram,
+)
+from simbench.numerics.scores import Score, probabilities
+
+UNDETERMINED = "the fitted rows are too few or too alike to predict for all rows"
+
+
+class LeastSquares(NamedTuple):
+    coefficients: Array  # the intercept first; 0 for a redundant column
+    fitted: Array  # for all rows
+    rank: int  # of the rows with positive weight
+
+
+def least_squares(
+    columns: Array, y: Array, weights: Array | None = None, *, intercept: bool = True
+) -> LeastSquares:
+    """Weighted least squares by orthogonalisation, which stands very unequal weights.
+
+    `y` may be NaN where the weight is 0. Redundant columns are left out, and `rank` says so.
+    """
+    design = np.vstack([np.ones(len(y)), columns.T]) if intercept else columns.T
+    root = np.ones(len(y)) if weights is None else np.sqrt(weights)
+    vectors, transform = basis_of((design * root).T, intercept=False)
+    coordinates = vectors @ np.where(root > 0, y * root, 0.0) / len(y)
+    coefficients = coordinates @ transform
+    return LeastSquares(coefficients, coefficients @ design, len(vectors))
+
+
+@dataclass(slots=True, eq=False)
+class Regression:
+    """A fit on a basis, predicted for all rows."""
+
+    basis: Basis
+    coordinates: Array  # the coefficients of the basis
+    index: Array  # the linear predictor, with intercept and offset
+    fitted: Array
+    score: Array  # each row's derivative of the log-likelihood in its index
+    factor: Array  # the Cholesky factor of the observed information
+    complement: Array | None = None  # 1 - fitted, of a binary fit
+    slope: Array | None = None  # the derivative of fitted in the index, of a binary fit
+    converged: bool = True
+
+    @property
+    def coefficients(self) -> Array:
+        """On the original columns, the intercept first. A redundant column gets 0."""
+        return self.coordinates @ self.basis.transform
+
+    @property
+    def standard_errors(self) -> Array:
+        """Those of a binary fit's coefficients, from the observed information."""
+        return np.linalg.norm(np.linalg.solve(self.factor, self.basis.transform), axis=0)
+
+    def correction(self, derivative: Array) -> Array:
+        """Each row's effect, through the coefficients, on `sum(derivative * fitted)`."""
+        return self.index_correction(derivative if self.slope is None else derivative * self.slope)
+
+    def index_correction(self, derivative: Array) -> Array:
+        """The same for `sum(derivative * index)`."""
+        derivative = np.array(derivative, dtype=np.float64)
+        if derivative.shape != self.score.shape:  # kernels check no bounds
+            raise ValueError(
+                f"a correction needs one derivative a row, of shape {self.score.shape}, "
+                f"but got {derivative.shape}"
+            )
+        _correct(self.basis.vectors, self.factor, self.score, derivative)
+        return derivative
+
+
+def fit_linear(basis: Basis, y: Array, weights: Array) -> Regression:
+    """Least squares for weights of like size, such as an arm's 0/1. `y` must be finite."""
+    coordinates, fitted, score, factor, determined = _normal_equations(
+        basis.vectors, frozen(y), frozen(weights)
+    )
+    if not determined:
+        raise EstimationError(UNDETERMINED)
+    return Regression(basis, coordinates, fitted, fitted, score, factor)
+
+
+def fit_binary(
+    basis: Basis,
+    y: Array,
+    weights: Array | None = None,
+    offset: Array | None = None,
+    *,
+    probit: bool = False,
+    strict: bool = True,
+    most_steps: int = MOST_STEPS,
+) -> Regression:
+    """Logistic or probit maximum likelihood for `y` in [0, 1], with no penalty and no clipping.
+
+    Under separation it fails, or with `strict=False` keeps the last iterate.
+    """
+    target, trials = (y, np.ones(len(y))) if weights is None else (y * weights, weights)
+    kind = Score.PROBIT if probit else Score.LOGISTIC
+    coordinates, index, score, _, factor, converged = solve(
+        kind, basis.vectors, target, trials, offset, most_steps=most_steps
+    )
+    if strict and not converged:
+        fit_linear(basis, y, trials)  # raises if the rows are at fault, and not their outcomes
+        link = "probit" if probit else "logistic"
+        raise EstimationError(f"separation: the {link} likelihood has no maximum")
+    p, q, slope = probabilities(index, probit=probit)
+    return Regression(basis, coordinates, index, p, score, factor, q, slope, converged)
+
+
+@kernel
+def _normal_equations(
+    vectors: Array, y: Array, weights: Array
+) -> tuple[Array, Array, Array, Array, bool]:
+    rank, n = vectors.shape
+    coordinates, step, factor = np.zeros(rank), np.empty(rank), np.zeros((rank, rank))
+    fitted, score = np.empty(n), np.empty(n)
+    weighted_gram(vectors, weights, factor)
+    if not cholesky(factor):
+        return coordinates, fitted, score, factor, False
+    for i in range(n):
+        score[i] = weights[i] * y[i]
+    for _ in range(2):  # the second pass restores the digits that normal equations lose
+        inner_products(vectors, score, step)
+        cholesky_solve(factor, step)
+        for j in range(rank):
+            coordinates[j] += step[j]
+        combine(vectors, coordinates, fitted)
+        for i in range(n):
+            score[i] = weights[i] * (y[i] - fitted[i])
+    return coordinates, fitted, score, factor, True
+
+
+@kernel
+def _correct(vectors: Array, factor: Array, score: Array, values: Array) -> None:
+    direction = np.empty(len(vectors))
+    inner_products(vectors, values, direction)
+    cholesky_solve(factor, direction)
+    combine(vectors, direction, values)
+    for i in range(len(values)):
+        values[i] *= score[i]
