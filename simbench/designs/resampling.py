@@ -1,0 +1,24 @@
+"""The bootstrap as a design: each replicate redraws the rows of one fixed sample."""
+
+from typing import Any
+
+import numpy as np
+
+from simbench.core.components import ROLES, Design
+from simbench.core.sample import Draw, Sample
+
+
+def resample(rng: np.random.Generator, n: int, sample: Sample) -> Draw:
+    """n of the sample's rows, drawn with replacement. Real data have no truth."""
+    return Draw(sample.take(rng.integers(len(sample), size=n)))
+
+
+def resampling(sample: Sample) -> Design:
+    """The design that resamples these rows. It is not registered."""
+
+    def draw(rng: np.random.Generator, n: int) -> Draw:
+        """Rows of the data, drawn with replacement."""
+        return resample(rng, n, sample)
+
+    none: dict[str, Any] = {role: {} for role in ROLES}
+    return Design(name="resampling", function=draw, models=none, correct=dict.fromkeys(ROLES, ()))
