@@ -1,0 +1,250 @@
+"""The local mean and the local linear fit, with a product Epanechnikov kernel.
+
+Row j has the weight max(0, 1 - ((u_j - z) / w)^2) at the point z, multiplied over the axes of the
+index u. The half-width w is the bandwidth, unless a window is widened to reach `neighbours` rows.
+Results are given at the points `at`, by default the fitting rows, and in the caller's order.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simbench.core.arrays import Array
+from simbench.core.errors import EstimationError
+from simbench.numerics.jit import kernel
+
+WIDENING = 1.01  # past the farthest neighbour, so that it has some weight
+TIED = 1e-10  # a window whose variance is at most this, in half-widths, has no slope
+CANCELLED = 1e-3  # sums that fall to this share of what passed through them are taken afresh
+
+
+class LocalLine(NamedTuple):
+    value: Array
+    slope: Array
+    leverage: Array  # the weight that a row at the point has in its own fitted value
+    means: Array  # the local means of `alongside`
+
+
+def local_mean(
+    index: Array,
+    values: Array,
+    bandwidth: float | Array,
+    *,
+    at: Array | None = None,
+    prior: float = 0.0,
+    neighbours: int = 0,
+) -> Array:
+    """The Nadaraya-Watson mean of `values`, (n,) or (n, k), given an index of one or two columns.
+
+    prior: the weight of the overall mean in every window, which answers for an empty one.
+    neighbours: for one column, widen windows to this many rows, and hold the fit constant
+        beyond the range of the fitting rows.
+    """
+    columns = values.reshape(len(values), -1)
+    points = index if at is None else at
+    overall = columns[0] + np.ones(len(columns)) @ (columns - columns[0]) / len(columns)
+    if index.size == len(index):
+        width = float(np.ravel(bandwidth)[0])
+        sums, moments = _windows(index, columns - overall, points, width, neighbours, 0)
+        total = moments[:, :1]
+    else:
+        centre = np.median(index, axis=0)
+        table = np.column_stack([np.ones(len(columns)), columns - overall])
+        both = _plane_sums((index - centre) / bandwidth, table, (points - centre) / bandwidth)
+        total, sums = both[:, :1], both[:, 1:]
+    if not (total + prior > 0).all():
+        raise EstimationError("a smoothing window holds no rows")
+    return (overall + sums / (total + prior)).reshape(-1, *values.shape[1:])
+
+
+def local_linear(
+    index: Array,
+    y: Array,
+    bandwidth: float,
+    *,
+    at: Array | None = None,
+    neighbours: int = 1,
+    alongside: Array | None = None,
+) -> LocalLine:
+    """The local linear fit of `y` on one index, continued as a line beyond the fitting rows.
+
+    The columns `alongside` get their local means from the same windows, at little cost.
+    """
+    points = index if at is None else at
+    columns = y[:, None] if alongside is None else np.column_stack([y, alongside])
+    origin = columns[0]
+    sums, moments = _windows(index, columns - origin, points, bandwidth, max(neighbours, 1), 1)
+    total, offset, slope, leverage = moments.T
+    means = origin + sums / total[:, None]
+    return LocalLine(means[:, 0] - offset * slope, slope, leverage, means[:, 1:])
+
+
+def _windows(
+    index: Array, columns: Array, points: Array, bandwidth: float, neighbours: int, degree: int
+) -> tuple[Array, Array]:
+    fitting = np.array(index, dtype=np.float64).ravel()
+    at = fitting if points is index else np.array(points, dtype=np.float64).ravel()
+    order = fitting.argsort()
+    visits = order if points is index else at.argsort()
+    rows, at_ends = fitting[order], at[visits[[0, -1]]]
+    if not (np.isfinite(rows[0] + rows[-1] + at_ends.sum()) and bandwidth > 0):
+        raise EstimationError("the index to smooth on is constant, infinite or missing")
+    sums, moments = np.empty((len(at), columns.shape[1])), np.empty((len(at), 4))
+    table = np.ascontiguousarray(columns.take(order, axis=0), dtype=np.float64)
+    _slide(rows, table, at, visits, float(bandwidth), int(neighbours), degree, sums, moments)
+    return sums, moments
+
+
+@kernel
+def half_width(rows: Array, position: int, point: float, width: float, neighbours: int) -> float:
+    """`width`, or enough to reach `neighbours` sorted rows. The point sorts at `position`."""
+    left, right, distance = position - 1, position, 0.0
+    if neighbours > 0 and left - neighbours // 2 >= 0 and right + neighbours // 2 < len(rows):
+        around = max(point - rows[left - neighbours // 2], rows[right + neighbours // 2] - point)
+        if WIDENING * around <= width:
+            return width
+    for _ in range(min(neighbours, len(rows))):
+        if right == len(rows) or (left >= 0 and point - rows[left] <= rows[right] - point):
+            distance = point - rows[left]
+            left -= 1
+        else:
+            distance = rows[right] - point
+            right += 1
+    return max(width, WIDENING * distance)
+
+
+@kernel
+def _slide(
+    rows: Array,
+    table: Array,
+    points: Array,
+    visits: Array,
+    bandwidth: float,
+    neighbours: int,
+    degree: int,
+    sums: Array,
+    moments: Array,
+) -> None:
+    """Slide a window along the sorted rows, keeping sums of powers of the distance to an origin.
+
+    The kernel is a polynomial, so those give every weighted sum. Cancellation grows like the
+    fourth power of the distance, so after each bandwidth the sums restart at the nearest row.
+    `moments` receives the total weight, the rows' mean offset, the slope and the leverage.
+    """
+    n, width = table.shape
+    f0, f1, f2 = np.zeros(width), np.zeros(width), np.zeros(width)
+    s0 = s1 = s2 = s3 = s4 = y3 = passed = passed_squares = 0.0
+    total = offset = spread = slope = 0.0
+    origin, w, previous = -np.inf, bandwidth, np.nan
+    low = high = position = 0
+    for i in visits:
+        z = min(max(points[i], rows[0]), rows[n - 1]) if neighbours else points[i]
+        restart = z - origin > bandwidth or w > bandwidth
+        while position < n and rows[position] < z:
+            position += 1
+        w = half_width(rows, position, z, bandwidth, neighbours)
+        restart = restart or w > bandwidth or position > high
+        while z != previous:  # tied points share their sums
+            if restart:
+                before, after = rows[max(position - 1, 0)], rows[min(position, n - 1)]
+                origin, low = before if z - before < after - z else after, position
+                while low > 0 and rows[low - 1] > z - w:
+                    low -= 1
+                high = low
+                s0 = s1 = s2 = s3 = s4 = y3 = passed = passed_squares = 0.0
+                for k in range(width):
+                    f0[k] = f1[k] = f2[k] = 0.0
+            while True:
+                if high < n and rows[high] < z + w:
+                    j, sign = high, 1.0
+                    high += 1
+                elif low < high and rows[low] <= z - w:
+                    j, sign = low, -1.0
+                    low += 1
+                else:
+                    break
+                u = rows[j] - origin
+                p1, p2 = sign * u, sign * u * u
+                s0, s1, s2, s3, s4 = s0 + sign, s1 + p1, s2 + p2, s3 + p2 * u, s4 + p2 * u * u
+                y3 += p2 * u * table[j, 0]
+                passed, passed_squares = passed + 1.0, passed_squares + u * u
+                for k in range(width):
+                    f0[k] += sign * table[j, k]
+                    f1[k] += p1 * table[j, k]
+                    f2[k] += p2 * table[j, k]
+            c0, c1, c2 = _kernel_polynomial(z - origin, w)
+            total = c0 * s0 + c1 * s1 + c2 * s2
+            accurate = total > CANCELLED * passed
+            if degree:
+                offset = (c0 * s1 + c1 * s2 + c2 * s3) / total
+                spread = (c0 * s2 + c1 * s3 + c2 * s4) - total * offset * offset
+                accurate = accurate and spread > CANCELLED * passed_squares
+                mean_part = offset * (c0 * f0[0] + c1 * f1[0] + c2 * f2[0])
+                spread = spread if spread > TIED * w * w * total else np.inf
+                slope = (c0 * f1[0] + c1 * f2[0] + c2 * y3 - mean_part) / spread
+            if accurate or restart:
+                previous = z
+            restart = True
+        c0, c1, c2 = _kernel_polynomial(z - origin, w)
+        for k in range(width):
+            sums[i, k] = c0 * f0[k] + c1 * f1[k] + c2 * f2[k]
+        moments[i, 0] = total
+        if degree:
+            moments[i, 1] = offset - (points[i] - origin)
+            moments[i, 2] = slope
+            moments[i, 3] = 1.0 / total + (offset - (z - origin)) ** 2 / spread
+
+
+@kernel
+def _kernel_polynomial(centre: float, width: float) -> tuple[float, float, float]:
+    """The coefficients of 1, u and u^2 in 1 - ((u - centre) / width)^2."""
+    curvature = 1.0 / (width * width)
+    return 1.0 - centre * centre * curvature, 2.0 * centre * curvature, -curvature
+
+
+def _plane_sums(rows: Array, table: Array, points: Array) -> Array:
+    """Weighted sums of `table` for an index of two columns, centred and with bandwidth 1."""
+    if rows.shape[1] != 2:
+        raise ValueError(f"an index has one or two columns, not {rows.shape[1]}")
+    if not np.isfinite(rows.sum() + points.sum()):
+        raise EstimationError("the index to smooth on is constant, infinite or missing")
+    # Within the central box every row is in every window, where the kernel is one polynomial.
+    # That makes a very wide bandwidth cheap.
+    inner_rows, inner = (np.maximum(*np.abs(v).T) < 0.49 for v in (rows, points))
+    sums = np.empty((len(points), table.shape[1]))
+    sums[~inner] = _direct_sums(rows, table, points[~inner])
+    sums[inner] = _direct_sums(rows[~inner_rows], table[~inner_rows], points[inner])
+    u, z = rows[inner_rows].T, points[inner].T
+    powers = np.stack([np.ones_like(u), u, u * u])
+    weights = np.stack([1.0 - z * z, 2.0 * z, -np.ones_like(z)])
+    powers, weights = ((a[:, None, 0] * a[None, :, 1]).reshape(9, -1) for a in (powers, weights))
+    sums[inner] += weights.T @ (powers @ table[inner_rows])
+    return sums
+
+
+def _direct_sums(rows: Array, table: Array, points: Array) -> Array:
+    order = rows[:, 0].argsort()
+    first, second = rows[order, 0], rows[order, 1]
+    bounds = first.searchsorted(points[:, 0] - 1.0), first.searchsorted(points[:, 0] + 1.0)
+    sums = np.empty((len(points), table.shape[1]))
+    columns = np.ascontiguousarray(table[order].T)
+    _sum_strips(first, second, columns, np.ascontiguousarray(points), *bounds, sums)
+    return sums
+
+
+@kernel
+def _sum_strips(
+    first: Array, second: Array, columns: Array, points: Array, low: Array, high: Array, sums: Array
+) -> None:
+    """Each point's window lies in a strip of rows that are neighbours on the first axis."""
+    weights = np.empty(len(first))
+    for i in range(len(points)):
+        a, b = first[low[i] : high[i]], second[low[i] : high[i]]
+        za, zb = points[i, 0], points[i, 1]
+        for j in range(len(a)):
+            weights[j] = max(0.0, 1.0 - (a[j] - za) ** 2) * max(0.0, 1.0 - (b[j] - zb) ** 2)
+        for k in range(len(columns)):
+            column, total = columns[k, low[i] : high[i]], 0.0
+            for j in range(len(column)):
+                total += weights[j] * column[j]
+            sums[i, k] = total
