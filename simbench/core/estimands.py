@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 
+from simbench.core.arrays import Array
 from simbench.core.estimate import Estimate, difference
 
 # An effect, then the two means whose difference it is.
@@ -27,3 +28,16 @@ def from_means(estimand: str, mean_of: Callable[[bool], Estimate]) -> Estimate:
     if estimand in (ATE[0], ATT[0]):
         return difference(mean_of(True), mean_of(False))
     return mean_of(estimand not in (ATE[2], ATT[2]))
+
+
+def index_parameters(free: Array) -> dict[str, float]:
+    """The p - d by d free coefficients of an index, by name.
+
+    With one index, beta_3 belongs to the third covariate. With two, beta_23 does, in the second.
+    """
+    d = free.shape[1]
+    return {
+        f"beta_{column + 1 if d > 1 else ''}{d + row + 1}": float(value)
+        for column, values in enumerate(free.T)
+        for row, value in enumerate(values)
+    }
