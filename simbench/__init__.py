@@ -13,6 +13,7 @@ from simbench.core.sample import Draw, Sample
 from simbench.core.variants import variant
 
 if TYPE_CHECKING:
+    from simbench.analysis.frames import summarize
     from simbench.workflows.run import run
 
 __version__ = "0.1.0"
@@ -28,12 +29,14 @@ __all__ = [
     "learner",
     "run",
     "shared",
+    "summarize",
     "variant",
 ]
 
 # Workflows bring pandas with them, so they load on first use and `--help` stays quick.
 _LAZY = {
     "run": "workflows.run",
+    "summarize": "analysis.frames",
 }
 
 

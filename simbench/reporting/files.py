@@ -1,0 +1,61 @@
+"""Files of results: written whole or not at all, with names and contents that stay text."""
+
+import hashlib
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+LONGEST_NAME = 100
+_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch file that takes the place of `path` once it is complete."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(text: str, path: str | Path) -> None:
+    with replacing(Path(path)) as scratch:
+        scratch.write_text(text, encoding="utf-8", errors="backslashreplace", newline="\n")
+
+
+def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
+    """At full precision. Text that a spreadsheet would run as a formula gets a leading `'`."""
+    safe = frame.copy(deep=False)
+    for name in frame.select_dtypes(exclude=["number", "bool"]):
+        if any(_is_formula(value) for value in set(map(str, frame[name]))):
+            safe[name] = frame[name].map(_as_text)
+    with replacing(Path(path)) as scratch:
+        header = [_as_text(str(name)) for name in frame.columns]
+        safe.to_csv(scratch, index=False, header=header, errors="backslashreplace")
+
+
+def file_name(*parts: object) -> str:
+    """A stem that is safe in any file system, shell or LaTeX, and differs where the parts do."""
+    text = "-".join(str(part) for part in parts if part != "")
+    safe = re.sub(r"[^a-z0-9_-]+", "_", text.lower()).strip("_-")[:LONGEST_NAME]
+    if safe == text and safe:
+        return safe
+    digest = hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:6]
+    return f"{safe}-{digest}".lstrip("-")
+
+
+def _is_formula(text: str) -> bool:
+    return bool(_FORMULA.match(text)) and not _NUMBER.fullmatch(text)
+
+
+def _as_text(value: Any) -> Any:
+    return f"'{value}" if isinstance(value, str) and _is_formula(value) else value
