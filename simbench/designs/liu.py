@@ -76,7 +76,7 @@ def liu_single_index(rng: Generator, n: int) -> Draw:
     return _assigned(
         rng,
         x,
-        {"ate": (np.e - 1) * _mean_exp_x10(1), **index_parameters(index[1:])},
+        {"ate": np.expm1(1.0) * _mean_exp_x10(1), **index_parameters(index[1:])},
         propensity=expit(_growing_cosine(x @ index)[0]),
         y1=common + np.exp(1 + x10) - x9,
         y0=common + np.exp(x10),

@@ -155,7 +155,7 @@ def _answer(
         arm, sign = arms(treated), 1.0 if treated else -1.0
         chance = expit(sign * link.logit)
         w = arm.member / chance
-        value = w @ arm.y / (w.sum() if normalise else len(w))
+        value = float(w @ arm.y) / (w.sum() if normalise else len(w))
         if q is None:
             return Estimate(value)
         m = _mean_given_index(arm, link.index)
