@@ -1,0 +1,29 @@
+"""The estimator that sees both potential outcomes."""
+
+from simbench.core.decorators import estimator
+from simbench.core.estimands import ATT, from_means
+from simbench.core.estimate import Estimate
+from simbench.core.sample import Oracle
+from simbench.estimators.targets import EVERY_MEAN, arm_mean
+from simbench.learners.inputs import Arm, Arms
+
+
+@estimator(
+    estimands=EVERY_MEAN,
+    paper="ghosh",
+    exempt={"empty_arm": "it reads every row's potential outcomes, whatever its arm"},
+)
+def full(oracle: Oracle, observed_arms: Arms, estimand: str, se: bool) -> Estimate:
+    """The mean of the potential outcomes themselves: what could be had if none were missing.
+
+    Full in Ghosh, Ma and de Luna (2021). It is an oracle, for simulations only.
+    """
+
+    def mean_of(treated: bool) -> Estimate:
+        y = oracle.y1 if treated else oracle.y0
+        if estimand in ATT:
+            member, _, size = observed_arms(True)
+            return arm_mean(Arm(member, member * y, size), se)
+        return Estimate(y.mean(), influence=y - y.mean() if se else None)
+
+    return from_means(estimand, mean_of)

@@ -1,0 +1,255 @@
+"""The sufficient dimension reduction estimators of Ghosh, Ma and de Luna (2021).
+
+In the formulas a marks an arm, q is its single-index probability, m its single-index outcome fit
+and r = a (y - m). Each formula is that arm's mean, and the ATE is the difference of the two. The
+influence terms are those of the paper's Theorems 3.1 to 3.5, mended as docs/papers/ghosh.md says.
+"""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from numbers import Real
+
+import numpy as np
+
+from simbench.core.arrays import Array
+from simbench.core.decorators import estimator, shared
+from simbench.core.errors import EstimationError, UsageError
+from simbench.core.estimands import ATE, from_means
+from simbench.core.estimate import Estimate
+from simbench.learners.inputs import Arms
+from simbench.learners.single_index import ArmModels, Model, PropensityModel
+from simbench.numerics.single_index import IndexFit
+
+sdr = partial(estimator, estimands=ATE, paper="ghosh")
+
+
+class IndexArm:
+    """One arm's data and fits, and the terms that several estimators share."""
+
+    def __init__(self, treated: bool, arms: Arms, outcome: Model, propensity: PropensityModel):
+        self.treated, self.outcome_model = treated, outcome
+        self.member, self.y, _ = arms(treated)
+        self.propensity_model, self.clip = propensity
+
+    @property
+    def outcome(self) -> IndexFit:
+        return self.outcome_model.fit
+
+    @property
+    def propensity(self) -> IndexFit:
+        return self.propensity_model.fit
+
+    @cached_property
+    def chance(self) -> Array:
+        p = self.propensity.fitted.clip(self.clip, 1.0 - self.clip)
+        chance = p if self.treated else 1.0 - p
+        if not chance.min() > 0:
+            raise EstimationError("no overlap: a fitted propensity is 0 or 1")
+        return chance
+
+    @cached_property
+    def weight(self) -> Array:
+        return self.member / self.chance
+
+    def through_propensity(self, derivative: Array) -> Array:
+        """What the propensity's index adds, for terms that fall by this as q's logit rises."""
+        return self.propensity.correction(-derivative if self.treated else derivative)
+
+    @cached_property
+    def through_link(self) -> Array:
+        """The predictions, and each residual's effect on them through the local linear fit."""
+        fit = self.outcome
+        return fit.fitted + fit.residual / fit.local_mean(self.chance)
+
+    @cached_property
+    def imputed_influence(self) -> Array:
+        return self.through_link + self.outcome.correction(1.0 - self.chance)
+
+    @cached_property
+    def augmented(self) -> Array:
+        return self.outcome.fitted + self.outcome.residual / self.chance
+
+    @cached_property
+    def augmented_influence(self) -> Array:
+        terms = self.augmented + self.outcome.correction(1.0 - self.weight)
+        return terms + self.through_propensity(self.outcome.residual * (1.0 / self.chance - 1.0))
+
+
+IndexArms = Callable[[bool], IndexArm]
+ArmMean = Callable[[IndexArm, bool], Estimate]
+
+
+@shared
+def sdr_arms(
+    observed_arms: Arms, sdr_outcome: ArmModels, sdr_propensity: PropensityModel
+) -> IndexArms:
+    """Each arm with its single-index fits: `sdr_arms(True)` is the treated arm."""
+    arms = [IndexArm(t, observed_arms, sdr_outcome[t], sdr_propensity) for t in (False, True)]
+    return arms.__getitem__
+
+
+@sdr(shift_invariant=True)
+def sdr_imp(sdr_arms: IndexArms, estimand: str, se: bool) -> Estimate:
+    """Imputation of the missing potential outcomes from a single-index model in each arm.
+
+    IMP in Ghosh, Ma and de Luna (2021)::
+
+        mean(a * y + (1 - a) * m)
+
+    It is consistent when each arm's mean depends on one index. Only its standard error uses the
+    propensity.
+    """
+    return _estimate(_imputed, sdr_arms, estimand, se, propensity=se)
+
+
+@sdr(shift_invariant=True)
+def sdr_imp2(sdr_arms: IndexArms, estimand: str, se: bool) -> Estimate:
+    """The mean prediction of a single-index model in each arm, for observed outcomes too.
+
+    IMP2 in Ghosh, Ma and de Luna (2021)::
+
+        mean(m)
+    """
+
+    def mean_of(arm: IndexArm, se: bool) -> Estimate:
+        m = arm.outcome.fitted
+        return _mean(m, arm.through_link + arm.outcome.correction(np.ones(len(m))) if se else None)
+
+    return _estimate(mean_of, sdr_arms, estimand, se, propensity=se)
+
+
+@sdr()
+def sdr_ipw(sdr_arms: IndexArms, estimand: str, se: bool) -> Estimate:
+    """Inverse probability weighting with a single-index propensity.
+
+    IPW in Ghosh, Ma and de Luna (2021)::
+
+        mean(a * y / q)
+
+    The weights are not normalised, so it is unstable for an outcome far from 0. Its standard
+    error, which uses the outcome models, runs 4% to 13% low in the paper's studies.
+    """
+
+    def mean_of(arm: IndexArm, se: bool) -> Estimate:
+        terms = arm.weight * arm.y
+        if not se:
+            return _mean(terms, None)
+        m = arm.outcome.fitted
+        through_link = (1.0 - arm.weight) * arm.propensity.local_mean(m)
+        return _mean(terms, terms + through_link + arm.through_propensity(m * (1.0 - arm.chance)))
+
+    return _estimate(mean_of, sdr_arms, estimand, se, outcome=se)
+
+
+@sdr(doubly_robust=True, shift_invariant=True)
+def sdr_aipw(sdr_arms: IndexArms, estimand: str, se: bool) -> Estimate:
+    """Augmented inverse probability weighting with single-index propensity and outcome models.
+
+    AIPW in Ghosh, Ma and de Luna (2021)::
+
+        mean(m + r / q)
+
+    It is consistent when the propensity, or each arm's mean, depends on one index.
+    """
+    return _estimate(_augmented, sdr_arms, estimand, se)
+
+
+@sdr(doubly_robust=True)
+def sdr_iaipw(sdr_arms: IndexArms, estimand: str, se: bool) -> Estimate:
+    """Improved `sdr_aipw`, whose augmentation is scaled to lessen the variance.
+
+    IAIPW in Ghosh, Ma and de Luna (2021), with A = (1 - a / q) * m::
+
+        mean(a * y / q + k * A),  k = cov(a * y / q, A) / cov(a * m / q, A)
+
+    Its standard error is that of `sdr_aipw`.
+    """
+
+    def mean_of(arm: IndexArm, se: bool) -> Estimate:
+        m, weighted = arm.outcome.fitted, arm.weight * arm.y
+        augmentation = (1.0 - arm.weight) * m
+        centred = augmentation - augmentation.mean()
+        denominator = (arm.weight * m) @ centred
+        scale = weighted @ centred / denominator if denominator else 1.0
+        return _mean(weighted + scale * augmentation, arm.augmented_influence if se else None)
+
+    return _estimate(mean_of, sdr_arms, estimand, se)
+
+
+@sdr(doubly_robust=True, shift_invariant=True)
+def sdr_shrinkage(sdr_arms: IndexArms, estimand: str, se: bool, *, power: float = 1.5) -> Estimate:
+    """A mixture of `sdr_aipw` and `sdr_imp` that leans on the first as far as they disagree.
+
+    Ghosh, Ma and de Luna (2021). With G the gap between their ATEs, f the influence terms of
+    `sdr_imp`, and D those less the terms of `sdr_aipw`::
+
+        W * aipw + (1 - W) * imp,  W = (G^2 + mean(f D) / n^power) / (G^2 + mean(D^2) / n^power)
+
+    The paper's text has `power=0.5`, but its tables behave like 1.5. W is not clipped, and is
+    reported as `aipw_weight`.
+    """
+    if not (isinstance(power, Real) and 0 < power <= 10):
+        raise UsageError(f"power must be a number above 0 and at most 10, not {power!r}.")
+    weight = _shrinkage_weight(sdr_arms(True), sdr_arms(False), power)
+
+    def mean_of(arm: IndexArm, se: bool) -> Estimate:
+        terms = weight * arm.augmented + (1.0 - weight) * _imputations(arm)
+        influence = weight * arm.augmented_influence + (1.0 - weight) * arm.imputed_influence
+        return _mean(terms, influence if se else None)
+
+    estimate = _estimate(mean_of, sdr_arms, estimand, se)
+    estimate.info = {**(estimate.info or {}), "aipw_weight": weight}
+    return estimate
+
+
+def _shrinkage_weight(treated: IndexArm, control: IndexArm, power: float) -> float:
+    imputed = treated.imputed_influence - control.imputed_influence
+    apart = imputed - (treated.augmented_influence - control.augmented_influence)
+    apart -= apart.mean()
+    gaps = [(arm.augmented - _imputations(arm)).mean() for arm in (treated, control)]
+    squared_gap, divisor = (gaps[0] - gaps[1]) ** 2, len(apart) ** (1.0 + power)
+    denominator = squared_gap + apart @ apart / divisor
+    # With no residuals the two estimators coincide, and the ratio would be of rounding errors.
+    if not denominator > 1e-20 * (imputed @ imputed + treated.y @ treated.y) / divisor:
+        return 1.0
+    return (squared_gap + (imputed - imputed.mean()) @ apart / divisor) / denominator
+
+
+def _imputations(arm: IndexArm) -> Array:
+    return arm.outcome.fitted + arm.outcome.residual
+
+
+def _imputed(arm: IndexArm, se: bool) -> Estimate:
+    return _mean(_imputations(arm), arm.imputed_influence if se else None)
+
+
+def _augmented(arm: IndexArm, se: bool) -> Estimate:
+    return _mean(arm.augmented, arm.augmented_influence if se else None)
+
+
+def _mean(terms: Array, influence: Array | None) -> Estimate:
+    centred = None if influence is None else influence - influence.mean()
+    return Estimate(terms.mean(), influence=centred)
+
+
+def _estimate(
+    mean_of: ArmMean,
+    arms: IndexArms,
+    estimand: str,
+    se: bool,
+    *,
+    outcome: bool = True,
+    propensity: bool = True,
+) -> Estimate:
+    """The estimand, with what is known of the fits that it used."""
+    estimate = from_means(estimand, lambda treated: mean_of(arms(treated), se))
+    used = [arms(t) for t in (True, False) if estimand in ("ate", "mean_y1" if t else "mean_y0")]
+    models, info = [arm.outcome_model for arm in used if outcome], {}
+    if propensity:
+        models.append(used[0].propensity_model)
+        p, clip = used[0].propensity.fitted, used[0].clip
+        info["clipped"] = np.count_nonzero((p < clip) | (p > 1.0 - clip)) / len(p)
+    for model in models:
+        info |= model.criteria
+    estimate.info = {"converged": all(model.fit.converged for model in models), **info}
+    return estimate

@@ -1,0 +1,216 @@
+"""The three single-index fits of Ghosh, Ma and de Luna (2021): each arm's mean, and the propensity.
+
+Each is made when it is first read, since an estimate without its standard error may not need it.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+
+from simbench.core.arrays import Array, Rows
+from simbench.core.decorators import learner, shared
+from simbench.core.errors import EstimationError, UsageError
+from simbench.core.fits import Outcome, arm_rows
+from simbench.core.sample import Sample
+from simbench.learners.inputs import model_basis, require_both_arms
+from simbench.numerics import vic as criterion
+from simbench.numerics.basis import basis_of
+from simbench.numerics.single_index import IndexFit, fit_logit_index, fit_mean_index
+
+SMOOTHING = 2.0  # c in the bandwidth c sd(index) n^(-1/3); the paper used from 0.1 to 3.5
+MOST_COLUMNS = 500
+
+
+class Standardised(NamedTuple):
+    x: Array  # without redundant columns
+    covariance: Array
+    kept: Array
+    scale: Array
+    rows: int  # how many it was fitted on
+
+    def bandwidth(self, smoothing: float) -> float:
+        return smoothing * self.rows ** (-1 / 3)
+
+
+class Model:
+    """A fit to be made once, with its VIC if that is wanted. Reading a failed fit raises."""
+
+    def __init__(
+        self, name: str, make: Callable[[], tuple[IndexFit, list[float]]], title: str
+    ) -> None:
+        self._name, self._make, self._title = name, make, title
+
+    @cached_property
+    def _made(self) -> tuple[IndexFit, list[float]] | str:
+        try:
+            return self._make()
+        except EstimationError as error:
+            return f"{self._title}: {error}"
+
+    @property
+    def fit(self) -> IndexFit:
+        if isinstance(self._made, str):
+            raise EstimationError(self._made)
+        return self._made[0]
+
+    @property
+    def criteria(self) -> dict[str, float]:
+        """VIC for each dimension, and under `d` the dimension that it chooses."""
+        if isinstance(self._made, str) or not (values := self._made[1]):
+            return {}
+        found = {**dict(enumerate(values, 1)), "d": 1.0 + values.index(min(values))}
+        return {f"vic_{self._name}_{key}": value for key, value in found.items()}
+
+
+class ArmModels(NamedTuple):
+    control: Model
+    treated: Model
+
+
+class PropensityModel(NamedTuple):
+    model: Model
+    clip: float
+
+
+@learner(role="outcome", paper="ghosh")
+def index(
+    sample: Sample,
+    or_columns: Array,
+    train: Rows,
+    *,
+    smoothing: float = SMOOTHING,
+    vic: bool = False,
+) -> Outcome:
+    """A single-index model in each arm: an unknown smooth function of one linear combination.
+
+    Ghosh, Ma and de Luna (2021), equation (2.4). The function is a local linear fit with bandwidth
+    `smoothing * sd(index) * n**(-1/3)`, continued as a line beyond the arm's range. It needs no
+    start values, and ignores redundant columns. With `vic`, it also reports how many indices the
+    validated information criterion would choose.
+    """
+    models = _arm_models(sample, or_columns, train, smoothing, vic, ((), ()))
+    predictions: list[Array | EstimationError] = []
+    converged = True
+    for model in reversed(models):
+        try:
+            predictions.append(model.fit.fitted)
+            converged &= model.fit.converged
+        except EstimationError as error:
+            predictions.append(EstimationError(str(error)))
+    outcome = Outcome(*predictions)
+    outcome.info = {"converged": converged, **models.treated.criteria, **models.control.criteria}
+    return outcome
+
+
+@shared
+def sdr_outcome(
+    sample: Sample,
+    or_columns: Array,
+    *,
+    smoothing: float = SMOOTHING,
+    vic: bool = False,
+    start_treated: Sequence[float] = (),
+    start_control: Sequence[float] = (),
+) -> ArmModels:
+    """The fits of `or_learner=index`, with what the `sdr_` estimators' standard errors need.
+
+    `start_treated` and `start_control`, one coefficient a column, replace the data-driven starts.
+    """
+    starts = (start_control, start_treated)
+    return _arm_models(sample, or_columns, slice(None), smoothing, vic, starts)
+
+
+@shared
+def sdr_propensity(
+    sample: Sample,
+    ps_columns: Array,
+    *,
+    smoothing: float = SMOOTHING,
+    vic: bool = False,
+    link_bandwidth: float | None = None,
+    clip: float = 0.01,
+) -> PropensityModel:
+    """The single-index propensity of the `sdr_` estimators: the paper's equation (2.11).
+
+    `link_bandwidth`, in standard deviations of the index, is by default chosen from the data.
+    Fitted probabilities are kept between `clip` and 1 - `clip`; `clipped` is the share so moved.
+    """
+    _require_between("smoothing", smoothing, 1e-3, 1e6)
+    _require_between("clip", clip, 0, 0.5)
+    if link_bandwidth is not None:
+        _require_between("link_bandwidth", link_bandwidth, 1e-3, 1e6)
+
+    def make() -> tuple[IndexFit, list[float]]:
+        require_both_arms(sample.t)
+        columns = _standardise(ps_columns, slice(None))
+        bandwidth = columns.bandwidth(smoothing)
+        fit = fit_logit_index(columns.x, sample.t, columns.covariance, bandwidth, link_bandwidth)
+        return fit, criterion.vic(columns.x, sample.t, fit.index) if vic else []
+
+    return PropensityModel(Model("ps", make, "propensity index"), clip)
+
+
+def _arm_models(
+    sample: Sample,
+    or_columns: Array,
+    train: Rows,
+    smoothing: float,
+    vic: bool,
+    starts: tuple[Sequence[float], Sequence[float]],
+) -> ArmModels:
+    _require_between("smoothing", smoothing, 1e-3, 1e6)
+    columns = _standardise(or_columns, train)
+    x, bandwidth = columns.x, columns.bandwidth(smoothing)
+    renumbered = "" if columns.kept.all() else ", numbered without its redundant columns"
+
+    def model(treated: bool, name: str) -> Model:
+        start = _start(f"start_{name}", starts[treated], columns)
+
+        def make() -> tuple[IndexFit, list[float]]:
+            rows = arm_rows(sample, treated, train)
+            fit = fit_mean_index(x, sample.y, rows, columns.covariance, bandwidth, start)
+            return fit, criterion.vic(x[rows], sample.y[rows], fit.index[rows]) if vic else []
+
+        return Model(name, make, f"outcome index of the {name} arm{renumbered}")
+
+    return ArmModels(model(False, "control"), model(True, "treated"))
+
+
+def _standardise(columns: Array, train: Rows) -> Standardised:
+    if columns.shape[1] > MOST_COLUMNS:
+        raise UsageError(
+            f"a single-index model takes at most {MOST_COLUMNS} columns, "
+            f"but got {columns.shape[1]}. Choose fewer with ps_model and or_model."
+        )
+    basis = model_basis(columns) if isinstance(train, slice) else basis_of(columns[train])
+    kept = basis.transform[:, 1:].any(axis=0)
+    if not kept.any():
+        raise EstimationError("a single-index model needs a covariate that is not constant")
+    x = columns[:, kept]
+    x = x - x[train].mean(axis=0)
+    fitting = x[train]
+    covariance = fitting.T @ fitting / len(fitting)
+    scale = np.sqrt(covariance.diagonal())
+    return Standardised(x / scale, covariance / np.outer(scale, scale), kept, scale, len(fitting))
+
+
+def _start(option: str, given: Sequence[float], columns: Standardised) -> Array | None:
+    values = np.atleast_1d(given)
+    if not values.size:
+        return None
+    numeric = values.dtype.kind in "if" and values.shape == columns.kept.shape
+    if not (numeric and np.isfinite(values).all() and values[columns.kept].any()):
+        raise UsageError(
+            f"{option} needs {len(columns.kept)} numbers, one for each column of the outcome "
+            f"model and not all 0, but got {given!r}."
+        )
+    return values[columns.kept] * columns.scale
+
+
+def _require_between(option: str, value: float, low: float, high: float) -> None:
+    if not (isinstance(value, Real) and math.isfinite(value) and low <= value <= high):
+        raise UsageError(f"{option} must be a number from {low:g} to {high:g}, not {value!r}.")
