@@ -29,7 +29,7 @@ LINK_INTERVALS = 25  # of the local logit's grid; more for a bandwidth below 1
 
 # Steps are measured by the standard deviation of the change that they make to the index.
 LONGEST_STEP, CONVERGED, SOLVED, STALLED = 0.5, 1e-3, 1e-4, 1e-5
-MOST_STEPS = 200
+MOST_STEPS = 500
 UNIDENTIFIED = 1e-10  # a direction with less than this share of the possible information
 
 

@@ -22,6 +22,8 @@ MOST_INDICES = 3
 MOST_ROWS = 50_000  # the time grows almost with the square of the rows
 RIDGE = 0.01  # on a local plane's slopes, for windows of few rows
 MOST_STEPS, LONGEST_STEP, SOLVED = 30, 0.5, 1e-3
+# No window spans both values of a binary index, so its slope is rounding error, well below this.
+SINGULAR = 1e-7
 
 
 def vic(x: Array, y: Array, index: Array) -> list[float]:
@@ -50,7 +52,7 @@ def _with_another_index(z: Array, y: Array, basis: Array) -> Array:
     for _ in range(MOST_STEPS):
         span, rest = _split(basis)
         residual, gradient = _equation(z, y, span, rest)
-        step = np.linalg.lstsq(gradient, residual)[0].reshape(rest.shape[1], -1)
+        step = np.linalg.lstsq(gradient, residual, SINGULAR)[0].reshape(rest.shape[1], -1)
         size = float(np.linalg.norm(step))
         if size < SOLVED:
             break
@@ -61,7 +63,7 @@ def _with_another_index(z: Array, y: Array, basis: Array) -> Array:
 def _statistic(z: Array, y: Array, basis: Array) -> float:
     residual, gradient = _equation(z, y, *_split(basis))
     scores = gradient * residual[:, None]
-    return float(scores.sum(axis=0) @ np.linalg.lstsq(scores, np.ones(len(y)))[0])
+    return float(scores.sum(axis=0) @ np.linalg.lstsq(scores, np.ones(len(y)), SINGULAR)[0])
 
 
 def _split(basis: Array) -> tuple[Array, Array]:
