@@ -1,0 +1,113 @@
+"""Means over strata of the logistic index: of equal size, or the blocks of an isotonic fit."""
+
+import numpy as np
+
+from simbench.core.arrays import Array
+from simbench.core.decorators import estimator
+from simbench.core.errors import EstimationError, UsageError
+from simbench.core.estimate import Estimate
+from simbench.core.fits import Propensity
+from simbench.core.variants import alias
+from simbench.estimators.targets import arm_mean
+from simbench.learners.inputs import Arm, Arms
+from simbench.learners.monotone import LARGEST_INDEX, index_effect
+from simbench.numerics.regression import Regression
+
+MOST_STRATA = 100_000
+
+
+@estimator(estimands=["mean"], paper="qin", shift_invariant=True)
+def haj_pava(
+    observed_arms: Arms, isotonic: Propensity, logistic_index: Regression | None, se: bool
+) -> Estimate:
+    """Hajek's weighted mean, with the isotonic propensity q.
+
+    HAJ-pava in Qin et al. (2019)::
+
+        mean = sum(r * y / q) / sum(r / q)
+
+    This is `ipw_ratio` with `ps_learner=isotonic`, and adds a standard error by reading it as a
+    mean over the blocks of q. A lowest block with no observed row drops out, which biases it
+    when overlap is poor.
+    """
+    arm, q = observed_arms(True), isotonic.fitted
+    if logistic_index is None:
+        return arm_mean(arm, se)
+    weights = arm.member / (q + (1.0 - arm.member))
+    value = weights @ arm.y / weights.sum()
+    if not se:
+        return Estimate(value)
+    block = np.unique(q, return_inverse=True)[1]
+    terms = _terms(arm._replace(y=(arm.y - value) * arm.member), block, logistic_index)
+    return Estimate(value, influence=terms * (len(q) / weights.sum()))
+
+
+@estimator(estimands=["mean"], paper="qin", consistent=False, shift_invariant=True)
+def psm(
+    observed_arms: Arms,
+    logistic_index: Regression | None,
+    se: bool,
+    *,
+    strata: int = 5,
+    closed: bool = True,
+) -> Estimate:
+    """Stratification at quantiles of the logistic propensity. Despite the name, nothing is matched.
+
+    Rosenbaum and Rubin (1983); PSM-J in Qin et al. (2019)::
+
+        mean = sum over strata of (its rows) * (the mean of its observed y) / n
+
+    A stratum with no observed row joins the next higher one that has some, or else the next
+    lower. The index is kept within 30 of 0. Confounding within strata leaves a bias at any n.
+
+    strata: their number, J.
+    closed: a row on a cut belongs to the lower stratum. Otherwise, as in the paper's tables, it is
+        left out but still counted in n, which shrinks the mean by at least 2 / n. Open strata
+        also spoil the bootstrap, whose repeated rows tie on the cuts.
+    """
+    if not 1 <= strata <= MOST_STRATA:
+        raise UsageError(f"psm needs from 1 to {MOST_STRATA:,} strata, not {strata}.")
+    arm = observed_arms(True)
+    if logistic_index is None:
+        return arm_mean(arm, se)
+    stratum = _strata(logistic_index.index.clip(-LARGEST_INDEX, LARGEST_INDEX), strata, closed)
+    rows, seen, total = (
+        np.bincount(stratum, part, strata + 1)[:strata] for part in (None, arm.member, arm.y)
+    )
+    usable = seen.nonzero()[0]
+    if not len(usable):
+        raise EstimationError("every observed row lies on a cut between strata; use closed=true")
+    joins = usable[np.minimum(usable.searchsorted(np.arange(strata)), len(usable) - 1)]
+    value = float(rows @ (total[joins] / seen[joins])) / len(stratum)
+    if not se:
+        return Estimate(value)
+    kept = stratum < strata
+    inside = arm._replace(member=arm.member * kept, y=arm.y * kept)
+    terms = _terms(inside, np.append(joins, strata)[stratum], logistic_index)
+    return Estimate(value, influence=terms - value)
+
+
+for _count in (5, 10, 20):
+    _note = f"Stratification on the logistic propensity, in {_count} strata."
+    alias(psm, f"psm_{_count}", _note, {}, strata=_count)
+
+
+def _strata(index: Array, count: int, closed: bool) -> Array:
+    """Each row's stratum, or `count` for a row that is left out."""
+    ordered = np.sort(index)
+    # A quantile lies between two neighbours in this order, so ranks place every row exactly.
+    position, remainder = np.divmod((len(index) - 1) * np.arange(count + 1), count)
+    below = ordered[position]
+    stratum = below[1:-1].searchsorted(index)
+    if not closed:
+        on_a_row = below[below == ordered[position + (remainder > 0)]]
+        stratum[on_a_row[on_a_row.searchsorted(index)] == index] = count
+    return stratum
+
+
+def _terms(arm: Arm, stratum: Array, fit: Regression) -> Array:
+    """A stratified mean's influence terms. They are 0 in a stratum with no observed row."""
+    seen = np.maximum(np.bincount(stratum, arm.member), 1.0)
+    mean = (np.bincount(stratum, arm.y) / seen)[stratum]
+    residual = (np.bincount(stratum) / seen)[stratum] * arm.member * (arm.y - mean)
+    return mean + residual + index_effect(fit, residual)

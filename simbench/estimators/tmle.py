@@ -1,0 +1,107 @@
+"""Targeted maximum likelihood with a super learner."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from simbench.core.arrays import Array
+from simbench.core.decorators import estimator
+from simbench.core.errors import EstimationError, UsageError
+from simbench.core.estimands import ATE, from_means
+from simbench.core.estimate import Estimate
+from simbench.core.fits import arm_rows
+from simbench.core.sample import Sample, original_rows
+from simbench.learners.super_learner import assign_folds, super_learn
+from simbench.numerics.basis import basis_of
+from simbench.numerics.links import logit
+from simbench.numerics.regression import fit_binary
+
+OUTCOME_BOUND = 0.0005  # keeps the logit of a scaled prediction finite
+
+
+@estimator(
+    estimands=("mean", *ATE),
+    paper="liu",
+    doubly_robust=True,
+    shift_invariant=True,
+    exempt={"row_order": "the super learner's folds are drawn at random, row by row"},
+)
+def tmle(
+    sample: Sample,
+    ps_columns: Array,
+    or_columns: Array,
+    estimand: str,
+    rng: np.random.Generator,
+    *,
+    library: Sequence[Any] = ("linear", "interactions"),
+    folds: int = 5,
+    bound: float = 0.025,
+) -> Estimate:
+    """Targeted maximum likelihood, with both models fitted by a super learner.
+
+    Van der Laan and Rubin (2006); TMLE in Liu, Ma and Wang (2018), who name no library. The
+    outcome is scaled to [0, 1] by its range. Q is its fit on the treatment and the outcome
+    columns, and g an arm's fitted probability. In each arm, a logistic regression on 1 / g with
+    offset logit(Q) moves Q to Q*, so that::
+
+        sum(r * (y - Q*) / g) = 0,    mean = sum(Q*) / n
+
+    The standard error comes from the influence terms Q* + r (y - Q*) / g, and is valid when both
+    fits are consistent. `ps_learner` and `or_learner` play no part.
+
+    library: the candidates. The names are `mean`, `linear`, `interactions` (all products of two
+        columns), `splines`, `forest` and `boosting`. From Python it may also hold scikit-learn
+        models: classifiers fit g, and regressors fit Q. They see standardised columns, and an
+        unset `random_state` is drawn from the replicate's stream.
+    folds: of the cross-validation that weights the candidates.
+    bound: g is kept this far from 0 and 1. `bounded` records the share of rows that this moved.
+    """
+    if folds < 2:
+        raise UsageError(f"tmle needs at least 2 folds, but got {folds!r}.")
+    if not 0 <= bound < 0.5:
+        raise UsageError(f"the bound of tmle must be at least 0 and below 0.5, not {bound!r}.")
+    n, is_mean = len(sample), estimand == "mean"
+    seen = np.concatenate([arm_rows(sample, arm) for arm in ([True] if is_mean else [True, False])])
+    if is_mean and len(seen) == n:
+        return Estimate(sample.y.mean(), influence=sample.y - sample.y.mean())
+    fold = assign_folds(original_rows(sample), sample.t, folds, rng)
+    if not all(np.ptp(fold[sample.t == arm]) for arm in (0, 1)):
+        raise EstimationError("cross-validation needs two distinct rows in each arm")
+
+    lowest, span = sample.y[seen].min(), np.ptp(sample.y[seen]) or 1.0
+    y = np.zeros(n)
+    y[seen] = (sample.y[seen] - lowest) / span
+    columns, rows = (or_columns, seen) if is_mean else _under_both(or_columns, sample.t, seen)
+    outcomes = super_learn(library, columns, rows, y[seen], fold[seen], rng, binary=False)
+    fitted = super_learn(library, ps_columns, np.arange(n), sample.t, fold, rng, binary=True)
+    propensity = fitted.clip(bound, 1.0 if is_mean else 1.0 - bound)
+
+    def mean_of(treated: bool) -> Estimate:
+        member, chance = (sample.t, propensity) if treated else (1 - sample.t, 1 - propensity)
+        terms = lowest + span * _targeted(
+            y, member, chance, outcomes[:n] if treated else outcomes[n:]
+        )
+        return Estimate(terms.mean(), influence=terms - terms.mean())
+
+    estimate = from_means(estimand, mean_of)
+    estimate.info = {"bounded": np.mean(propensity != fitted)}
+    return estimate
+
+
+def _under_both(columns: Array, t: Array, seen: Array) -> tuple[Array, Array]:
+    """Every row as treated and then as a control, and where the rows `seen` are among those."""
+    stacked = np.column_stack([np.repeat([1.0, 0.0], len(t)), np.tile(columns, (2, 1))])
+    return stacked, seen + len(t) * (t[seen] == 0)
+
+
+def _targeted(y: Array, member: Array, chance: Array, initial: Array) -> Array:
+    """The terms whose mean estimates an arm's scaled mean."""
+    own = y[member == 1]
+    if own.max() == 0 or own.min() == 1:  # the update runs to that end of the scale
+        return np.full(len(y), own[0])
+    if not chance.min() > 0:
+        raise EstimationError("a fitted propensity is 0 or 1; give tmle a positive bound")
+    offset = logit(initial.clip(OUTCOME_BOUND, 1.0 - OUTCOME_BOUND))
+    updated = fit_binary(basis_of(1.0 / chance[:, None], intercept=False), y, member, offset).fitted
+    return updated + member * (y - updated) / chance
