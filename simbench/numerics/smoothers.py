@@ -54,7 +54,7 @@ def local_mean(
         total, sums = both[:, :1], both[:, 1:]
     if not (total + prior > 0).all():
         raise EstimationError("a smoothing window holds no rows")
-    return (overall + sums / (total + prior)).reshape(-1, *values.shape[1:])
+    return (overall + sums / (total + prior)).reshape(len(points), *values.shape[1:])
 
 
 def local_linear(
@@ -166,7 +166,7 @@ def _slide(
                 u = rows[j] - origin
                 p1, p2 = sign * u, sign * u * u
                 s0, s1, s2, s3, s4 = s0 + sign, s1 + p1, s2 + p2, s3 + p2 * u, s4 + p2 * u * u
-                y3 += p2 * u * table[j, 0]
+                y3 += p2 * u * table[j, 0] if degree else 0.0
                 passed, passed_squares = passed + 1.0, passed_squares + u * u
                 for k in range(width):
                     f0[k] += sign * table[j, k]
