@@ -1,91 +1,26 @@
 """The sufficient dimension reduction estimators of Ghosh, Ma and de Luna (2021).
 
 In the formulas a marks an arm, q is its single-index probability, m its single-index outcome fit
-and r = a (y - m). Each formula is that arm's mean, and the ATE is the difference of the two. The
-influence terms are those of the paper's Theorems 3.1 to 3.5, mended as docs/papers/ghosh.md says.
+and r = a (y - m). Each formula is that arm's mean, and the ATE is the difference of the two.
 """
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from numbers import Real
+from typing import Literal
 
 import numpy as np
 
 from simbench.core.arrays import Array
-from simbench.core.decorators import estimator, shared
-from simbench.core.errors import EstimationError, UsageError
+from simbench.core.decorators import estimator
+from simbench.core.errors import UsageError
 from simbench.core.estimands import ATE, from_means
 from simbench.core.estimate import Estimate
-from simbench.learners.inputs import Arms
-from simbench.learners.single_index import ArmModels, Model, PropensityModel
-from simbench.numerics.single_index import IndexFit
+from simbench.estimators.index_arms import IndexArm, IndexArms
 
-sdr = partial(estimator, estimands=ATE, paper="ghosh")
-
-
-class IndexArm:
-    """One arm's data and fits, and the terms that several estimators share."""
-
-    def __init__(self, treated: bool, arms: Arms, outcome: Model, propensity: PropensityModel):
-        self.treated, self.outcome_model = treated, outcome
-        self.member, self.y, _ = arms(treated)
-        self.propensity_model, self.clip = propensity
-
-    @property
-    def outcome(self) -> IndexFit:
-        return self.outcome_model.fit
-
-    @property
-    def propensity(self) -> IndexFit:
-        return self.propensity_model.fit
-
-    @cached_property
-    def chance(self) -> Array:
-        p = self.propensity.fitted.clip(self.clip, 1.0 - self.clip)
-        chance = p if self.treated else 1.0 - p
-        if not chance.min() > 0:
-            raise EstimationError("no overlap: a fitted propensity is 0 or 1")
-        return chance
-
-    @cached_property
-    def weight(self) -> Array:
-        return self.member / self.chance
-
-    def through_propensity(self, derivative: Array) -> Array:
-        """What the propensity's index adds, for terms that fall by this as q's logit rises."""
-        return self.propensity.correction(-derivative if self.treated else derivative)
-
-    @cached_property
-    def through_link(self) -> Array:
-        """The predictions, and each residual's effect on them through the local linear fit."""
-        fit = self.outcome
-        return fit.fitted + fit.residual / fit.local_mean(self.chance)
-
-    @cached_property
-    def imputed_influence(self) -> Array:
-        return self.through_link + self.outcome.correction(1.0 - self.chance)
-
-    @cached_property
-    def augmented(self) -> Array:
-        return self.outcome.fitted + self.outcome.residual / self.chance
-
-    @cached_property
-    def augmented_influence(self) -> Array:
-        terms = self.augmented + self.outcome.correction(1.0 - self.weight)
-        return terms + self.through_propensity(self.outcome.residual * (1.0 / self.chance - 1.0))
-
-
-IndexArms = Callable[[bool], IndexArm]
 ArmMean = Callable[[IndexArm, bool], Estimate]
 
-
-@shared
-def sdr_arms(
-    observed_arms: Arms, sdr_outcome: ArmModels, sdr_propensity: PropensityModel
-) -> IndexArms:
-    """Each arm with its single-index fits: `sdr_arms(True)` is the treated arm."""
-    arms = [IndexArm(t, observed_arms, sdr_outcome[t], sdr_propensity) for t in (False, True)]
-    return arms.__getitem__
+sdr = partial(estimator, estimands=ATE, paper="ghosh")
 
 
 @sdr(shift_invariant=True)
@@ -119,26 +54,36 @@ def sdr_imp2(sdr_arms: IndexArms, estimand: str, se: bool) -> Estimate:
 
 
 @sdr()
-def sdr_ipw(sdr_arms: IndexArms, estimand: str, se: bool) -> Estimate:
+def sdr_ipw(
+    sdr_arms: IndexArms,
+    estimand: str,
+    se: bool,
+    *,
+    variance: Literal["linearised", "theorem"] = "linearised",
+) -> Estimate:
     """Inverse probability weighting with a single-index propensity.
 
     IPW in Ghosh, Ma and de Luna (2021)::
 
         mean(a * y / q)
 
-    The weights are not normalised, so it is unstable for an outcome far from 0. Its standard
-    error, which uses the outcome models, runs 4% to 13% low in the paper's studies.
+    The weights are not normalised, so it is unstable for an outcome far from 0. The standard
+    error linearises the propensity fit as it was made. `variance=theorem` gives the paper's
+    Theorem 3.3, which needs the outcome models and holds only for a narrow link bandwidth: it is
+    about 10% too small in the paper's studies, and five times too small on `kang_schafer`.
     """
+    by_theorem = se and variance == "theorem"
 
     def mean_of(arm: IndexArm, se: bool) -> Estimate:
-        terms = arm.weight * arm.y
-        if not se:
-            return _mean(terms, None)
+        terms, fit = arm.weight * arm.y, arm.propensity
+        if not by_theorem:
+            slope = -arm.sign * terms * (1.0 - arm.chance) * ~arm.clipped
+            return _mean(terms, terms + fit.full_correction(slope) if se else None)
         m = arm.outcome.fitted
-        through_link = (1.0 - arm.weight) * arm.propensity.local_mean(m)
+        through_link = (1.0 - arm.weight) * fit.local_mean(m)
         return _mean(terms, terms + through_link + arm.through_propensity(m * (1.0 - arm.chance)))
 
-    return _estimate(mean_of, sdr_arms, estimand, se, outcome=se)
+    return _estimate(mean_of, sdr_arms, estimand, se, outcome=by_theorem)
 
 
 @sdr(doubly_robust=True, shift_invariant=True)
@@ -247,8 +192,7 @@ def _estimate(
     models, info = [arm.outcome_model for arm in used if outcome], {}
     if propensity:
         models.append(used[0].propensity_model)
-        p, clip = used[0].propensity.fitted, used[0].clip
-        info["clipped"] = np.count_nonzero((p < clip) | (p > 1.0 - clip)) / len(p)
+        info["clipped"] = used[0].clipped.mean()
     for model in models:
         info |= model.criteria
     estimate.info = {"converged": all(model.fit.converged for model in models), **info}

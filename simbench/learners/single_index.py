@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from numbers import Real
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,10 +19,14 @@ from simbench.core.sample import Sample
 from simbench.learners.inputs import model_basis, require_both_arms
 from simbench.numerics import vic as criterion
 from simbench.numerics.basis import basis_of
-from simbench.numerics.single_index import IndexFit, fit_logit_index, fit_mean_index
+from simbench.numerics.logit_index import LogitIndexFit, fit_logit_index
+from simbench.numerics.single_index import IndexFit, fit_mean_index
 
 SMOOTHING = 2.0  # c in the bandwidth c sd(index) n^(-1/3); the paper used from 0.1 to 3.5
 MOST_COLUMNS = 500
+
+
+F = TypeVar("F", bound=IndexFit)
 
 
 class Standardised(NamedTuple):
@@ -36,23 +40,21 @@ class Standardised(NamedTuple):
         return smoothing * self.rows ** (-1 / 3)
 
 
-class Model:
+class Model(Generic[F]):
     """A fit to be made once, with its VIC if that is wanted. Reading a failed fit raises."""
 
-    def __init__(
-        self, name: str, make: Callable[[], tuple[IndexFit, list[float]]], title: str
-    ) -> None:
+    def __init__(self, name: str, make: Callable[[], tuple[F, list[float]]], title: str) -> None:
         self._name, self._make, self._title = name, make, title
 
     @cached_property
-    def _made(self) -> tuple[IndexFit, list[float]] | str:
+    def _made(self) -> tuple[F, list[float]] | str:
         try:
             return self._make()
         except EstimationError as error:
             return f"{self._title}: {error}"
 
     @property
-    def fit(self) -> IndexFit:
+    def fit(self) -> F:
         if isinstance(self._made, str):
             raise EstimationError(self._made)
         return self._made[0]
@@ -67,12 +69,12 @@ class Model:
 
 
 class ArmModels(NamedTuple):
-    control: Model
-    treated: Model
+    control: Model[IndexFit]
+    treated: Model[IndexFit]
 
 
 class PropensityModel(NamedTuple):
-    model: Model
+    model: Model[LogitIndexFit]
     clip: float
 
 
@@ -144,7 +146,7 @@ def sdr_propensity(
     if link_bandwidth is not None:
         _require_between("link_bandwidth", link_bandwidth, 1e-3, 1e6)
 
-    def make() -> tuple[IndexFit, list[float]]:
+    def make() -> tuple[LogitIndexFit, list[float]]:
         require_both_arms(sample.t)
         columns = _standardise(ps_columns, slice(None))
         bandwidth = columns.bandwidth(smoothing)

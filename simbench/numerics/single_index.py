@@ -1,4 +1,4 @@
-"""Single-index models of a mean and of a logit, after Ghosh, Ma and de Luna (2021).
+"""The single-index model of a mean, and its solver, after Ghosh, Ma and de Luna (2021).
 
 The index u = x'b has standard deviation 1, and b solves sum_i g_i r_i = 0: r is the residual of a
 local fit on u, and g that fit's slope times x - E(x | u). The paper gives no start, solver,
@@ -15,17 +15,10 @@ import numpy as np
 
 from simbench.core.arrays import Array
 from simbench.core.errors import EstimationError
-from simbench.numerics.basis import basis_of
-from simbench.numerics.links import expit
-from simbench.numerics.local_logit import LocalLogit, Penalty, local_logit
-from simbench.numerics.regression import fit_binary
 from simbench.numerics.smoothers import local_linear, local_mean
 from simbench.numerics.whitening import hessian_directions, whiten
 
-NEIGHBOURS, LOGIT_NEIGHBOURS = 10, 20  # the fewest rows in a window
-LINK_BANDWIDTHS = (0.25, 0.5, 1.0, 2.0, 4.0)
-LINK_PENALTY = Penalty(slope=0.025, reach=1.0, pseudo_row=0.1)
-LINK_INTERVALS = 25  # of the local logit's grid; more for a bandwidth below 1
+NEIGHBOURS = 10  # the fewest rows in a window
 
 # Steps are measured by the standard deviation of the change that they make to the index.
 LONGEST_STEP, CONVERGED, SOLVED, STALLED = 0.5, 1e-3, 1e-4, 1e-5
@@ -85,15 +78,15 @@ def fit_mean_index(
         return errors @ errors
 
     if start is None:  # the equation has false roots, so the start decides the result
-        start = min((_unit(b, covariance) for b in starts), key=left_out_error)
-    free = _all_but_pivot(start)
+        start = min((unit_index(b, covariance) for b in starts), key=left_out_error)
+    free = all_but_pivot(start)
     others, ones = own[:, free], np.ones(len(rows))
 
     def equation(b: Array) -> Equation:
         line = local_linear(own @ b, outcomes, bandwidth, neighbours=NEIGHBOURS, alongside=others)
         return Equation(outcomes - line.value, ones, line.slope, others - line.means)
 
-    b, last, converged = _solve(equation, start, free, covariance)
+    b, last, converged = solve_index(equation, start, free, covariance)
     index, residual = x @ b, np.zeros(len(x))
     line = local_linear(
         index[rows], outcomes, bandwidth, at=index, neighbours=NEIGHBOURS, alongside=others
@@ -104,41 +97,13 @@ def fit_mean_index(
     return IndexFit(b, index, line.value, bandwidth, converged, residual, gradient, inverse)
 
 
-def fit_logit_index(
-    x: Array, t: Array, covariance: Array, bandwidth: float, link_bandwidth: float | None = None
-) -> IndexFit:
-    """Fit P(t = 1 | x) = expit(eta(x'b)), from the logistic slopes. The paper's (2.11).
-
-    Without `link_bandwidth`, that of eta is chosen once, at the start, by Schwarz's criterion.
-    """
-    start = _unit(fit_binary(basis_of(x), t).coefficients[1:], covariance)
-    width = link_bandwidth or min(LINK_BANDWIDTHS, key=lambda h: _schwarz(x @ start, t, h))
-    free = _all_but_pivot(start)
-    others = x[:, free]
-
-    def equation(b: Array) -> Equation:
-        index = x @ b
-        link = _link(index, t, width)
-        if not link.converged:
-            raise EstimationError("separation: the local logit has no maximum within reach")
-        p = expit(link.link)
-        centred = others - local_mean(index, others, bandwidth, neighbours=NEIGHBOURS)
-        return Equation(t - p, p * (1.0 - p), link.gradient[:, 0], centred)
-
-    b, last, converged = _solve(equation, start, free, covariance)
-    gradient = last.gradient()
-    inverse = last.inverse_information(gradient)
-    fitted = t - last.residual
-    return IndexFit(b, x @ b, fitted, bandwidth, converged, last.residual, gradient, inverse)
-
-
-def _solve(
+def solve_index(
     equation: Callable[[Array], Equation], b: Array, free: Array, covariance: Array
 ) -> tuple[Array, Equation, bool]:
     """Gauss-Newton steps in the free coefficients, halved for good whenever they turn back."""
     damping, previous = 1.0, np.zeros(len(b))
     for steps in range(MOST_STEPS + 1):
-        b = _unit(b, covariance)
+        b = unit_index(b, covariance)
         parts = equation(b)
         gradient, step = parts.gradient(), np.zeros(len(b))
         step[free] = parts.inverse_information(gradient) @ (parts.residual @ gradient)
@@ -164,33 +129,12 @@ def _mean_starts(x: Array, y: Array) -> tuple[Array, Array]:
     return back @ slopes, back @ hessian_directions(z, centred - z @ slopes)[:, 0]
 
 
-def _link(index: Array, t: Array, bandwidth: float) -> LocalLogit:
-    low, high = index.min(), index.max()
-    return local_logit(
-        index,
-        t,
-        bandwidth,
-        origin=low,
-        spacing=(high - low) / math.ceil(LINK_INTERVALS / min(bandwidth, 1.0)),
-        penalty=LINK_PENALTY,
-        neighbours=LOGIT_NEIGHBOURS,
-        tolerance=1e-3,
-    )
-
-
-def _schwarz(index: Array, t: Array, bandwidth: float) -> float:
-    fit = _link(index, t, bandwidth)
-    p = expit(fit.link)
-    deviance = 2.0 * (np.log1p(np.exp(-np.abs(fit.link))).sum() + np.maximum(fit.link, 0).sum())
-    return deviance - 2.0 * t @ fit.link + math.log(len(t)) * (p * (1.0 - p)) @ fit.variance
-
-
-def _all_but_pivot(b: Array) -> Array:
+def all_but_pivot(b: Array) -> Array:
     # The paper fixes the first coefficient, which fails when that covariate matters little.
     return np.arange(len(b)) != np.abs(b).argmax()
 
 
-def _unit(b: Array, covariance: Array) -> Array:
+def unit_index(b: Array, covariance: Array) -> Array:
     """Scaled so that the index has standard deviation 1. With no signal, any index serves."""
     variance = b @ covariance @ b
-    return b / math.sqrt(variance) if variance > 0 else _unit(np.ones(len(b)), covariance)
+    return b / math.sqrt(variance) if variance > 0 else unit_index(np.ones(len(b)), covariance)

@@ -1,0 +1,87 @@
+"""What the estimators of Ghosh, Ma and de Luna (2021) share: each arm's fits and influence terms.
+
+The terms are those of the paper's Theorems 3.1 to 3.5 with two repairs. Derivatives centre the
+covariates given the index, as the fitted link moves with it. And a kernel fit within an arm
+weights a residual by 1 / E(q | u), not by E(1 / q | u).
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from simbench.core.arrays import Array
+from simbench.core.decorators import shared
+from simbench.core.errors import EstimationError
+from simbench.learners.inputs import Arms
+from simbench.learners.single_index import ArmModels, Model, PropensityModel
+from simbench.numerics.logit_index import LogitIndexFit
+from simbench.numerics.single_index import IndexFit
+
+
+class IndexArm:
+    """One arm's data and fits, and the terms that several estimators share."""
+
+    def __init__(self, treated: bool, arms: Arms, outcome: Model, propensity: PropensityModel):
+        self.sign, self.outcome_model = 1.0 if treated else -1.0, outcome
+        self.member, self.y, _ = arms(treated)
+        self.propensity_model, self.clip = propensity
+
+    @property
+    def outcome(self) -> IndexFit:
+        return self.outcome_model.fit
+
+    @property
+    def propensity(self) -> LogitIndexFit:
+        return self.propensity_model.fit
+
+    @cached_property
+    def chance(self) -> Array:
+        p = self.propensity.fitted.clip(self.clip, 1.0 - self.clip)
+        chance = p if self.sign > 0 else 1.0 - p
+        if not chance.min() > 0:
+            raise EstimationError("no overlap: a fitted propensity is 0 or 1")
+        return chance
+
+    @cached_property
+    def clipped(self) -> Array:
+        return np.abs(self.propensity.fitted - 0.5) > 0.5 - self.clip
+
+    @cached_property
+    def weight(self) -> Array:
+        return self.member / self.chance
+
+    def through_propensity(self, derivative: Array) -> Array:
+        """What the propensity's index adds, for terms that fall by this as q's logit rises."""
+        return self.propensity.correction(-self.sign * derivative)
+
+    @cached_property
+    def through_link(self) -> Array:
+        """The predictions, and each residual's effect on them through the local linear fit."""
+        fit = self.outcome
+        return fit.fitted + fit.residual / fit.local_mean(self.chance)
+
+    @cached_property
+    def imputed_influence(self) -> Array:
+        return self.through_link + self.outcome.correction(1.0 - self.chance)
+
+    @cached_property
+    def augmented(self) -> Array:
+        return self.outcome.fitted + self.outcome.residual / self.chance
+
+    @cached_property
+    def augmented_influence(self) -> Array:
+        terms = self.augmented + self.outcome.correction(1.0 - self.weight)
+        return terms + self.through_propensity(self.outcome.residual * (1.0 / self.chance - 1.0))
+
+
+IndexArms = Callable[[bool], IndexArm]
+
+
+@shared
+def sdr_arms(
+    observed_arms: Arms, sdr_outcome: ArmModels, sdr_propensity: PropensityModel
+) -> IndexArms:
+    """Each arm with its single-index fits: `sdr_arms(True)` is the treated arm."""
+    arms = [IndexArm(t, observed_arms, sdr_outcome[t], sdr_propensity) for t in (False, True)]
+    return arms.__getitem__
