@@ -45,6 +45,7 @@ class Component:
     pinned: Mapping[str, Any] = field(default_factory=dict)
     variant_of: str = ""
     note: str = ""  # a variant's own description
+    stamp: str = ""  # of the code, as it was when the function was defined
 
     def __call__(self, *needs: Any, **options: Any) -> Any:
         own = {name: value for name, value in self.pinned.items() if name in self.options}

@@ -18,6 +18,7 @@ from simbench.core.components import (
     Shared,
 )
 from simbench.core.errors import UsageError, unknown
+from simbench.core.fingerprint import stamp
 from simbench.core.registry import ATTRIBUTE, registry_of
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -173,7 +174,9 @@ def _registering(kind: type[Component], name: str | None, **declared: Any) -> Ca
     def register(function: F) -> F:
         if not inspect.isfunction(function):
             raise UsageError(f"a {kind.kind} must be a function, not {function!r}.")
-        component = kind(name=name or function.__name__, function=function, **declared)
+        component = kind(
+            name=name or function.__name__, function=function, stamp=stamp(function), **declared
+        )
         _check_signature(component)
         registry_of(component).add(component, built_in=component.built_in)
         setattr(function, ATTRIBUTE, component)

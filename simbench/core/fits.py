@@ -30,7 +30,11 @@ class Propensity(Fit):
     """The fitted probability that `t` is 1, for every row."""
 
     def __init__(self, fitted: ArrayLike) -> None:
-        self.fitted = locked(np.asarray(fitted, dtype=np.float64))
+        self._fitted = locked(np.asarray(fitted, dtype=np.float64))
+
+    @property
+    def fitted(self) -> Array:  # not assignable: other estimators read it too
+        return self._fitted
 
     @cached_property
     def complement(self) -> Array:

@@ -1,12 +1,12 @@
 """Where the package's files are, and which of them a module's results depend on."""
 
 import hashlib
-import sys
+import re
 from functools import cache
 from pathlib import Path
-from types import ModuleType
 
 PACKAGE = Path(__file__).parent.parent
+IMPORT = re.compile(r"^ *from (simbench[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def shipped(folder: str) -> Path:
@@ -17,19 +17,25 @@ def shipped(folder: str) -> Path:
 
 @cache
 def module_digest(name: str, within: str) -> str:
-    """A hash of a module's source, and of all that it imports from the package `within`."""
+    """A hash of one of our modules, and of all that it imports from the package `within`."""
     seen, waiting = {name}, [name]
     while waiting:
-        for value in list(vars(sys.modules[waiting.pop()]).values()):
-            home = value.__name__ if isinstance(value, ModuleType) else _home(value)
-            if home.startswith(f"{within}.") and home in sys.modules and home not in seen:
-                seen.add(home)
-                waiting.append(home)
-    digest = hashlib.sha256()
-    for module in sorted(seen):
-        digest.update(Path(str(sys.modules[module].__file__)).read_bytes())
-    return digest.hexdigest()
+        found = {module for module in _imports(waiting.pop()) if module.startswith(f"{within}.")}
+        waiting.extend(found - seen)
+        seen |= found
+    return hashlib.sha256("".join(map(_source, sorted(seen))).encode()).hexdigest()
 
 
-def _home(value: object) -> str:
-    return str(getattr(value, "__module__", ""))
+def _imports(module: str) -> list[str]:
+    """Each name may be a module too; if it is not, it has no source."""
+    return [
+        candidate
+        for parent, names in IMPORT.findall(_source(module))
+        for candidate in (parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names)))
+    ]
+
+
+@cache
+def _source(module: str) -> str:
+    file = PACKAGE.parent / f"{module.replace('.', '/')}.py"
+    return file.read_text(encoding="utf-8") if file.is_file() else ""

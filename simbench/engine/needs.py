@@ -1,0 +1,104 @@
+"""The graph of needs, and its evaluation: each node at most once per replicate."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable
+from copy import copy
+from dataclasses import dataclass, field
+from functools import partial
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simbench.core.arrays import Rows, locked
+from simbench.core.errors import UsageError
+from simbench.core.fits import Fit
+from simbench.core.sample import Draw
+from simbench.engine.streams import Streams
+
+
+@dataclass(eq=False, slots=True)
+class Node:
+    """One step. `call` takes the values of `needs`, or if it is `lazy`, the `Values` to read."""
+
+    key: Hashable  # equal for nodes that compute the same thing
+    call: Callable[..., Any]
+    needs: tuple["Node", ...] = ()
+    lazy: bool = False
+
+    def closure(self) -> list["Node"]:
+        """This node, and all behind it."""
+        return list(
+            dict.fromkeys([self, *(node for need in self.needs for node in need.closure())])
+        )
+
+
+@dataclass(slots=True)
+class Ledger:
+    """What is noted across the replicates of a chunk."""
+
+    seconds: defaultdict[Node, float] = field(default_factory=lambda: defaultdict(float))
+    warnings: list[str] = field(default_factory=list)  # raised, and not yet traced to a node
+
+
+class Inputs(NamedTuple):
+    """All that a node's value depends on."""
+
+    draw: Draw
+    streams: Streams
+    replicate: int
+    ledger: Ledger
+    resample: int = 0  # the bootstrap's draws count from 1
+    train: Rows = slice(None)
+
+
+class Values(dict[Node, Any]):
+    """One replicate's values, computed when first read. A node that failed fails each reader."""
+
+    __slots__ = ("errors", "inputs", "warnings")
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs = inputs
+        self.errors: dict[Node, Exception] = {}
+        self.warnings: dict[Node, str] = {}
+
+    def __missing__(self, node: Node) -> Any:
+        if node in self.errors:
+            raise self.errors[node]
+        if node.lazy:
+            value = node.call(self)
+        else:
+            value = self._call(node, [self[need] for need in node.needs])
+        if isinstance(value, Fit):
+            if "_refit" in vars(value):  # handed on from the node behind, which keeps its own
+                value = copy(value)
+            value._refit = partial(_refit, node, self.inputs)
+        elif isinstance(value, np.ndarray) and value.flags.writeable:
+            value = locked(value.view())
+        self[node] = value
+        return value
+
+    def _call(self, node: Node, arguments: list[Any]) -> Any:
+        ledger, start = self.inputs.ledger, perf_counter()
+        try:
+            return node.call(*arguments)
+        except Exception as error:
+            self.errors[node] = error
+            raise
+        finally:
+            ledger.seconds[node] += perf_counter() - start
+            if ledger.warnings:
+                self.warnings[node] = ledger.warnings[0]
+                ledger.warnings.clear()
+
+
+def _refit(node: Node, inputs: Inputs, rows: ArrayLike) -> Any:
+    if not any(behind.key == "train" for behind in node.closure()):
+        raise UsageError(
+            "this learner cannot refit on some rows. Give it the argument `train`, "
+            "and fit on those rows alone."
+        )
+    train = locked(np.arange(len(inputs.draw.sample))[np.asarray(rows)])
+    # A ledger of its own: the time and the warnings of a refit are its caller's.
+    return Values(inputs._replace(train=train, ledger=Ledger()))[node]

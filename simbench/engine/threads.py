@@ -1,0 +1,20 @@
+"""One BLAS thread: with more, a long sum's last bits would depend on the number of jobs."""
+
+import sys
+from contextlib import AbstractContextManager
+from functools import lru_cache
+from importlib import import_module
+from typing import Any
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    import_module("scipy.linalg")  # its own BLAS would escape a limit set before it loads
+    return _libraries(len(sys.modules)).limit(limits=1)
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules_loaded: int) -> Any:
+    """Finding them takes milliseconds, and only an import can add one."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
