@@ -1,0 +1,157 @@
+"""What is said around a reproduced table: how it was compared, what failed, and what disagrees."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from simbench.analysis.cells import Cell
+from simbench.analysis.comparison import Compared, Tally
+from simbench.analysis.measures import measures
+from simbench.analysis.printed import REPRODUCES, STATUSES
+from simbench.analysis.verdicts import DIFFERS, FEW_REPLICATES, INCONCLUSIVE
+from simbench.reporting.paper_tables import MARKS, Layout, block_markdown, block_text
+from simbench.reporting.tables import HEAVY_MARK, ORACLE_MARK
+from simbench.reporting.terminal import wrapped
+from simbench.reporting.text import counted, markdown_text, percent, terminal_width
+
+UNEXPECTED = "unexplained"
+
+
+@dataclass(frozen=True)
+class Page:
+    """One table or figure of a paper."""
+
+    heading: str
+    notes: Sequence[str]
+    layout: Layout | None = None
+    image: str = ""  # a file beside the page
+
+    def text(self, width: int = 0) -> str:
+        width = width or terminal_width()
+        heading = wrapped([self.heading], width)
+        parts = [f"{heading}\n{'=' * min(len(heading), width)}"]
+        if self.layout:
+            parts += [block_text(block, width) for block in self.layout.blocks()]
+        parts.append(wrapped(self._remarks(), width))
+        if self.layout:
+            parts.append(wrapped(_disagreements(self.layout), width))
+            parts.append(wrapped([self._count()], width))
+        return "\n\n".join(filter(None, parts))
+
+    def markdown(self) -> str:
+        parts = [f"# {markdown_text(self.heading)}"]
+        if self.layout:
+            parts += [self._count(), *map(block_markdown, self.layout.blocks())]
+        if self.image:
+            parts.append(f"![{markdown_text(self.heading)}]({self.image})")
+        parts.append(_bullets(self._remarks()))
+        if self.layout and (disagreements := list(_disagreements(self.layout))):
+            parts += ["## Cells that do not agree", _bullets(disagreements)]
+        return "\n\n".join(filter(None, parts)) + "\n"
+
+    def _remarks(self) -> list[str]:
+        if not self.layout:
+            return list(self.notes)
+        return [*self.notes, *_legend(self.layout.cells), *_troubles(self.layout)]
+
+    def _count(self) -> str:
+        assert self.layout
+        return count_text(Tally(compared.row() for compared in self.layout.cells))
+
+
+def reason_name(status: str) -> str:
+    """Why a cell of this status disagrees."""
+    return UNEXPECTED if status == REPRODUCES else status
+
+
+def count_text(tally: Tally) -> str:
+    text = f"{tally.agreeing:,} of {counted(tally.cells, 'printed cell')} agree."
+    reasons = [f"{tally.reasons[s]:,} {reason_name(s)}" for s in STATUSES if tally.reasons[s]]
+    return f"{text} The others: {', '.join(reasons)}." if reasons else text
+
+
+def troubles(cells: Mapping[str, Cell]) -> Iterator[str]:
+    """The failures and the convergence of these cells, which are keyed by their description."""
+    for place, cell in cells.items():
+        if remarks := [*_failures(cell), *_convergence(cell)]:
+            yield f"{place}: {'; '.join(remarks)}."
+
+
+def _failures(cell: Cell) -> Iterator[str]:
+    if cell.failed:
+        commonest = Counter(cell.errors.values()).most_common(1)
+        cause = f" (most often: {commonest[0][0]})" if commonest else ""
+        yield f"{cell.failed:,} of {cell.attempted:,} failed and are left out{cause}"
+
+
+def _convergence(cell: Cell) -> Iterator[str]:
+    if any(name.endswith("converged") for name in cell.info):
+        for name, share in measures(cell).items():
+            if name.endswith("converged") and share.value < 1:
+                once = cell.attempted == 1
+                yield f"not {name} on the data" if once else f"{name} in {percent(share.value)}"
+
+
+def _troubles(layout: Layout) -> list[str]:
+    said: dict[str, None] = {}
+    for compared in layout.cells:
+        unused = [key for key, value in compared.cell.keys.items() if value == ""]
+        place = layout.place(compared, without=["metric", "parameter", *unused])
+        said |= dict.fromkeys(troubles({place: compared.cell}))
+    lines = list(said)
+    cells = [compared.cell for compared in layout.cells]
+    if any(name.endswith("converged") for cell in cells for name in cell.info):
+        some = any(any(_convergence(cell)) for cell in cells)
+        lines.append("Fits that did not converge are kept." if some else "Every fit converged.")
+    if not any(cell.failed for cell in cells) and any(cell.attempted > 1 for cell in cells):
+        lines.append("No replicate failed.")
+    return lines
+
+
+def _legend(cells: Sequence[Compared]) -> Iterator[str]:
+    given = {compared.verdict.verdict for compared in cells}
+    marks = {
+        f"{MARKS[DIFFERS]} differs": DIFFERS in given,
+        f"{MARKS[INCONCLUSIVE]} inconclusive": INCONCLUSIVE in given,
+        f"{HEAVY_MARK} heavy tails, so the error is unreliable": any(
+            compared.ours.heavy_tail for compared in cells
+        ),
+        f"{ORACLE_MARK} uses the truth": any(compared.cell.oracle for compared in cells),
+    }
+    parts = ["Each figure of ours stands above the print"]
+    if any(math.isfinite(compared.verdict.mcse) for compared in cells):
+        parts[0] += ", and has its Monte Carlo standard error (mcse)"
+    yield "; ".join(parts + [mark for mark, used in marks.items() if used]) + "."
+    if any(not compared.exact and compared.ours.reps < FEW_REPLICATES for compared in cells):
+        yield f"With fewer than {FEW_REPLICATES} usable replicates, verdicts are only indicative."
+
+
+def _disagreements(layout: Layout) -> Iterator[str]:
+    """Each cell that does not agree. Those with the same reason share a paragraph."""
+    by_reason = defaultdict(list)
+    for compared in layout.cells:
+        if not compared.agrees:
+            printed = compared.printed
+            by_reason[printed.status, printed.note].append(_disagreement(layout, compared))
+    for (status, note), places in by_reason.items():
+        reason = f"[{reason_name(status)}]"
+        if status == REPRODUCES:
+            note = "This is expected to agree: try another seed, with the paper's replicates."
+        yield f"{' '.join(places)} {reason} {note or STATUSES[status]}"
+
+
+def _disagreement(layout: Layout, compared: Compared) -> str:
+    verdict = compared.verdict
+    ours, printed = compared.ours.value, compared.printed.value
+    text = f"{MARKS[verdict.verdict]} {layout.place(compared)}: "
+    if math.isnan(ours):
+        return f"{text}no figure, against {layout.number(compared, printed)}."
+    text += f"{layout.number(compared, ours)} against {layout.number(compared, printed)}"
+    if compared.exact or math.isnan(verdict.z):
+        return f"{text}."
+    return f"{text} (tolerance {layout.number(compared, verdict.tolerance)}, z = {verdict.z:.1f})."
+
+
+def _bullets(paragraphs: Sequence[str]) -> str:
+    return "\n".join(f"- {markdown_text(paragraph)}" for paragraph in paragraphs)
