@@ -31,9 +31,12 @@ from simbench.numerics.links import expit
 from simbench.numerics.smoothers import local_mean
 
 EMPTY_WINDOW_WEIGHT = 1e-6  # of an arm's mean outcome, where the arm has no rows nearby
+
 Result = Estimate | dict[str, Estimate]
 
-index_estimator = partial(estimator, estimands=(*ATE, INDEX), paper="liu", shift_invariant=True)
+index_estimator = partial(
+    estimator, estimands=(*ATE, INDEX), paper="liu", shift_invariant=True, slow=True
+)
 
 
 @index_estimator()
