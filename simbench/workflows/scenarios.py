@@ -18,6 +18,12 @@ from simbench.core.sources import shipped
 
 ALL = "all"
 OWN_SAMPLES = "paper"  # the seed that redraws a paper's own samples
+CITATIONS = {
+    "shu_tan": "Shu and Tan (2018)",
+    "qin": "Qin et al. (2019)",
+    "liu": "Liu, Ma and Wang (2018)",
+    "ghosh": "Ghosh, Ma and de Luna (2021)",
+}
 HINT = "See `simbench list scenarios`."
 
 
@@ -34,6 +40,7 @@ class Scenario:
     labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
     figure: Mapping[str, Any] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    recorded: Sequence[Mapping[str, Any]] = ()
     other_samples: Sequence[str] = ()
     data: Sequence[str] = ()
     differences: Mapping[str, Sequence[str]] = field(default_factory=dict)
@@ -41,6 +48,10 @@ class Scenario:
 
     def __str__(self) -> str:
         return f"{self.paper}/{self.name}"
+
+    @property
+    def citation(self) -> str:
+        return CITATIONS[self.paper]
 
     @property
     def is_table(self) -> bool:
@@ -70,17 +81,13 @@ def catalogue() -> list[tuple[str, str]]:
     return [(str(scenario), scenario.title) for scenario in select(ALL)]
 
 
-def papers() -> list[str]:
-    return sorted(path.parent.name for path in _root().glob("*/published.csv"))
-
-
 def select(wanted: str) -> list[Scenario]:
     """The scenarios behind `all`, PAPER or PAPER/TABLE: a paper's tables, then its figures."""
     if wanted == ALL:
-        return [scenario for paper in papers() for scenario in select(paper)]
-    paper, _, name = wanted.partition("/")
-    if paper not in papers():
-        raise unknown("paper", paper, [*papers(), ALL], HINT)
+        return [scenario for paper in CITATIONS for scenario in select(paper)]
+    paper, _, name = str(wanted).partition("/")
+    if paper not in CITATIONS:
+        raise unknown("paper", paper, [*CITATIONS, ALL], HINT)
     names = sorted((path.stem for path in (_root() / paper).glob("*.yaml")), key=_paper_order)
     if name and name not in names:
         raise unknown("scenario", wanted, [f"{paper}/{known}" for known in names], HINT)

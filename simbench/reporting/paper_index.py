@@ -1,0 +1,92 @@
+"""The count over all the tables of a reproduction, for the terminal and as an index page."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from simbench.analysis.comparison import Tally
+from simbench.analysis.printed import REPRODUCES, STATUSES
+from simbench.reporting.paper_pages import UNEXPECTED, Page, count_text, reason_name
+from simbench.reporting.terminal import wrapped
+from simbench.reporting.text import markdown_table, markdown_text, text_table
+
+REASONS = [*(status for status in STATUSES if status != REPRODUCES), REPRODUCES]
+
+
+class Entry(NamedTuple):
+    """A table or figure that was reproduced."""
+
+    citation: str
+    heading: str
+    name: str  # also its page's path, without the suffix
+    page: Page
+    rows: Sequence[Mapping[str, Any]]  # of comparison.csv
+    reps: int | None
+
+
+def closing_text(entries: Sequence[Entry], left_out: Mapping[str, str]) -> str:
+    parts, tables = [], [entry for entry in entries if entry.rows]
+    if len(tables) > 1:
+        rows = [[entry.name, *_counts([entry])] for entry in tables]
+        parts.append(text_table(["", *_header()], rows))
+    total = _tally(entries)
+    lines = [count_text(total), _expected_text(total)] if tables else []
+    parts.append(wrapped([*lines, *_left_out(left_out)]))
+    return "\n\n".join(filter(None, parts))
+
+
+def index_markdown(entries: Sequence[Entry], left_out: Mapping[str, str]) -> str:
+    papers = defaultdict(list)
+    for entry in entries:
+        papers[entry.citation].append(entry)
+    parts = ["# The papers, reproduced"]
+    if (total := _tally(entries)).cells:
+        rows = [[paper, *_counts(own)] for paper, own in papers.items()]
+        rows += [["All", *_counts(entries)]] * (len(rows) > 1)
+        meanings = {**STATUSES, REPRODUCES: "expected to agree, and does not"}
+        parts += [
+            f"{total.agreeing:,} of {total.cells:,} printed cells agree with ours. "
+            f"{_expected_text(total)} [comparison.csv](comparison.csv) has every cell.",
+            markdown_table(["Paper", *_header()], rows),
+            "Whether a cell agrees is decided by the numbers alone. The reason why one does not "
+            "is its model-labelled status, and its table's page gives the evidence.",
+            "\n".join(f"- `{reason_name(status)}`: {meanings[status]}." for status in REASONS),
+        ]
+    for paper, own in papers.items():
+        head = ["| Page | Replicates | Cells that agree |", "| --- | ---: | ---: |"]
+        parts += [f"## {markdown_text(paper)}", "\n".join([*head, *map(_link_row, own)])]
+    if left_out:
+        parts += ["## Left out", *map(markdown_text, _left_out(left_out))]
+    return "\n\n".join(parts) + "\n"
+
+
+def _tally(entries: Iterable[Entry]) -> Tally:
+    return Tally(row for entry in entries for row in entry.rows)
+
+
+def _header() -> list[str]:
+    return ["cells", "agree", *map(reason_name, REASONS)]
+
+
+def _counts(entries: Iterable[Entry]) -> list[str]:
+    tally = _tally(entries)
+    counts = [tally.cells, tally.agreeing, *(tally.reasons[status] for status in REASONS)]
+    return [f"{count:,}" for count in counts]
+
+
+def _expected_text(tally: Tally) -> str:
+    agreeing = tally.expected - tally.reasons[REPRODUCES]
+    text = f"Of the {tally.expected:,} that are expected to agree, {agreeing:,} do."
+    return f"{text} More are {UNEXPECTED} than chance allows." if tally.falls_short else text
+
+
+def _link_row(entry: Entry) -> str:
+    tally = _tally([entry])
+    reps = f"{entry.reps:,}" if entry.reps else ""
+    agreeing = f"{tally.agreeing:,} of {tally.cells:,}" if tally.cells else ""
+    return f"| [{markdown_text(entry.heading)}]({entry.name}.md) | {reps} | {agreeing} |"
+
+
+def _left_out(left_out: Mapping[str, str]) -> Iterator[str]:
+    for why in dict.fromkeys(left_out.values()):
+        yield f"Left out {', '.join(name for name in left_out if left_out[name] == why)}: {why}"

@@ -1,0 +1,180 @@
+"""A paper's tables and figures, computed again and set beside the print."""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from simbench.analysis.cells import Cell
+from simbench.analysis.comparison import COLUMNS, Tally
+from simbench.core.errors import UsageError
+from simbench.data import datasets
+from simbench.engine.settings import checked
+from simbench.reporting.figures import save_figure
+from simbench.reporting.files import write_csv, write_text
+from simbench.reporting.paper_index import Entry, closing_text, index_markdown
+from simbench.reporting.paper_pages import Page
+from simbench.store.folder import claim
+from simbench.workflows.plugins import load_plugins
+from simbench.workflows.run import execute
+from simbench.workflows.scenario_pages import figure_of, page_of
+from simbench.workflows.scenario_runs import ScenarioRun
+from simbench.workflows.scenarios import OWN_SAMPLES, Scenario, select
+
+DEFAULT_SEED = 1
+STORES = "replicates"  # under `out`, with a store for each seed
+
+log = logging.getLogger("simbench")
+
+
+@dataclass(eq=False, repr=False)
+class Reproduction:
+    """What `simbench.reproduce` found. Printing it shows the tables.
+
+    `left_out` maps each scenario that lacked its data to how to get them.
+    """
+
+    left_out: Mapping[str, str]
+    out: Path | None
+    _runs: list[ScenarioRun] = field(default_factory=list)
+    _entries: list[Entry] = field(default_factory=list)
+
+    @property
+    def comparison(self) -> pd.DataFrame:
+        """One row for each printed number, as in comparison.csv."""
+        return pd.DataFrame(self._rows(), columns=COLUMNS)
+
+    @property
+    def passed(self) -> bool:
+        """False if over 2% of the cells that should agree, and more than one, differ."""
+        return not Tally(self._rows()).falls_short
+
+    @property
+    def figures(self) -> dict[str, Figure]:
+        """The boxplots, by scenario."""
+        return {str(run.scenario): figure_of(run) for run in self._runs if run.scenario.figure}
+
+    def __repr__(self) -> str:
+        return closing_text(self._entries, self.left_out)
+
+    def __str__(self) -> str:
+        return "\n\n\n".join([*(entry.page.text() for entry in self._entries), repr(self)])
+
+    def _rows(self) -> list[Mapping[str, Any]]:
+        return [row for entry in self._entries for row in entry.rows]
+
+    def _add(self, run: ScenarioRun) -> Page:
+        scenario = run.scenario
+        compared = [run.compare(printed) for printed in scenario.printed_cells()]
+        rows = [one.row() | {"paper": scenario.paper, "seed": run.seed} for one in compared]
+        page = page_of(run, compared)
+        self._runs.append(run)
+        self._entries.append(
+            Entry(scenario.citation, scenario.heading, str(scenario), page, rows, run.reps)
+        )
+        if self.out:  # after every scenario, so that an interrupted run leaves what it finished
+            if scenario.figure:
+                save_figure(figure_of(run), self.out / str(scenario))
+            write_text(page.markdown(), self.out / f"{scenario}.md")
+            write_csv(self.comparison, self.out / "comparison.csv")
+            write_text(index_markdown(self._entries, self.left_out), self.out / "README.md")
+        return page
+
+
+def reproduce(
+    scenario: str,
+    *,
+    reps: int | None = None,
+    seed: int | str | None = None,
+    jobs: int | None = None,
+    out: str | Path | None = None,
+    plugins: Sequence[str | Path] = (),
+    progress: bool | None = None,
+) -> Reproduction:
+    """Compute a paper's tables and figures, and compare each printed number with ours.
+
+    scenario: `PAPER/TABLE`, `PAPER` or `all`. `simbench list scenarios` names them.
+    reps: the replicates, or an application's bootstrap draws. By default, the paper's.
+    seed: a number draws fresh samples. The default, `paper`, redraws the paper's own where that
+        can be done, and is 1 elsewhere.
+    jobs, plugins, progress: as for `simbench.run`.
+    out: a folder for comparison.csv, the pages, the figures and the replicates, which a later
+        call reuses. Without it, nothing is written.
+
+    An application whose data cannot be had is left out with a warning, unless nothing else is left.
+    """
+    options = {"jobs": jobs, "plugins": plugins, "progress": progress}
+    return reproduce_each(lambda page: None, scenario, reps=reps, seed=seed, out=out, **options)
+
+
+def reproduce_each(
+    done: Callable[[Page], None],
+    scenario: str,
+    *,
+    reps: Any = None,
+    seed: Any = None,
+    out: Any = None,
+    **run_options: Any,
+) -> Reproduction:
+    """As `reproduce`, handing over each page as soon as it is ready."""
+    scenarios = select(scenario)
+    reps = None if reps is None else checked("reps", reps)
+    seed = _checked_seed(seed, scenario, scenarios)
+    run_options = {name: checked(name, v) for name, v in run_options.items() if v is not None}
+    load_plugins(run_options.get("plugins", ()))
+    left_out = _lacking_data(scenarios)
+    folder = None if out is None else _claimed(out, seed)
+
+    def cells(**options: Any) -> Iterator[Cell]:
+        store = folder and folder / STORES / f"seed-{options['seed']}"
+        return execute(**options, **run_options, out=store).cells()
+
+    found = Reproduction(left_out, folder)
+    start = partial(ScenarioRun, execute=cells, reps=reps)
+    for one in scenarios:
+        if str(one) not in left_out:
+            log.info("Reproducing %s", one)
+            fresh = seed == OWN_SAMPLES and not one.has_own_samples
+            done(found._add(start(one, seed=DEFAULT_SEED if fresh else seed)))
+    return found
+
+
+def _checked_seed(seed: Any, name: str, scenarios: Sequence[Scenario]) -> Any:
+    if seed == OWN_SAMPLES and not any(one.has_own_samples for one in scenarios):
+        raise UsageError(f"the paper's samples for {name} cannot be redrawn. Give a numeric seed.")
+    return OWN_SAMPLES if seed is None else checked("seed", seed)
+
+
+def _lacking_data(scenarios: Sequence[Scenario]) -> dict[str, str]:
+    @cache
+    def problem(name: str) -> str:
+        try:
+            datasets.load(name)
+        except datasets.DataUnavailable as error:
+            return str(error)
+        return ""
+
+    found = {str(one): next(filter(None, map(problem, one.data)), "") for one in scenarios}
+    if all(found.values()):
+        raise datasets.DataUnavailable(next(iter(found.values())))
+    lacking = {name: why for name, why in found.items() if why}
+    if lacking:
+        log.warning("Leaving out, for want of data: %s", ", ".join(lacking))
+    return lacking
+
+
+def _claimed(out: str | Path, seed: int | str) -> Path:
+    """A folder belongs to one seed, or its pages would be replaced by another's."""
+    folder = claim(out)
+    used = {store.name.removeprefix("seed-") for store in (folder / STORES).glob("seed-*")}
+    ours = {OWN_SAMPLES, str(DEFAULT_SEED)} if seed == OWN_SAMPLES else {str(seed)}
+    if other := sorted(used - ours):
+        raise UsageError(
+            f"{out} holds the results of seed={other[0]}. Use that seed, or another folder."
+        )
+    return folder
