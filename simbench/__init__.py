@@ -14,6 +14,7 @@ from simbench.core.variants import variant
 
 if TYPE_CHECKING:
     from simbench.analysis.frames import summarize
+    from simbench.workflows.reproduce import reproduce
     from simbench.workflows.run import run
 
 __version__ = "0.1.0"
@@ -27,6 +28,7 @@ __all__ = [
     "design",
     "estimator",
     "learner",
+    "reproduce",
     "run",
     "shared",
     "summarize",
@@ -35,6 +37,7 @@ __all__ = [
 
 # Workflows bring pandas with them, so they load on first use and `--help` stays quick.
 _LAZY = {
+    "reproduce": "workflows.reproduce",
     "run": "workflows.run",
     "summarize": "analysis.frames",
 }

@@ -7,6 +7,7 @@ run:
   estimand: ate
   estimators: [naive, sdr_imp, sdr_imp2, sdr_ipw, sdr_aipw, sdr_iaipw, sdr_shrinkage]
   options:
+    sdr_ipw: {variance: theorem}
     sdr_outcome: {vic: true}
     sdr_propensity: {vic: true}
 
@@ -31,3 +32,6 @@ recorded:
       VIC for one and for two indices: {vic_control_1:.1f} and {vic_control_2:.1f} for the controls'
       outcome, {vic_treated_1:.1f} and {vic_treated_2:.1f} for the smokers', and {vic_ps_1:.1f} and
       {vic_ps_2:.1f} for the propensity. The smaller is preferred. The estimators use one index.
+
+notes:
+  - The standard error of IPW is that of the paper's Theorem 3.3, and not our default.

@@ -2,8 +2,9 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from simbench.reporting.figures import save_figure
 from simbench.reporting.files import write_csv, write_text
 from simbench.reporting.paper_index import Entry, closing_text, index_markdown
 from simbench.reporting.paper_pages import Page
-from simbench.store.folder import claim
+from simbench.store.folder import holding
 from simbench.workflows.plugins import load_plugins
 from simbench.workflows.run import execute
 from simbench.workflows.scenario_pages import figure_of, page_of
@@ -27,7 +28,6 @@ from simbench.workflows.scenario_runs import ScenarioRun
 from simbench.workflows.scenarios import OWN_SAMPLES, Scenario, select
 
 DEFAULT_SEED = 1
-STORES = "replicates"  # under `out`, with a store for each seed
 
 log = logging.getLogger("simbench")
 
@@ -128,20 +128,30 @@ def reproduce_each(
     run_options = {name: checked(name, v) for name, v in run_options.items() if v is not None}
     load_plugins(run_options.get("plugins", ()))
     left_out = _lacking_data(scenarios)
-    folder = None if out is None else _claimed(out, seed)
+    number = DEFAULT_SEED if seed == OWN_SAMPLES else seed
 
-    def cells(**options: Any) -> Iterator[Cell]:
-        store = folder and folder / STORES / f"seed-{options['seed']}"
-        return execute(**options, **run_options, out=store).cells()
+    with nullcontext() if out is None else holding(out, number) as folder:
+        if folder and seed != OWN_SAMPLES and _store(folder, OWN_SAMPLES).exists():
+            raise UsageError(
+                f"{folder} holds results of seed={OWN_SAMPLES}, not seed={seed}. "
+                "A folder belongs to one seed: choose another out."
+            )
 
-    found = Reproduction(left_out, folder)
-    start = partial(ScenarioRun, execute=cells, reps=reps)
-    for one in scenarios:
-        if str(one) not in left_out:
-            log.info("Reproducing %s", one)
-            fresh = seed == OWN_SAMPLES and not one.has_own_samples
-            done(found._add(start(one, seed=DEFAULT_SEED if fresh else seed)))
+        def cells(**options: Any) -> Iterator[Cell]:
+            store = _store(folder, options["seed"]) if folder else None
+            return execute(**options, **run_options, out=store).cells()
+
+        found = Reproduction(left_out, folder)
+        for one in scenarios:
+            if str(one) not in left_out:
+                log.info("Reproducing %s", one)
+                chosen = seed if one.has_own_samples else number
+                done(found._add(ScenarioRun(one, cells, reps=reps, seed=chosen)))
     return found
+
+
+def _store(folder: Path, seed: int | str) -> Path:
+    return folder / "replicates" / f"seed-{seed}"
 
 
 def _checked_seed(seed: Any, name: str, scenarios: Sequence[Scenario]) -> Any:
@@ -166,15 +176,3 @@ def _lacking_data(scenarios: Sequence[Scenario]) -> dict[str, str]:
     if lacking:
         log.warning("Leaving out, for want of data: %s", ", ".join(lacking))
     return lacking
-
-
-def _claimed(out: str | Path, seed: int | str) -> Path:
-    """A folder belongs to one seed, or its pages would be replaced by another's."""
-    folder = claim(out)
-    used = {store.name.removeprefix("seed-") for store in (folder / STORES).glob("seed-*")}
-    ours = {OWN_SAMPLES, str(DEFAULT_SEED)} if seed == OWN_SAMPLES else {str(seed)}
-    if other := sorted(used - ours):
-        raise UsageError(
-            f"{out} holds the results of seed={other[0]}. Use that seed, or another folder."
-        )
-    return folder
