@@ -125,7 +125,7 @@ def _interaction(
         else [(factor.label, evaluate(factor.tree, source.column))]
         for factor in term
     ]
-    _check_size(width + prod(map(len, factors)), len(source.sample))
+    check_matrix_size("the formula gives", width + prod(map(len, factors)), len(source.sample))
     cells = product(*factors)
     if spanned and categorical and not reduced:  # all the cells would add up to an earlier column
         next(cells)
@@ -134,10 +134,10 @@ def _interaction(
         yield ":".join(labels), reduce(np.multiply, values)
 
 
-def _check_size(width: int, rows: int) -> None:
+def check_matrix_size(subject: str, width: int, rows: int) -> None:
     if width > MOST_TERMS or width * rows > MOST_CELLS:
         raise UsageError(
-            f"the formula gives at least {width:,} columns of {rows:,} rows. The limits are "
+            f"{subject} at least {width:,} columns of {rows:,} rows. The limits are "
             f"{MOST_TERMS:,} columns and {MOST_CELLS:,} numbers."
         )
 
@@ -181,7 +181,7 @@ class _Source:
             raise UsageError(f"{factor.label} has {len(levels):,} levels; {MOST_LEVELS} at most.")
         if not finite.all():
             return [(factor.label, values)]  # to be reported with its row
-        _check_size(len(levels), len(values))
+        check_matrix_size("the formula gives", len(levels), len(values))
         kept = levels if with_first else levels[1:]
         return [(f"{factor.label}[{level:.15g}]", 1.0 * (values == level)) for level in kept]
 

@@ -1,0 +1,117 @@
+"""From a file, a data frame or a data set's name to the columns that are wanted of it."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from simbench.core.errors import UsageError, reason, unknown
+from simbench.data import datasets, typed
+from simbench.data.delimited import read_delimited
+from simbench.data.table import Reading, Table, check_size
+from simbench.data.workbook import read_workbook
+
+
+class Format(NamedTuple):
+    name: str
+    read: Callable[[Path, Sequence[str], Reading], Table]
+    signatures: tuple[bytes, ...] = ()
+    suffixes: tuple[str, ...] = ()  # that decide it when the first bytes do not
+    settings: tuple[str, ...] = ()  # that it has beyond those of every format
+
+
+TEXT = Format("text", read_delimited, settings=("encoding", "separator", "header"))
+FORMATS = (
+    Format("workbook", read_workbook, (b"PK\3\4", b"\xd0\xcf\x11\xe0"), (), ("sheet", "header")),
+    Format("Stata", typed.read_stata, (b"<stata_dta>",), (".dta",)),
+    Format("SPSS", typed.read_spss, (b"$FL2", b"$FL3"), (".sav", ".zsav"), ("encoding",)),
+    Format("Parquet", typed.read_parquet, (b"PAR1\x15",), (".parquet", ".pq")),
+    Format("R", typed.read_r, (), (".rds", ".rda", ".rdata"), ("sheet", "encoding")),
+)
+REFUSED_SUFFIXES = {
+    ".pkl": "a pickle can run code",
+    ".pickle": "a pickle can run code",
+    ".zip": "it is an archive",
+    **dict.fromkeys(
+        (".json", ".jsonl", ".sas7bdat", ".xpt", ".feather", ".pdf", ".docx", ".numbers"),
+        "its format is not supported",
+    ),
+}
+
+
+def read_table(data: Any, wanted: Sequence[str], reading: Reading) -> Table:
+    """A file of that name beats a data set of that name."""
+    if not isinstance(data, str | os.PathLike):
+        _check_settings(reading, "a data frame", ())
+        return typed.read_frame(_as_frame(data), wanted, reading)
+    path = Path(os.path.expanduser(data))  # noqa: PTH111 (pathlib raises on an unknown user)
+    if data in datasets.NAMES and not os.path.isfile(path):  # noqa: PTH113
+        _check_settings(reading, "a built-in data set", ())
+        table = typed.read_frame(datasets.load(str(data)), wanted, reading)
+        return replace(table, source=f"{data}: {datasets.DATASETS[str(data)].credit}")
+    try:
+        return _read_file(path, wanted, reading)
+    except UsageError as error:
+        raise UsageError(f"{path}: {error}") from None
+    except OSError as error:
+        raise UsageError(f"cannot read {path}: {error.strerror or error}.") from None
+
+
+def _read_file(path: Path, wanted: Sequence[str], reading: Reading) -> Table:
+    form = _format_of(path)
+    _check_settings(reading, f"a {form.name} file", form.settings)
+    try:
+        table = form.read(path, wanted, reading)
+    except (UsageError, MemoryError):
+        raise
+    except Exception as error:  # each library has errors of its own for a damaged file
+        raise UsageError(
+            f"it cannot be read as a {form.name} file ({reason(error)}). It may be damaged or "
+            "protected by a password. Save it again, or as CSV."
+        ) from error
+    return replace(table, source=str(path), settings={"format": form.name, **table.settings})
+
+
+def _format_of(path: Path) -> Format:
+    if not path.exists():
+        beside = [file.name for file in path.parent.glob("*")]
+        hint = f"The built-in data sets are {', '.join(datasets.NAMES)}."
+        nearest = unknown("file", path.name, [*beside, *datasets.NAMES], hint)
+        raise UsageError(str(nearest).replace(f"unknown file {path.name!r}", "no such file", 1))
+    if not path.is_file():
+        raise UsageError(f"it is {'a folder' if path.is_dir() else 'a stream'}, not a file.")
+    suffix = path.suffix.lower()
+    if suffix in REFUSED_SUFFIXES:
+        raise UsageError(
+            f"{REFUSED_SUFFIXES[suffix]}. Give CSV, Excel, Stata, SPSS, Parquet or RDS; "
+            "in Python, any data frame."
+        )
+    check_size(size=path.stat().st_size)
+    with path.open("rb") as file:
+        start = file.read(16)
+    if not start:
+        raise UsageError("the file is empty.")
+    by_content = [form for form in FORMATS if start.startswith(form.signatures)]
+    return [*by_content, *(form for form in FORMATS if suffix in form.suffixes), TEXT][0]
+
+
+def _check_settings(reading: Reading, source: str, allowed: tuple[str, ...]) -> None:
+    for name in ("encoding", "separator", "header", "sheet"):
+        if getattr(reading, name) is not None and name not in allowed:
+            raise UsageError(f"read.{name} does not apply to {source}. Leave it out.")
+
+
+def _as_frame(data: Any) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if hasattr(data, "to_pandas"):  # polars and pyarrow
+        return data.to_pandas()
+    if isinstance(data, Mapping):
+        try:
+            return pd.DataFrame(data)
+        except ValueError as error:
+            raise UsageError(f"data is no table: {error}.") from None
+    raise UsageError(f"data must be a file's name or a data frame, not a {type(data).__name__}.")

@@ -1,0 +1,252 @@
+"""From stored columns to variables: numbers or categories, with their missing values."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from simbench.core.arrays import Array
+from simbench.core.errors import UsageError
+from simbench.core.formula import MOST_LEVELS
+from simbench.data.numerals import CURRENCIES, Numerals, read_numerals
+from simbench.data.table import DECIMALS, Column, Reading, Table, shown, tidy
+
+# In any letter case. The second group can be a category, so it counts only among numbers.
+MISSING_TEXT = ("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "\\n", ".")
+MISSING_NUMBER = (
+    *MISSING_TEXT,
+    *("none", "nil", "missing", "unknown", "#null!", "-", "--", "\u2013", "\u2014", "?", ".."),
+    *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),  # Stata's
+)
+FEW_LEVELS = 12  # up to here, texts such as "10 mg" and "20-29" are taken for categories
+
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z][A-Z0/_-]+[!?]|#{3,}")
+_NUMBER_LIKE = re.compile(rf"[-+(<>~{CURRENCIES}]*\s*[.,]?\d")
+
+
+@dataclass
+class Variable:
+    """`values` are numbers, or positions in `levels`. NaN is missing."""
+
+    name: str
+    values: Array
+    levels: tuple[str, ...] | None = None
+    labels: dict[float, str] = field(default_factory=dict)
+    spelled_missing: str = ""  # a text taken for missing that could have been a category
+
+    def label(self, value: float) -> str:
+        if self.levels is not None:
+            return self.levels[int(value)]
+        return self.labels.get(value, f"{value:.15g}")
+
+    def as_categories(self, names: list[str], codes: Array) -> "Variable":
+        """`codes` point into `names`, which may repeat; -1 is missing."""
+        levels = sorted(set(names))
+        places = {level: place for place, level in enumerate(levels)}
+        values = np.array([*(places[name] for name in names), np.nan])[codes]
+        return Variable(self.name, values, tuple(levels), {}, self.spelled_missing)
+
+
+def read_variables(
+    table: Table, reading: Reading, categorical: Collection[str]
+) -> dict[str, Variable]:
+    """Each column as a variable. It empties the table as it goes, so that memory is freed."""
+    variables: dict[str, Variable] = {}
+    doubtful: dict[str, tuple[Column, Numerals]] = {}
+    marks: set[str] = set()
+    order = list(table.columns)
+    for name in order:
+        column = table.columns.pop(name)
+        column.categorical |= name in categorical
+        if column.text is None:
+            variables[name] = _numeric(column, None, table, reading)
+            continue
+        column.text = _without(pc.utf8_trim_whitespace(column.text), ("",), reading.na or ())
+        numerals = None if column.categorical else _as_numerals(column, table)
+        if numerals is None:
+            variables[name] = _textual(column, table, reading)
+        elif mark := _mark_of(column, numerals, table, reading):
+            marks.add(mark)
+            variables[name] = _numeric(column, numerals.under(mark), table, reading)
+        elif _ambiguous(numerals).any():
+            doubtful[name] = column, numerals
+        else:
+            variables[name] = _numeric(column, numerals.point, table, reading)
+    for name, (column, numerals) in doubtful.items():
+        mark = next(iter(marks)) if len(marks) == 1 else _by_convention(column, numerals, table)
+        variables[name] = _numeric(column, numerals.under(mark), table, reading)
+    if marks or doubtful:
+        used = [name for name, mark in DECIMALS.items() if mark in (marks or {"."})]
+        table.settings["decimal"] = " and ".join(used)
+    return {name: variables[name] for name in order}
+
+
+def _without(text: pa.Array, spellings: Collection[str], exactly: Collection[str] = ()) -> pa.Array:
+    gone = pc.is_in(pc.ascii_lower(text), pa.array(spellings, text.type))
+    gone = pc.or_(gone, pc.is_in(text, pa.array(exactly, text.type)))
+    return pc.if_else(gone, None, text) if pc.any(gone).as_py() else text
+
+
+def _as_numerals(column: Column, table: Table) -> Numerals | None:
+    """None for a column of text. One that is mostly numbers is refused for its text."""
+    text = _without(column.text, MISSING_NUMBER)
+    numerals = read_numerals(text)
+    words = np.asarray(pc.is_valid(text)) & ~numerals.readable
+    if not words.any():
+        return numerals
+    count = numerals.readable.sum()
+    if column.numbers is not None:
+        count += np.count_nonzero(~np.isnan(column.numbers))
+    distinct = pc.unique(text).drop_null()[: 2 * MOST_LEVELS].to_pylist()
+    if column.numbers is not None:
+        distinct += map(str, np.unique(column.numbers)[: 2 * FEW_LEVELS])
+    if count < words.sum() and sum(bool(_NUMBER_LIKE.match(it)) for it in distinct) <= FEW_LEVELS:
+        return None
+    first = int(words.argmax())
+    skip = f" If that row holds units or totals, pass read.skip_rows=[{table.rows[first]}]."
+    raise UsageError(
+        f"column {column.name!r} looks numeric, but has text in {count_rows(words, table.rows)}: "
+        f"{shown(text[first].as_py())}. Write plain numbers, without units and not as dates."
+        f"{skip if first in (0, len(words) - 1) else ''} If that text marks a missing value, "
+        f"list it in read.na=[...]; for categories, pass categorical=[{column.name}]."
+    )
+
+
+def _ambiguous(numerals: Numerals) -> Array:
+    return numerals.ambiguous & numerals.readable
+
+
+def _mark_of(column: Column, numerals: Numerals, table: Table, reading: Reading) -> str | None:
+    """The decimal mark that the user gave or that this column proves."""
+    assert column.text is not None
+    proofs = {
+        mark: f"{shown(column.text[first].as_py())} in row {table.rows[first]}"
+        for mark in ".,"
+        for first in np.flatnonzero(numerals.only(mark))[:1]
+    }
+    if len(proofs) == 2:
+        raise UsageError(
+            f"column {column.name!r} mixes number formats: {proofs['.']} has a decimal point, and "
+            f"{proofs[',']} a decimal comma. Write them all one way."
+        )
+    for mark, proof in proofs.items():
+        if reading.decimal not in (None, mark):
+            raise UsageError(
+                f"column {column.name!r} has {proof}, which is no number with the decimal mark "
+                f"{reading.decimal!r}. Change read.decimal, or leave it out."
+            )
+    return reading.decimal or next(iter(proofs), None)
+
+
+def _by_convention(column: Column, numerals: Numerals, table: Table) -> str:
+    """Commas between fields imply decimal points, unless 987 stands beside 1.234."""
+    assert column.text is not None
+    ambiguous = _ambiguous(numerals)
+    has_points = np.abs(numerals.point[ambiguous]) < np.abs(numerals.comma[ambiguous])
+    whole = np.abs(numerals.point[~ambiguous])
+    if table.settings.get("separator") == "comma" and has_points.all() and not (whole > 0).any():
+        return "."
+    first = int(ambiguous.argmax())
+    raise UsageError(
+        f"column {column.name!r} has an ambiguous number format: "
+        f"{shown(column.text[first].as_py())} in row {table.rows[first]} is "
+        f"{numerals.point[first]:.15g} with read.decimal=point, and "
+        f"{numerals.comma[first]:.15g} with read.decimal=comma. Pass one of the two."
+    )
+
+
+def _numeric(column: Column, parsed: Array | None, table: Table, reading: Reading) -> Variable:
+    values = column.numbers if parsed is None else parsed
+    assert values is not None
+    if parsed is not None and column.numbers is not None:
+        values = np.where(np.isnan(parsed), column.numbers, parsed)
+    if reading.na:
+        codes = read_numerals(pa.array(reading.na, pa.string())).point
+        values = np.where(np.isin(values, codes), np.nan, values)
+    if (infinite := np.isinf(values)).any():
+        raise UsageError(
+            f"column {column.name!r} is infinite in {count_rows(infinite, table.rows)}. "
+            "Correct the value, or pass read.na=[inf] to take it for missing."
+        )
+    variable = Variable(column.name, values, labels=dict(column.labels))
+    if not (column.categorical or column.labels):
+        return variable
+    codes, places = np.unique(values, return_inverse=True)
+    codes = codes[~np.isnan(codes)]
+    labelled = [code for code in codes if code in column.labels]
+    # Two codes give the same model either way, and a treatment's codes say which arm is which.
+    if len(codes) <= 2:
+        return variable
+    if column.categorical or len(labelled) == len(codes):
+        _check_levels(column.name, len(codes))
+        names = [tidy(variable.label(code)) for code in codes]
+        if len(set(names)) < len(names):
+            names = [f"{code:.15g} {name}" for code, name in zip(codes, names, strict=True)]
+        return variable.as_categories(names, np.where(np.isnan(values), -1, places))
+    if labelled:
+        table.notes.append(
+            f"{column.name!r} is used as a number, though {labelled[0]:.15g} is labelled "
+            f"{shown(column.labels[labelled[0]])}. If that marks a missing value, pass "
+            f"read.na=[{labelled[0]:.15g}]."
+        )
+    return variable
+
+
+def _textual(column: Column, table: Table, reading: Reading) -> Variable:
+    text = column.text
+    assert text is not None
+    if column.numbers is not None:
+        spelled = [None if np.isnan(number) else f"{number:.15g}" for number in column.numbers]
+        text = _without(pc.coalesce(text, pa.array(spelled, text.type)), (), reading.na or ())
+    distinct = pc.unique(text).drop_null()
+    _check_levels(column.name, len(distinct))
+    names = [tidy(name) for name in distinct.to_pylist()]
+    variable = Variable(column.name, np.empty(0))
+    missing = {""} | (set() if table.typed or reading.na is not None else _spelled_missing(names))
+    variable.spelled_missing = max(missing)
+    kept = [place for place, name in enumerate(names) if name not in missing]
+    codes = np.asarray(pc.fill_null(pc.index_in(text, distinct.take(pa.array(kept, "int64"))), -1))
+    names = [names[place] for place in kept]
+    for place, name in enumerate(names):
+        if _SPREADSHEET_ERROR.fullmatch(name):
+            raise UsageError(
+                f"column {column.name!r} has the spreadsheet error {shown(name)} in "
+                f"{count_rows(codes == place, table.rows)}. Correct it, or list it in read.na."
+            )
+    spellings = [name.lower() for name in names]
+    for false, true in (("false", "true"), ("0", "1"), ("0.0", "1.0")):
+        if set(spellings) <= {false, true}:
+            variable.values = np.array([*(name == true for name in spellings), np.nan])[codes]
+            variable.labels = {0.0: false, 1.0: true} if true == "true" else {}
+            return variable
+    if "NA" in names and not table.typed and reading.na is None:
+        table.notes.append(
+            f"In {column.name!r}, 'NA' is taken for a code like the others. "
+            "If it marks a missing value, pass read.na=[NA]."
+        )
+    return variable.as_categories(names, codes)
+
+
+def _spelled_missing(names: list[str]) -> set[str]:
+    missing = {name for name in names if name.lower() in MISSING_TEXT}
+    # Beside EU and AS, it is North America.
+    if any(re.fullmatch("[A-Z]{2}|EMEA|APAC", name) for name in set(names) - {"NA", "NO"}):
+        missing.discard("NA")
+    return missing
+
+
+def _check_levels(name: str, count: int) -> None:
+    if count > MOST_LEVELS:
+        raise UsageError(
+            f"column {name!r} has {count:,} different values, and the limit for categories is "
+            f"{MOST_LEVELS}. Leave out an identifier; otherwise group the values."
+        )
+
+
+def count_rows(marked: Array, rows: Array) -> str:
+    """As in "14 rows (first: row 37)"."""
+    count, first = np.count_nonzero(marked), rows[marked.argmax()]
+    return f"row {first}" if count == 1 else f"{count:,} rows (first: row {first})"

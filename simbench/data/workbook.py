@@ -1,0 +1,128 @@
+"""Excel and OpenDocument workbooks."""
+
+import re
+import zipfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import pyarrow as pa
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from simbench.core.errors import UsageError, unknown
+from simbench.data import grid
+from simbench.data.grid import Header
+from simbench.data.table import Column, Reading, Table, check_size, folded, positions
+
+MOST_SHEET_CELLS = 100_000_000  # from A1 to the last cell in use; each takes memory, even if empty
+
+_CELL = re.compile(rb'<(?:\w+:)?c ([^>]*?\br="([A-Z]+)(\d+)"[^>]*)(?<!/)>(.*?)</(?:\w+:)?c>', re.S)
+_VALUE = re.compile(rb"<(?:\w+:)?v>([^<]+)")
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+
+
+def read_workbook(path: Path, wanted: Sequence[str], reading: Reading) -> Table:
+    faults = _faulty_cells(path)
+    # From an open file, the format is told by the content and not by the name.
+    with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+        sheet, header = _choose_sheet(book, wanted, reading)
+        rows: list[list[Any]] = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+    grid.require(header, reading)
+    places = positions(wanted, header.cells)
+    for (row, place), text in faults.get(sheet, {}).items():
+        if row < len(rows) and place < len(rows[row]):
+            rows[row][place] = text
+
+    notes: list[str] = []
+    data = [row for batch in grid.body(rows, header, reading, notes) for row in batch]
+    columns = {name: _column(name, [row[at] for _, row in data]) for name, at in places.items()}
+    numbers = np.array([number for number, _ in data], dtype=np.int64)
+    return Table(columns, numbers, False, {"sheet": sheet, "header": str(header.number)}, notes)
+
+
+def _choose_sheet(book: Any, wanted: Sequence[str], reading: Reading) -> tuple[str, Header]:
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    names = [sheet.name for sheet in sheets]
+    if reading.sheet is None:
+        names = [s.name for s in sheets if s.visible == SheetVisibleEnum.Visible] or names
+    elif called := [name for name in names if folded(name) == folded(reading.sheet)]:
+        names = called
+    elif type(reading.sheet) is int and 1 <= reading.sheet <= len(names):
+        names = [names[reading.sheet - 1]]
+    else:
+        raise unknown("sheet", reading.sheet, names)
+
+    headers = {}
+    for name in names:
+        head = book.get_sheet_by_name(name).to_python(False, nrows=grid.head_length(reading))
+        headers[name] = grid.find_header([list(map(_text, row)) for row in head], wanted, reading)
+    complete = [name for name in names if headers[name].found == len(set(map(folded, wanted)))]
+    if len(complete) > 1:
+        raise UsageError(
+            f"the sheets {', '.join(map(repr, complete))} all have these columns. "
+            "Choose one with read.sheet=NAME."
+        )
+    best = max(names, key=lambda name: headers[name][:2])
+    return best, headers[best]
+
+
+def _text(cell: Any) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+
+
+def _column(name: str, cells: list[Any]) -> Column:
+    is_number = [type(cell) in (int, float) for cell in cells]
+    pairs = list(zip(cells, is_number, strict=True))
+    numbers = np.array([cell if numeric else np.nan for cell, numeric in pairs], dtype=np.float64)
+    text = pa.array([None if numeric else str(cell) for cell, numeric in pairs], pa.string())
+    return Column(name, numbers, text)
+
+
+def _faulty_cells(path: Path) -> dict[str, dict[tuple[int, int], str]]:
+    """An xlsx file's errors and formulas without a result, which calamine reads as empty cells."""
+    if not zipfile.is_zipfile(path):
+        return {}
+    with zipfile.ZipFile(path) as archive:
+        check_size(size=sum(part.file_size for part in archive.infolist()))
+        if "xl/workbook.xml" not in archive.namelist():
+            return {}
+        return {name: _scan(name, archive.read(part)) for name, part in _sheet_parts(archive)}
+
+
+def _sheet_parts(archive: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.get("Id"): link.get("Target", "") for link in links}
+    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).findall(".//{*}sheet"):
+        link = next(value for key, value in sheet.items() if key.endswith("}id"))
+        part = "xl/" + targets.get(link, "").removeprefix("/").removeprefix("xl/")
+        if part in archive.namelist():
+            yield sheet.get("name", ""), part
+
+
+def _scan(sheet: str, xml: bytes) -> dict[tuple[int, int], str]:
+    faults, columns, height = {}, {b"A"}, 0
+    for cell in _CELL.finditer(xml):
+        attributes, letters, row, content = cell.groups()
+        columns.add(letters)
+        height = max(height, int(row))
+        if b't="e"' in attributes:
+            error = _VALUE.search(content)
+            faults[int(row) - 1, _place(letters)] = error[1].decode() if error else "#ERROR!"
+        elif (
+            _FORMULA.match(content) and b't="str"' not in attributes and not _VALUE.search(content)
+        ):
+            faults[int(row) - 1, _place(letters)] = "#FORMULA-WITHOUT-A-SAVED-RESULT!"
+    width = max(map(_place, columns)) + 1
+    if height * width > MOST_SHEET_CELLS:
+        raise UsageError(
+            f"the sheet {sheet!r} spans {height:,} rows and {width:,} columns; the limit is "
+            f"{MOST_SHEET_CELLS:,} cells. Delete any stray cell far from the table, or save as CSV."
+        )
+    return faults
+
+
+def _place(letters: bytes) -> int:
+    """A is 0, and AA is 26."""
+    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters))) - 1
