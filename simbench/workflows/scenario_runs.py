@@ -39,7 +39,8 @@ class PrintedNames:
         return found[0]
 
     def _translated(self, printed: Mapping[str, Any]) -> dict[str, Any]:
-        plain, further = {}, {}
+        plain: dict[str, Any] = {}
+        further: dict[str, Any] = {}
         for key, name in printed.items():
             ours = self._scenario.names.get(key, {}).get(name, name)
             if isinstance(ours, Mapping):
@@ -71,7 +72,7 @@ class ScenarioRun:
         def unresampled(options: Mapping[str, Any]) -> dict[str, Any]:
             return {**options, "params": {**options.get("params", {}), "bootstrap": False}}
 
-        options = unresampled(self._options) | {"reps": 1}
+        options = unresampled({**self._options, "reps": 1})
         if "cells" in options:
             options["cells"] = [unresampled(c) if "params" in c else c for c in options["cells"]]
         return PrintedNames(self.scenario, self._execute(**options))
