@@ -54,7 +54,7 @@ class Box:
             of_errors=varies,
             five=five,
             points=points,
-            ranked=_thinned(ordered, MOST_RANKS),
+            ranked=thinned(ordered, MOST_RANKS),
         )
 
 
@@ -100,11 +100,11 @@ def _outline(ordered: Array) -> tuple[Array, Array]:
     first = int(ordered.searchsorted(lower - reach))
     last = int(ordered.searchsorted(upper + reach, side="right"))
     five = [min(ordered[first], lower), lower, median, upper, max(ordered[last - 1], upper)]
-    outliers = [_thinned(side, MOST_POINTS) for side in (ordered[:first], ordered[last:])]
+    outliers = [thinned(side, MOST_POINTS) for side in (ordered[:first], ordered[last:])]
     return np.array(five), np.concatenate(outliers)
 
 
-def _thinned(ordered: Array, most: int) -> Array:
+def thinned(ordered: Array, most: int) -> Array:
     """Evenly spaced ranks, with the two extremes."""
     return ordered[np.linspace(0, len(ordered) - 1, min(len(ordered), most)).round().astype(int)]
 

@@ -3,7 +3,7 @@
 import hashlib
 import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -51,6 +51,17 @@ def file_name(*parts: object) -> str:
         return safe
     digest = hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:6]
     return f"{safe}-{digest}".lstrip("-")
+
+
+def stem(kind: str, keys: Mapping[str, Any]) -> str:
+    """Such as `boxplot-kang_schafer-n_200-ps_x-or_z-ate`."""
+    return file_name(
+        kind,
+        *(
+            value if name in ("design", "parameter") else f"{name.removesuffix('_model')}_{value}"
+            for name, value in keys.items()
+        ),
+    )
 
 
 def _is_formula(text: str) -> bool:

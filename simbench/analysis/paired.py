@@ -1,0 +1,176 @@
+"""Two estimators on the same replicates.
+
+Shared data make their estimates correlated, so each error here is that of a difference within
+replicates. Adding the two cells' own errors in quadrature would overstate it.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simbench.analysis.cells import Cell
+from simbench.analysis.measures import has_heavy_tail
+from simbench.analysis.moments import NAN, UNDEFINED, Figure, Moments, mean, unit_of
+from simbench.analysis.resampling import MOST_REPLICATES, resampled_medians
+from simbench.analysis.settings import Setting, settings
+from simbench.analysis.summary import CellSummary
+from simbench.core.arrays import Array
+from simbench.core.errors import unknown
+
+BETTER, WORSE, NOT_RESOLVED = "better", "worse", "not resolved"
+FALSE_ALARMS = 0.05  # the chance of any wrong "better" or "worse" in a table of equals
+FEWEST_PAIRS = 20  # with fewer, the Monte Carlo error is itself too uncertain to judge by
+TIE = 1e-6  # of a typical error: two programs for one estimator differ by less than this
+NEVER_MARKED = ("win_share", "mae_diff", "coverage_diff")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """An estimator against the reference of its setting."""
+
+    cell: CellSummary
+    reference: CellSummary
+    figures: dict[str, Figure]
+    verdict: str
+
+    def __getitem__(self, metric: str) -> Figure:
+        return self.figures.get(metric, UNDEFINED)
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        return self.cell.keys
+
+
+def paired_measures(reference: Cell, other: Cell) -> dict[str, Figure]:
+    """`other` against `reference`, on the replicates where both have an estimate and a truth."""
+    first, second = _shared(reference, other, reference.with_truth, other.with_truth)
+    heavy = has_heavy_tail(reference) or has_heavy_tail(other)
+    with np.errstate(all="ignore"):
+        a = reference.estimate[first] - reference.truth[first]
+        b = other.estimate[second] - other.truth[second]
+        found = dict(_of_errors(a, b)) | dict(_of_intervals(reference, other))
+    return {name: one.marked(heavy and name not in NEVER_MARKED) for name, one in found.items()}
+
+
+def verdict(gain: Figure, comparisons: int) -> str:
+    """Whether a gain is beyond chance, allowing for the comparisons shown together."""
+    z = NormalDist().inv_cdf(1 - FALSE_ALARMS / 2 / max(comparisons, 1))
+    if gain.reps >= FEWEST_PAIRS and abs(gain.value) > z * gain.mcse:
+        return BETTER if gain.value > 0 else WORSE
+    return NOT_RESOLVED
+
+
+def judged_by(figures: dict[str, Figure]) -> str:
+    return "win_share" if figures["mse_diff"].heavy_tail else "mse_diff"
+
+
+def judge(figures: dict[str, Figure], comparisons: int) -> str:
+    """By the mean squared error or, when either cell has heavy tails, by who wins more often."""
+    if judged_by(figures) == "mse_diff":
+        return verdict(figures["mse_diff"].times(-1), comparisons)
+    wins = figures["win_share"]
+    return verdict(wins._replace(value=wins.value - 0.5), comparisons)
+
+
+def compare(
+    cells: Callable[[], Iterable[Cell]], summaries: list[CellSummary], reference: str | None = None
+) -> list[Setting[Comparison]]:
+    """In each setting, every estimator against the reference: by default, the first with results.
+
+    The reference is never picked for its results, which would bias each comparison with it.
+    `cells()` yields the cells of `summaries`, in their order. Only the references stay in memory.
+    """
+    names = {cell.estimator for cell in summaries}
+    if reference is not None and reference not in names:
+        raise unknown("reference", reference, sorted(names), "It is an estimator of the study.")
+    place = {id(cell): number for number, cell in enumerate(summaries)}
+    plans = []
+    against: dict[int, set[int]] = {}
+    for setting in settings(summaries):
+        judged = [cell for cell in setting.cells if cell["bias"].reps]
+        base = next((cell for cell in judged if reference in (None, cell.estimator)), None)
+        if base is not None and (others := [cell for cell in judged if cell is not base]):
+            plans.append((setting.keys, base, others))
+            for cell in others:
+                against.setdefault(place[id(cell)], set()).add(place[id(base)])
+
+    wanted = set().union(*against.values())
+    bases = {number: cell for number, cell in enumerate(cells()) if number in wanted}
+    found = {
+        (base, number): paired_measures(bases[base], cell)
+        for number, cell in enumerate(cells())
+        for base in against.get(number, ())
+    }
+
+    def comparison(base: CellSummary, cell: CellSummary, count: int) -> Comparison:
+        figures = found[place[id(base)], place[id(cell)]]
+        return Comparison(cell, base, figures, judge(figures, count))
+
+    return [
+        Setting(keys, [comparison(base, cell, len(others)) for cell in others])
+        for keys, base, others in plans
+    ]
+
+
+def paired_frame(compared: Iterable[Setting[Comparison]]) -> pd.DataFrame:
+    """One row for each measure of each comparison. Its keys are those of the setting."""
+    rows: list[dict[str, Any]] = [
+        {name: setting.keys.get(name, "") for name in one.keys}
+        | {"estimator": one.cell.estimator, "reference": one.reference.estimator}
+        | {"metric": metric, **figure._asdict()}
+        | {"verdict": one.verdict, "judged_by": judged_by(one.figures)}
+        for setting in compared
+        for one in setting.cells
+        for metric, figure in one.figures.items()
+    ]
+    columns = ["estimator", "reference", "metric", *Figure._fields, "verdict", "judged_by"]
+    return pd.DataFrame(rows, columns=None if rows else columns)
+
+
+def _shared(first: Cell, second: Cell, mask: Array, other_mask: Array) -> tuple[Array, Array]:
+    """The rows of each cell whose replicates are in both masks."""
+    rows, other_rows = np.flatnonzero(mask), np.flatnonzero(other_mask)
+    _, left, right = np.intersect1d(
+        first.replicate[rows], second.replicate[other_rows], assume_unique=True, return_indices=True
+    )
+    return rows[left], other_rows[right]
+
+
+def _of_errors(a: Array, b: Array) -> Iterator[tuple[str, Figure]]:
+    tie = TIE * float(np.median(np.abs(a))) if len(a) else 0.0
+    b = np.where(np.abs(b - a) <= tie, a, b)
+    unit, loss = max(unit_of(a), unit_of(b)), np.abs(b) - np.abs(a)
+    yield "bias_diff", mean(b - a)
+    yield "mse_diff", mean(np.square(b / unit) - np.square(a / unit)).times(unit).times(unit)
+    yield "mean_abs_error_diff", mean(loss)
+    if 1 < len(a) <= MOST_REPLICATES:
+        draws = resampled_medians(np.abs(b)) - resampled_medians(np.abs(a))
+        change = float(np.median(np.abs(b)) - np.median(np.abs(a)))
+        yield "mae_diff", Figure(change, Moments(draws).sd.value, len(a))
+    yield "rel_precision", _relative_precision(Moments(a), Moments(b))
+    yield "win_share", mean(np.where(np.abs(loss) <= tie, 0.5, loss < 0))
+
+
+def _relative_precision(a: Moments, b: Moments) -> Figure:
+    if not b.sd.value > 0:
+        return Figure(NAN, NAN, a.reps)
+    ratio = a.sd.value / b.sd.value
+    spread = mean(a.relative_squares - b.relative_squares).mcse
+    return Figure(1.0, spread, a.reps).times(ratio * ratio)
+
+
+def _of_intervals(a: Cell, b: Cell) -> Iterator[tuple[str, Figure]]:
+    rows = _shared(a, b, a.with_interval & a.with_truth, b.with_interval & b.with_truth)
+    if not len(rows[0]):
+        return
+    hits, widths = [], []
+    for cell, own in zip((a, b), rows, strict=True):
+        low, high, truth = cell.ci_low[own], cell.ci_high[own], cell.truth[own]
+        hits.append(1.0 * ((low <= truth) & (truth <= high)))
+        widths.append(high - low)
+    yield "coverage_diff", mean(hits[1] - hits[0])
+    yield "ci_width_diff", mean(widths[1] - widths[0])

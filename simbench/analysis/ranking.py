@@ -1,0 +1,212 @@
+"""Estimators ranked across designs, by their error relative to the best in each setting.
+
+The error is the median absolute error: unlike the mean square, it has a Monte Carlo error that
+can be trusted under the heavy tails of inverse weighting. Ratios are averaged geometrically, over
+each design's settings and then over the designs, so that every design has the same weight.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations, product
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from simbench.analysis.cells import Cell, plain_keys
+from simbench.analysis.measures import measures
+from simbench.analysis.moments import NAN, UNDEFINED, Figure
+from simbench.analysis.paired import BETTER, NOT_RESOLVED, TIE, WORSE, verdict
+from simbench.analysis.resampling import MOST_REPLICATES, resampled_medians
+from simbench.analysis.settings import Setting, settings
+from simbench.analysis.summary import CellSummary
+from simbench.core.arrays import Array
+
+SMALLEST_ERROR = 1e-12  # an exact estimator has this error, so that ratios stay finite
+
+
+class Ranking(NamedTuple):
+    table: pd.DataFrame  # one row for each estimator, the best first
+    pairs: pd.DataFrame  # each estimator against each other
+    designs: pd.DataFrame  # each estimator's relative error in each design
+
+
+@dataclass(eq=False)
+class _Entrant:
+    """What the ranking keeps of a cell."""
+
+    keys: dict[str, Any]
+    figures: dict[str, Figure]
+    errors: Array  # absolute, and NaN where it failed
+    failed: int
+    oracle: bool
+    seconds: float
+    _logs: dict[bytes, Array] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, cell: Cell) -> "_Entrant":
+        errors = np.full(cell.attempted, np.nan)
+        np.subtract(cell.estimate, cell.truth, out=errors, where=cell.with_truth)
+        found = measures(cell)
+        return cls(plain_keys(cell), found, np.abs(errors), cell.failed, cell.oracle, cell.seconds)
+
+    @property
+    def scored(self) -> bool:
+        """A median says nothing of an estimator that mostly fails."""
+        return 2 * int(np.count_nonzero(~np.isnan(self.errors))) > len(self.errors)
+
+    def log_error(self, rows: Array) -> Array:
+        """The log of the median over these replicates, and then over each resample of them."""
+        key = np.packbits(rows).tobytes()
+        if key not in self._logs:
+            own = np.where(rows, self.errors, np.nan)
+            medians = np.append(np.median(own[rows]), resampled_medians(own))
+            self._logs[key] = np.log(np.maximum(medians, SMALLEST_ERROR))
+        return self._logs[key]
+
+
+class _Contest(NamedTuple):
+    """A setting's scored estimators, by name."""
+
+    design: Any
+    title: str
+    entrants: dict[str, _Entrant]
+
+    def best(self, metric: str) -> _Entrant:
+        """An oracle sets no standard for the others."""
+        return min(self.entrants.values(), key=lambda one: (one.oracle, one.figures[metric].value))
+
+
+def can_rank(cells: Sequence[CellSummary]) -> bool:
+    """Whether several estimators with a truth met in several designs, on equal replicates."""
+    judged = [cell for cell in cells if cell["mae"].reps]
+    sizes = {(cell.keys["design"], cell.attempted) for cell in cells}
+    return (
+        all(len({cell.keys[key] for cell in judged}) > 1 for key in ("design", "estimator"))
+        and len(sizes) == len({design for design, _ in sizes})
+        and max(size for _, size in sizes) <= MOST_REPLICATES
+    )
+
+
+def rank(cells: Iterable[Cell]) -> Ranking:
+    """The ranking of a study in which all cells of a design have the same replicates."""
+    entrants = [_Entrant.of(cell) for cell in cells]
+    contests = [contest for one in settings(entrants) if (contest := _contest(one)).entrants]
+    by_name: dict[str, list[_Entrant]] = {}
+    for entrant in entrants:
+        by_name.setdefault(entrant.keys["estimator"], []).append(entrant)
+
+    table = pd.DataFrame([_standing(name, own, contests) for name, own in by_name.items()])
+    # Those scored everywhere come first: skipping a hard setting must not raise a rank.
+    table = table.assign(partial=table["settings"] < len(contests))
+    table = table.sort_values(["partial", "relative_mae"], kind="stable", ignore_index=True)
+    table = table.drop(columns="partial").assign(of_settings=len(contests))
+    table.insert(0, "rank", table.index + 1)
+
+    pairs = _pairs(list(table["estimator"]), contests)
+    first = pairs[pairs["against"] == table["estimator"][0]].set_index("estimator")["verdict"]
+    table["against_first"] = [first.get(name, "") for name in table["estimator"]]
+    for column, word in (("better_than", BETTER), ("worse_than", WORSE)):
+        counts = pairs.loc[pairs["verdict"] == word, "estimator"].value_counts()
+        table[column] = [counts.get(name, 0) for name in table["estimator"]]
+    return Ranking(table, pairs, _by_design(list(table["estimator"]), contests))
+
+
+def _contest(setting: Setting[_Entrant]) -> _Contest:
+    scored = {one.keys["estimator"]: one for one in setting.cells if one.scored}
+    where = Setting({k: v for k, v in setting.keys.items() if k != "parameter"}, setting.cells)
+    return _Contest(setting.keys["design"], where.title, scored)
+
+
+def _standing(name: str, own: list[_Entrant], contests: list[_Contest]) -> dict[str, Any]:
+    entered = [contest for contest in contests if name in contest.entrants]
+    relative = _relative_error(name, entered)
+    ratios = {metric: [_ratio(c, name, metric) for c in entered] for metric in ("mae", "rmse")}
+    worst, worst_at = max(
+        zip(ratios["mae"], (c.title for c in entered), strict=True), default=(NAN, "")
+    )
+    covering = [c for c in entered if "coverage" in c.entrants[name].figures]
+    coverage, coverage_at = min(
+        ((c.entrants[name].figures["coverage"], c.title) for c in covering), default=(UNDEFINED, "")
+    )
+    failed, attempted = sum(one.failed for one in own), sum(len(one.errors) for one in own)
+    rmse = (one.figures["rmse"] for c in entered for one in (c.entrants[name], c.best("rmse")))
+    return {
+        "estimator": name,
+        "relative_mae": relative.value,
+        "mcse": relative.mcse,
+        "worst_relative_mae": worst,
+        "worst_setting": worst_at,
+        "relative_rmse": math.exp(_balanced([c.design for c in entered], np.log(ratios["rmse"]))),
+        "heavy_tail": any(one.heavy_tail for one in rmse),
+        "worst_coverage": coverage.value,
+        "worst_coverage_mcse": coverage.mcse,
+        "worst_coverage_setting": coverage_at,
+        "failure_rate": failed / attempted,
+        "failed": failed,
+        "attempted": attempted,
+        "seconds": float(np.mean([one.seconds for one in own])),
+        "oracle": any(one.oracle for one in own),
+        "settings": len(entered),
+    }
+
+
+def _by_design(names: list[str], contests: list[_Contest]) -> pd.DataFrame:
+    rows = []
+    for name, design in product(names, dict.fromkeys(contest.design for contest in contests)):
+        entered = [c for c in contests if c.design == design and name in c.entrants]
+        rows.append((name, design, *_relative_error(name, entered)[:2], len(entered)))
+    return pd.DataFrame(rows, columns=["estimator", "design", "relative_mae", "mcse", "settings"])
+
+
+def _relative_error(name: str, entered: list[_Contest]) -> Figure:
+    log = _log_ratio([(c.design, c.entrants[name], c.best("mae")) for c in entered], paired=False)
+    return log._replace(value=1.0).times(math.exp(log.value))
+
+
+def _ratio(contest: _Contest, name: str, metric: str) -> float:
+    own, best = (
+        one.figures[metric].value for one in (contest.entrants[name], contest.best(metric))
+    )
+    return max(own, SMALLEST_ERROR) / max(best, SMALLEST_ERROR)
+
+
+def _balanced(designs: Sequence[Any], values: Array) -> float:
+    """The mean over designs of each design's mean."""
+    return float(pd.Series(values).groupby(list(designs)).mean().mean()) if len(values) else NAN
+
+
+def _log_ratio(matches: list[tuple[Any, _Entrant, _Entrant]], *, paired: bool) -> Figure:
+    """The average log ratio of errors: on the replicates that both have, or else each on its own.
+
+    A design's settings share their samples, so they are resampled together. Designs are
+    independent, so their variances add.
+    """
+    by_design: dict[Any, list[Array]] = {}
+    reps = []
+    for design, own, other in matches:
+        rows, other_rows = ~np.isnan(own.errors), ~np.isnan(other.errors)
+        if paired:
+            rows = other_rows = rows & other_rows
+        by_design.setdefault(design, []).append(own.log_error(rows) - other.log_error(other_rows))
+        reps.append(int(np.count_nonzero(rows)))
+    if not by_design:
+        return UNDEFINED
+    logs = np.array([np.mean(ratios, axis=0) for ratios in by_design.values()])
+    mcse = math.sqrt(logs[:, 1:].var(axis=1, ddof=1).sum()) / len(logs)
+    return Figure(float(logs[:, 0].mean()), mcse if min(reps) > 1 else NAN, min(reps))
+
+
+def _pairs(names: list[str], contests: list[_Contest]) -> pd.DataFrame:
+    rows, count = [], math.comb(len(names), 2)
+    for first, second in combinations(names, 2):
+        both = [c for c in contests if first in c.entrants and second in c.entrants]
+        matches = [(c.design, c.entrants[first], c.entrants[second]) for c in both]
+        loss = _log_ratio(matches, paired=True)
+        for name, against, own in ((first, second, loss), (second, first, loss.times(-1))):
+            word = verdict(own.times(-1), count) if abs(own.value) > TIE else NOT_RESOLVED
+            ratio = math.exp(own.value)
+            rows.append((name, against, ratio, ratio * own.mcse, len(both), word))
+    columns = ["estimator", "against", "mae_ratio", "mcse", "settings", "verdict"]
+    return pd.DataFrame(rows, columns=columns)

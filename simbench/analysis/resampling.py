@@ -1,0 +1,38 @@
+"""A bootstrap of whole replicates, for the Monte Carlo error of a difference of medians."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from simbench.core.arrays import Array
+
+DRAWS = 1000
+MOST_REPLICATES = 20_000  # the draws are held in memory
+SEED = 20190101  # fixed, so that a table depends on its replicates alone
+
+
+def resampled_medians(values: Array) -> Array:
+    """The median of the values that are not NaN, in each of `DRAWS` resamples of them all.
+
+    Arrays of one length share their resamples, so results for the same replicates are paired.
+    A resample with nothing but NaN has a NaN median.
+    """
+    order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
+    if not len(order):
+        return np.full(DRAWS, np.nan)
+    # With the values sorted once, a median is where a running count of copies passes half.
+    running = _copies(len(values))[order].cumsum(axis=0, dtype=np.int16)
+    total, ordered = running[-1], values[order]
+    lower, upper = ((running < (total + step) // 2).sum(axis=0) for step in (1, 2))
+    medians = ordered[lower] / 2 + ordered[np.minimum(upper, len(order) - 1)] / 2
+    return np.where(total > 0, medians, np.nan)
+
+
+@lru_cache(maxsize=2)
+def _copies(reps: int) -> Array:
+    """How often each replicate (row) is in each resample (column)."""
+    rng = np.random.Generator(np.random.PCG64(SEED))
+    copies = np.empty((reps, DRAWS), dtype=np.int8)
+    for draw in range(DRAWS):
+        copies[:, draw] = np.bincount(rng.integers(reps, size=reps), minlength=reps)
+    return copies

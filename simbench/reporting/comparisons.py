@@ -1,0 +1,43 @@
+"""Tables of paired comparisons."""
+
+from collections.abc import Sequence
+
+from simbench.analysis.paired import FALSE_ALARMS, FEWEST_PAIRS, Comparison, judged_by
+from simbench.analysis.settings import Setting
+from simbench.reporting.tables import HEAVY_MARK, Entry, Table, name_of, used_of
+
+HEADINGS = {
+    "mse_diff": "MSE diff.",
+    "rel_precision": "Rel. precision",
+    "win_share": "Win share",
+}
+
+
+def paired_table(setting: Setting[Comparison]) -> Table:
+    reference = setting.cells[0].reference
+    rows = [
+        [
+            Entry(name_of(one.cell.estimator, one.cell.oracle)),
+            Entry(one.verdict),
+            *(Entry.of(one[metric]) for metric in HEADINGS),
+            used_of(one["mse_diff"].reps, min(one.cell.attempted, reference.attempted)),
+        ]
+        for one in setting.cells
+    ]
+    title = f"{setting.title}, against {name_of(reference.estimator, reference.oracle)}"
+    return Table(title, ["Estimator", "Verdict", *HEADINGS.values(), "Pairs"], rows, left=2)
+
+
+def paired_legend(compared: Sequence[Comparison]) -> list[str]:
+    lines = [
+        "Each estimator against the reference, on the replicates where both have an estimate. "
+        "Monte Carlo standard errors are in brackets.",
+        "MSE diff.: its mean squared error minus the reference's. Rel. precision: the reference's "
+        "variance over its own. Win share: how often it is the closer to the truth.",
+        f"Better and worse go by the MSE, at {FALSE_ALARMS:.0%} for the whole table (Bonferroni).",
+    ]
+    if any(judged_by(one.figures) == "win_share" for one in compared):
+        lines.append(f"{HEAVY_MARK} One of the two has heavy tails, so the win share decides.")
+    if any(one["mse_diff"].reps < FEWEST_PAIRS for one in compared):
+        lines.append(f"Fewer than {FEWEST_PAIRS} pairs resolve nothing.")
+    return lines

@@ -1,0 +1,148 @@
+"""A leaderboard's tables and plot."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from simbench.analysis.paired import BETTER, FALSE_ALARMS, NOT_RESOLVED, WORSE
+from simbench.analysis.ranking import Ranking
+from simbench.reporting.captions import add_title, short
+from simbench.reporting.figures import FONT_SIZE, GREY, new_figure
+from simbench.reporting.tables import HEAVY_MARK, ORACLE_MARK, Entry, Table, name_of, used_of
+from simbench.reporting.text import counted, number, percent, with_error
+from simbench.reporting.trends import PLAIN
+
+ROW_HEIGHT = 0.2
+
+
+def ranking_table(ranking: Ranking, parameter: str) -> Table:
+    standings = ranking.table.to_dict("records")
+    rows = [
+        [
+            _name(row),
+            _figure(row["relative_mae"], row["mcse"]),
+            _figure(row["worst_coverage"], row["worst_coverage_mcse"]),
+            Entry(percent(row["failure_rate"]), row["failure_rate"]),
+            Entry(number(1000 * row["seconds"], 1), row["seconds"]),
+            Entry(row["against_first"]),
+        ]
+        for row in standings
+    ]
+    header = ["Estimator", "Rel. MAE", "Min. coverage", "Failed", "ms", "Against first"]
+    settings = counted(standings[0]["of_settings"], "setting")
+    designs = counted(ranking.designs["design"].nunique(), "design")
+    title = f"Ranking for {parameter}, over {settings} of {designs}"
+    return Table(title, header, rows, list(_notes(standings)))
+
+
+def worst_case_table(ranking: Ranking, parameter: str) -> Table:
+    rows = [
+        [
+            _name(row),
+            Entry(row["worst_setting"]),
+            Entry(number(row["worst_relative_mae"], 2), row["worst_relative_mae"]),
+            Entry(number(row["relative_rmse"], 2), row["relative_rmse"], row["heavy_tail"]),
+            used_of(row["better_than"], len(ranking.table) - 1),
+            used_of(row["worse_than"], len(ranking.table) - 1),
+        ]
+        for row in ranking.table.to_dict("records")
+    ]
+    header = ["Estimator", "Worst setting", "Rel. MAE", "Rel. RMSE", "Beats", "Loses to"]
+    notes = [
+        "Rel. MAE: in the worst setting. Rel. RMSE: root mean squared error over the best, "
+        f"averaged over all settings ({HEAVY_MARK} with heavy tails in some). Both only describe "
+        "this run. Beats and loses to: of the other estimators, in paired comparisons."
+    ]
+    return Table(f"Worst cases for {parameter}", header, rows, notes, left=2)
+
+
+def designs_table(ranking: Ranking, parameter: str) -> Table:
+    found = {
+        (row["estimator"], row["design"]): _figure(row["relative_mae"], row["mcse"])
+        for row in ranking.designs.to_dict("records")
+    }
+    designs = list(dict.fromkeys(ranking.designs["design"]))
+    rows = [
+        [_name(row), *(found[row["estimator"], design] for design in designs)]
+        for row in ranking.table.to_dict("records")
+    ]
+    title = f"Median absolute error for {parameter} over the best, by design"
+    notes = ["Monte Carlo standard errors are in brackets."]
+    return Table(title, ["Estimator", *designs], rows, notes)
+
+
+def head_to_head(ranking: Ranking, name: str) -> Iterator[str]:
+    """One estimator against each of the others, in words."""
+    pairs = ranking.pairs[ranking.pairs["estimator"] == name]
+    for verdict, link in ((BETTER, "than"), (NOT_RESOLVED, "against"), (WORSE, "than")):
+        if others := list(pairs.loc[pairs["verdict"] == verdict, "against"]):
+            yield f"{name} is {verdict} {link}: {', '.join(others)}."
+
+
+def ranking_plot(
+    ranking: Ranking, parameter: str, colours: Mapping[str, str], level: float
+) -> Figure:
+    standings = ranking.table.to_dict("records")
+    figure, grid = new_figure(1, 2, height=1.4 + ROW_HEIGHT * len(standings), sharey=True)
+    errors, coverage = grid[0]
+    panels = (errors, "relative_mae", "mcse"), (coverage, "worst_coverage", "worst_coverage_mcse")
+    for place, row in enumerate(standings):
+        style: dict[str, Any] = {"color": colours[row["estimator"]], "markersize": 4, "lw": 1}
+        for axes, value, mcse in panels:
+            axes.plot(row[value] + np.array([-2, 2]) * row[mcse], [place] * 2, **style)
+            axes.plot(row[value], place, "o", **style)
+        errors.plot(row["worst_relative_mae"], place, "x", **style)
+    for axes, best in ((errors, 1.0), (coverage, level)):
+        axes.axvline(best, color=GREY, linestyle="--", linewidth=0.8, zorder=1)
+        axes.grid(axis="y", color="#EEEEEE")
+        axes.set_axisbelow(True)
+    errors.set(xscale="log", ylim=(len(standings) - 0.4, -0.6), ylabel="Estimator")
+    low, high = errors.get_xlim()
+    if high < 200 * low:
+        steps = (1, 2, 5) if high > 5 * low else (1, 1.2, 1.5, 2, 3, 4, 6, 8)
+        errors.xaxis.set_major_locator(LogLocator(subs=steps))
+    errors.xaxis.set_major_formatter(PLAIN)
+    errors.xaxis.set_minor_formatter(NullFormatter())
+    errors.set_yticks(range(len(standings)), [short(_name(row).text) for row in standings])
+    errors.set_xlabel("Median absolute error over the best")
+    coverage.set(xlim=(-0.03, 1.03), xlabel="Lowest coverage")
+    figure.supxlabel(
+        "Dot: average over settings, or lowest coverage, \N{PLUS-MINUS SIGN}2 Monte Carlo "
+        "standard errors. Cross: worst setting.",
+        size=FONT_SIZE - 2,
+    )
+    add_title(figure, f"Ranking for {parameter}")
+    return figure
+
+
+def _name(row: Mapping[Any, Any]) -> Entry:
+    return Entry(f"{row['rank']}. {name_of(row['estimator'], row['oracle'])}", row["rank"])
+
+
+def _figure(value: float, mcse: float) -> Entry:
+    return Entry(with_error(value, mcse), value)
+
+
+def _notes(standings: list[dict[Any, Any]]) -> Iterator[str]:
+    yield (
+        "Rel. MAE: median absolute error over the best in each setting, as a geometric mean with "
+        "equal weight for each design. Min. coverage: in its worst setting. "
+        "Monte Carlo standard errors are in brackets. ms: time per replicate, with its fits."
+    )
+    yield (
+        f"Verdicts are paired on the same replicates, at {FALSE_ALARMS:.0%} for all pairs together "
+        "(Bonferroni)."
+    )
+    if any(row["failed"] for row in standings):
+        yield "Where replicates failed, the measures are conditional on success."
+    if any(row["settings"] and math.isnan(row["worst_coverage"]) for row in standings):
+        yield "An estimator without standard errors has no coverage."
+    if any(row["oracle"] for row in standings):
+        yield f"{ORACLE_MARK} Uses the truth, so it sets no standard for the others."
+    if partial := [row for row in standings if row["settings"] < row["of_settings"]]:
+        counts = ", ".join(f"{row['estimator']} ({row['settings']})" for row in partial)
+        yield f"Ranked last, since they mostly succeed in only so many settings: {counts}."
