@@ -1,8 +1,8 @@
 """The super learner of van der Laan, Polley and Hubbard (2007): a cross-validated mix of fits."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,11 +12,8 @@ from simbench.numerics.links import expit
 from simbench.numerics.ridge import ridge_linear, ridge_logistic
 from simbench.numerics.splines import additive_splines
 
-# Called with row numbers, it fits on the first and predicts for the second.
-Candidate = Callable[[Array, Array], Array]
-
 LOGISTIC_RIDGE = 0.01  # C=100 in scikit-learn; it gives separated data a fit
-LINEAR_RIDGE = 1e-9  # a row; it only picks the shortest of equally good fits
+LINEAR_RIDGE = 1e-9  # it only picks the shortest of equally good fits
 SPLINE_PIECES = 4
 TREES = 100
 SMALLEST_LEAF = 10
@@ -24,23 +21,39 @@ MOST_PRODUCTS = 2_000
 MOST_PRODUCT_ENTRIES = 250_000_000
 
 
-def _with_products(columns: Array) -> Array:
-    first, second = np.triu_indices(columns.shape[1], 1)
-    if len(first) > MOST_PRODUCTS or len(first) * len(columns) > MOST_PRODUCT_ENTRIES:
+class _Task(NamedTuple):
+    """What every candidate learns from. The rows are in the order of their folds."""
+
+    columns: Array  # standardised; a candidate predicts for all of them
+    rows: Array
+    y: Array
+    folds: list[slice]
+    binary: bool
+
+
+class _Predictions(NamedTuple):
+    fitted: Array
+    unseen: Array  # each training row's, from the fit without its fold
+
+
+def _products(columns: Array) -> list[Array]:
+    n, width = columns.shape
+    count = width * (width - 1) // 2
+    if count > MOST_PRODUCTS or count * n > MOST_PRODUCT_ENTRIES:
         raise EstimationError(
-            f"{columns.shape[1]} columns have too many products for the candidate 'interactions' "
+            f"{width} columns have too many products for the candidate 'interactions' "
             f"(at most {MOST_PRODUCTS:,}, and {MOST_PRODUCT_ENTRIES:,} numbers in all); "
             "leave it out of the library"
         )
-    return np.concatenate([columns.T, columns.T[first] * columns.T[second]]).T
+    return [columns.T[j] * columns.T[j + 1 :] for j in range(width)]
 
 
-# By name: the regressors that a regression makes of the standardised columns.
-REGRESSIONS: dict[str, Callable[[Array], Array]] = {
-    "mean": lambda columns: columns[:, :0],
-    "linear": lambda columns: columns,
-    "interactions": _with_products,
-    "splines": lambda columns: additive_splines(columns, slice(None), SPLINE_PIECES),
+# By name: a regression's blocks of regressors, one a row, made of the standardised columns.
+REGRESSIONS: dict[str, Callable[[Array], list[Array]]] = {
+    "mean": lambda columns: [],
+    "linear": lambda columns: [columns.T],
+    "interactions": lambda columns: [columns.T, *_products(columns)],
+    "splines": lambda columns: [additive_splines(columns, slice(None), SPLINE_PIECES).T],
 }
 # By name: the stem of a class in sklearn.ensemble, and its settings.
 ENSEMBLES: dict[str, tuple[str, dict[str, Any]]] = {
@@ -67,22 +80,17 @@ def super_learn(
     from scipy.optimize import nnls
 
     members = _members(library, binary)
-    response = np.zeros(len(columns))
-    response[rows] = y
-    standard = _standardised(columns, rows)
-    candidates = [_candidate(member, standard, response, rng, binary) for member in members]
-    predictions = [candidate(rows, np.arange(len(columns))) for candidate in candidates]
-    if len(candidates) == 1:
-        return predictions[0]
-
-    unseen = np.empty((len(rows), len(candidates)))
-    for held_out in fold == np.unique(fold)[:, None]:
-        for place, candidate in enumerate(candidates):
-            unseen[held_out, place] = candidate(rows[~held_out], rows[held_out])
-    weights = nnls(unseen, y)[0]
+    order = np.argsort(fold, kind="stable")
+    edges = np.unique(np.bincount(fold + 1).cumsum())
+    folds = [slice(*ends) for ends in pairwise(edges)] if len(members) > 1 else []
+    task = _Task(_standardised(columns, rows), rows[order], y[order], folds, binary)
+    fitted, unseen = zip(*(_learn(member, task, rng) for member in members), strict=True)
+    if len(members) == 1:
+        return fitted[0]
+    weights = nnls(np.transpose(unseen), task.y)[0]
     if not weights.any():  # no candidate beats predicting 0, so take the nearest
-        weights[((unseen.T - y) ** 2).sum(axis=1).argmin()] = 1.0
-    return weights @ predictions / weights.sum()
+        weights[((unseen - task.y) ** 2).sum(axis=1).argmin()] = 1.0
+    return weights @ fitted / weights.sum()
 
 
 def assign_folds(origin: Array, t: Array, count: int, rng: np.random.Generator) -> Array:
@@ -124,34 +132,49 @@ def _is_classifier(model: Any) -> bool:
 def _standardised(columns: Array, rows: Array) -> Array:
     if not np.isfinite(columns).all():
         raise EstimationError("a working model has missing or infinite values in its columns")
-    varying = columns[:, np.ptp(columns[rows], axis=0) > 0]
-    return np.asfortranarray((varying - varying[rows].mean(axis=0)) / varying[rows].std(axis=0))
+    vectors = np.ascontiguousarray(columns.T)
+    train = vectors.take(rows, axis=1)
+    varies = np.ptp(train, axis=1) > 0
+    centre, spread = train.mean(axis=1)[varies, None], train.std(axis=1)[varies, None]
+    return ((vectors[varies] - centre) / spread).T
 
 
-def _candidate(
-    member: Any, columns: Array, y: Array, rng: np.random.Generator, binary: bool
-) -> Candidate:
-    if not columns.shape[1]:  # scikit-learn would refuse
+def _learn(member: Any, task: _Task, rng: np.random.Generator) -> _Predictions:
+    if not task.columns.shape[1]:  # scikit-learn would refuse
         member = "mean"
     if isinstance(member, str) and member in REGRESSIONS:
-        return _regression(REGRESSIONS[member](columns), y, binary)
-    return partial(_fit_and_predict, _seeded(member, rng, binary), columns, y, binary)
+        return _regression(REGRESSIONS[member](task.columns), task)
+    return _scikit_learn(_seeded(member, rng, task.binary), task)
 
 
-def _regression(regressors: Array, y: Array, binary: bool) -> Candidate:
-    design = np.empty((len(y), 1 + regressors.shape[1]))
-    design[:, 0], design[:, 1:] = 1.0, regressors
-    start = None  # the first fit, on all rows, is close to every fold's
+def _regression(regressors: list[Array], task: _Task) -> _Predictions:
+    vectors = np.concatenate([np.ones((1, len(task.columns))), *regressors])
+    train = vectors.take(task.rows, axis=1)
+    fit, penalty = (ridge_logistic, LOGISTIC_RIDGE) if task.binary else (ridge_linear, LINEAR_RIDGE)
+    on_all, *without = fit(train, task.y, task.folds, penalty)
+    fitted, unseen = on_all @ vectors, np.zeros(len(task.y))
+    for fold, coefficients in zip(task.folds, without, strict=True):
+        unseen[fold] = coefficients @ train[:, fold]
+    if task.binary:
+        return _Predictions(expit(fitted), expit(unseen))
+    return _Predictions(fitted, unseen)
 
-    def candidate(train: Array, at: Array) -> Array:
-        nonlocal start
-        if not binary:
-            return design[at] @ ridge_linear(design[train], y[train], LINEAR_RIDGE * len(train))
-        coefficients = ridge_logistic(design[train], y[train], LOGISTIC_RIDGE, start)
-        start = coefficients if start is None else start
-        return expit(design[at] @ coefficients)
 
-    return candidate
+def _scikit_learn(model: Any, task: _Task) -> _Predictions:
+    from sklearn.base import clone
+    from threadpoolctl import threadpool_limits
+
+    train = task.columns[task.rows]
+
+    def predict(without: slice, at: Array) -> Array:
+        fit = clone(model).fit(np.delete(train, without, axis=0), np.delete(task.y, without))
+        return fit.predict_proba(at)[:, 1] if task.binary else fit.predict(at)
+
+    unseen = np.zeros(len(task.y))
+    with threadpool_limits(1):  # OpenMP loads with scikit-learn, after the engine set its limit
+        for fold in task.folds:
+            unseen[fold] = predict(fold, train[fold])
+        return _Predictions(predict(slice(0), task.columns), unseen)
 
 
 def _seeded(member: Any, rng: np.random.Generator, binary: bool) -> Any:
@@ -166,12 +189,3 @@ def _seeded(member: Any, rng: np.random.Generator, binary: bool) -> Any:
         if name.endswith("random_state") and value is None
     }
     return base.clone(member).set_params(**seeds)
-
-
-def _fit_and_predict(
-    model: Any, columns: Array, y: Array, binary: bool, train: Array, at: Array
-) -> Array:
-    from sklearn.base import clone
-
-    fitted = clone(model).fit(columns[train], y[train])
-    return fitted.predict_proba(columns[at])[:, 1] if binary else fitted.predict(columns[at])
