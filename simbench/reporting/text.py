@@ -33,7 +33,7 @@ def number(value: float, decimals: int | None = None) -> str:
         return MISSING
     if abs(value) >= LARGEST_FIXED or (decimals is None and 0 < abs(value) < SMALLEST_FIXED):
         return f"{value:.2e}"
-    return f"{value:z.{_decimals(value) if decimals is None else decimals}f}"
+    return f"{value:z.{decimals_for(value) if decimals is None else decimals}f}"
 
 
 def with_error(value: float, error: float) -> str:
@@ -42,7 +42,7 @@ def with_error(value: float, error: float) -> str:
         return number(value)
     if 0 < error < SMALLEST_FIXED or max(abs(value), error) >= LARGEST_FIXED:
         return f"{number(value)} ({error:.1e})"
-    decimals = _decimals(error or value)
+    decimals = decimals_for(error or value)
     return f"{number(value, decimals)} ({number(error, decimals)})"
 
 
@@ -105,7 +105,7 @@ def markdown_table(header: Sequence[str], rows: Table, *, left: int = 1) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in (lines[0], rule, *lines[1:]))
 
 
-def _decimals(size: float) -> int:
+def decimals_for(size: float) -> int:
     """Three, or fewer for a large number, or more to give a small one two digits."""
     magnitude = math.floor(math.log10(abs(size))) if size else -1
     return 1 - magnitude if magnitude < -3 else min(max(2 - magnitude, 0), 3)

@@ -1,0 +1,63 @@
+"""Why a regression on a user's data has no fit, in terms of its columns and rows."""
+
+from bisect import bisect_left
+from collections.abc import Mapping
+
+import numpy as np
+
+from simbench.core.arrays import Array
+from simbench.numerics.basis import basis_of
+from simbench.numerics.regression import Regression, fit_binary
+
+MOST_NAMED = 8
+
+
+def separation(columns: Mapping[str, Array], y: Array, rows: Array, response: str) -> str:
+    """The columns that predict a 0/1 `y` perfectly in some rows, or nothing if none do."""
+    ones = y == 1
+    if ones.all() or not ones.any():
+        return ""
+    for name, values in columns.items():
+        for upper in (ones, ~ones):
+            below, above = values[~upper].max(), values[upper].min()
+            certain = (values > below) | (values < above)
+            if below <= above and certain.any():
+                count, first = np.count_nonzero(certain), rows[certain.argmax()]
+                where = f"row {first}" if count == 1 else f"{count:,} rows (first: row {first})"
+                return f"{name!r} predicts {response} perfectly in {where}"
+    names = _separating_together(columns, y)
+    return f"{_listed(names)} together predict {response} perfectly in some rows" if names else ""
+
+
+def undetermined(columns: Mapping[str, Array], arm: Array, who: str) -> str:
+    """The columns whose coefficients the rows of `arm` cannot give, though other rows need them."""
+    if arm.sum() <= len(columns):
+        return f"{who} are {arm.sum():,}, too few for {len(columns):,} columns and an intercept"
+    if not columns:
+        return ""
+    matrix = np.array(list(columns.values())).T
+    everywhere, within = (basis_of(it).transform[:, 1:].any(axis=0) for it in (matrix, matrix[arm]))
+    names = [name for name, lost in zip(columns, everywhere & ~within, strict=True) if lost]
+    if not names:
+        return ""
+    return f"among {who}, {_listed(names)}: constant, or determined by the other columns"
+
+
+def _separating_together(columns: Mapping[str, Array], y: Array) -> list[str]:
+    """The diverging coefficients are the largest, so try the columns in that order."""
+
+    def fit(names: list[str]) -> Regression:
+        return fit_binary(basis_of(np.array([columns[n] for n in names]).T), y, strict=False)
+
+    names = list(columns)
+    if not names or (full := fit(names)).converged:
+        return []
+    sizes = np.abs(full.coefficients[1:]) * [columns[name].std() for name in names]
+    names = [names[place] for place in np.argsort(-sizes)]
+    count = bisect_left(range(len(names)), True, lo=1, key=lambda k: not fit(names[:k]).converged)
+    return [name for name in columns if name in names[:count]]
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - MOST_NAMED:,} more" if len(names) > MOST_NAMED else ""
+    return ", ".join(map(repr, names[:MOST_NAMED])) + more

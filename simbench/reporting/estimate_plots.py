@@ -1,0 +1,76 @@
+"""The forest, overlap and balance plots of estimates from real data."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from simbench.analysis.weighting import BALANCED, Weighting
+from simbench.core.estimands import ATE, ATT
+from simbench.reporting.estimate_tables import least_balanced, weighted_heading
+from simbench.reporting.figures import COLOURS, FONT_SIZE, GREY, MARKERS, label, new_figure
+
+ROW_HEIGHT = 0.24  # inches
+BINS = 50
+MOST_PANELS = 12
+LONGEST_LABEL = 40
+
+
+def forest_plot(estimates: pd.DataFrame, level: float, outcome: str) -> Figure:
+    panels = list(estimates.groupby("parameter", sort=False))[:MOST_PANELS]
+    heights = [0.7 + ROW_HEIGHT * len(rows) for _, rows in panels]
+    figure, axes = new_figure(len(panels), height=sum(heights) + 0.2, height_ratios=heights)
+    for one, (parameter, rows) in zip(axes.flat, panels, strict=True):
+        places = np.arange(len(rows))
+        if parameter in (ATE[0], ATT[0]):
+            one.axvline(0, color=GREY, linewidth=0.8, linestyle=":")
+        one.hlines(places, rows["ci_low"], rows["ci_high"], color=COLOURS[0], linewidth=1.5)
+        one.plot(rows["estimate"], places, "o", color=COLOURS[0], markersize=5)
+        pairs = zip(rows["estimator"], rows["error"], strict=True)
+        one.set_yticks(places, [_short(name) + " (failed)" * bool(error) for name, error in pairs])
+        one.set_ylim(len(rows) - 0.4, -0.6)
+        intervals = f", with {level * 100:g}% intervals" * bool(rows["ci_low"].notna().any())
+        one.set_xlabel(f"{_short(parameter)} of {_short(outcome)}{intervals}")
+    return figure
+
+
+def overlap_plot(weighting: Weighting) -> Figure:
+    """Each group's propensities as shares of that group: one drawn upwards, one downwards."""
+    figure, ((one,),) = new_figure()
+    first, second = next(iter(weighting.groups.values()))
+    sides = {first.name: first.member}
+    sides["missing" if "mean" in weighting.groups else second.name] = ~first.member
+    edges = np.histogram_bin_edges(weighting.propensity, BINS).clip(0, 1)
+    for (name, member), sign, colour in zip(sides.items(), (1, -1), COLOURS, strict=False):
+        values = weighting.propensity[member]
+        shares = sign * np.histogram(values, edges)[0] / len(values)
+        one.stairs(shares, edges, fill=True, color=colour, label=f"{name} ({len(values):,} rows)")
+    one.axhline(0, color="white", linewidth=0.8)
+    one.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{abs(share) * 100:.3g}%"))
+    one.set(xlabel="Fitted propensity", ylabel="Share of the group")
+    figure.legend(loc="outside upper center", ncols=2, frameon=False, fontsize=FONT_SIZE)
+    return figure
+
+
+def balance_plot(balance: pd.DataFrame) -> Figure:
+    shown = least_balanced(balance)
+    shown = shown.iloc[np.argsort(shown["unweighted"].abs().fillna(0).to_numpy(), kind="stable")]
+    figure, ((one,),) = new_figure(height=1.1 + ROW_HEIGHT * len(shown))
+    places, after = np.arange(len(shown)), list(shown.columns[2:])
+    one.axvspan(-BALANCED, BALANCED, color="#eeeeee", label=f"Within {BALANCED}")
+    one.axvline(0, color=GREY, linewidth=0.8)
+    one.plot(shown["unweighted"], places, "o", color=GREY, fillstyle="none", label="Unweighted")
+    for column, colour, marker in zip(after, COLOURS, MARKERS, strict=False):
+        one.plot(shown[column], places, marker, color=colour, label=weighted_heading(column, after))
+    one.set_yticks(places, map(_short, shown["covariate"]))
+    one.set_ylim(-0.6, len(shown) - 0.4)
+    part = f" (the {len(shown)} least balanced of {len(balance):,})" * (len(shown) < len(balance))
+    one.set_xlabel(f"Standardised difference of means{part}")
+    figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize=FONT_SIZE)
+    return figure
+
+
+def _short(name: object) -> str:
+    """Cut in the middle: a level's name comes last."""
+    text, half = str(name), LONGEST_LABEL // 2
+    return label(text if len(text) <= LONGEST_LABEL else f"{text[:half]}...{text[3 - half :]}")
