@@ -14,6 +14,7 @@ from simbench.core.variants import variant
 
 if TYPE_CHECKING:
     from simbench.analysis.frames import summarize
+    from simbench.learners.scikit import sklearn_learner
     from simbench.workflows.reproduce import reproduce
     from simbench.workflows.run import run
 
@@ -31,6 +32,7 @@ __all__ = [
     "reproduce",
     "run",
     "shared",
+    "sklearn_learner",
     "summarize",
     "variant",
 ]
@@ -39,6 +41,7 @@ __all__ = [
 _LAZY = {
     "reproduce": "workflows.reproduce",
     "run": "workflows.run",
+    "sklearn_learner": "learners.scikit",
     "summarize": "analysis.frames",
 }
 

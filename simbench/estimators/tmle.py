@@ -12,7 +12,8 @@ from simbench.core.estimands import ATE, from_means
 from simbench.core.estimate import Estimate
 from simbench.core.fits import arm_rows
 from simbench.core.sample import Sample, original_rows
-from simbench.learners.super_learner import assign_folds, super_learn
+from simbench.learners.scikit import assign_folds
+from simbench.learners.super_learner import super_learn
 from simbench.numerics.basis import basis_of
 from simbench.numerics.links import logit
 from simbench.numerics.regression import fit_binary

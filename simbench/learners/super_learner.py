@@ -8,6 +8,7 @@ import numpy as np
 
 from simbench.core.arrays import Array
 from simbench.core.errors import EstimationError, UsageError, unknown
+from simbench.learners.scikit import is_classifier, seeded
 from simbench.numerics.links import expit
 from simbench.numerics.ridge import ridge_linear, ridge_logistic
 from simbench.numerics.splines import additive_splines
@@ -93,40 +94,18 @@ def super_learn(
     return weights @ fitted / weights.sum()
 
 
-def assign_folds(origin: Array, t: Array, count: int, rng: np.random.Generator) -> Array:
-    """A random fold for each row. Each arm is spread evenly, and copies of a row stay together."""
-    _, first, copy_of = np.unique(origin, return_index=True, return_inverse=True)
-    fold = np.empty(len(first), dtype=np.intp)
-    fold[np.lexsort((rng.random(len(first)), t[first]))] = np.arange(len(first)) % count
-    return fold[copy_of]
-
-
 def _members(library: Any, binary: bool) -> list[Any]:
     """The library's names, and those of its models that suit this response."""
     members = []
     for member in library if isinstance(library, list | tuple) else [library]:
         if isinstance(member, str) and member not in REGRESSIONS | ENSEMBLES:
             raise unknown("candidate of a super learner", member, REGRESSIONS | ENSEMBLES)
-        if isinstance(member, str) or _is_classifier(member) == binary:
+        if isinstance(member, str) or is_classifier(member) == binary:
             members.append(member)
     if not members:
         wanted = "classifier for the propensity" if binary else "regressor for the outcome"
         raise UsageError(f"the library has no {wanted}. Add one, or a name such as 'linear'.")
     return members
-
-
-def _is_classifier(model: Any) -> bool:
-    from sklearn.base import BaseEstimator, is_classifier, is_regressor
-
-    if isinstance(model, BaseEstimator):
-        if is_classifier(model) and hasattr(model, "predict_proba"):
-            return True
-        if is_regressor(model):
-            return False
-    raise UsageError(
-        f"a library cannot hold {model!r}. Give a name, a scikit-learn regressor such as Ridge(), "
-        "or a classifier that has predict_proba."
-    )
 
 
 def _standardised(columns: Array, rows: Array) -> Array:
@@ -144,7 +123,7 @@ def _learn(member: Any, task: _Task, rng: np.random.Generator) -> _Predictions:
         member = "mean"
     if isinstance(member, str) and member in REGRESSIONS:
         return _regression(REGRESSIONS[member](task.columns), task)
-    return _scikit_learn(_seeded(member, rng, task.binary), task)
+    return _scikit_learn(seeded(_model(member, task.binary), rng), task)
 
 
 def _regression(regressors: list[Array], task: _Task) -> _Predictions:
@@ -177,15 +156,10 @@ def _scikit_learn(model: Any, task: _Task) -> _Predictions:
         return _Predictions(predict(slice(0), task.columns), unseen)
 
 
-def _seeded(member: Any, rng: np.random.Generator, binary: bool) -> Any:
-    from sklearn import base, ensemble
+def _model(member: Any, binary: bool) -> Any:
+    from sklearn import ensemble
 
-    if isinstance(member, str):
-        stem, settings = ENSEMBLES[member]
-        member = getattr(ensemble, stem + ("Classifier" if binary else "Regressor"))(**settings)
-    seeds = {
-        name: int(rng.integers(2**31))
-        for name, value in member.get_params().items()
-        if name.endswith("random_state") and value is None
-    }
-    return base.clone(member).set_params(**seeds)
+    if not isinstance(member, str):
+        return member
+    stem, settings = ENSEMBLES[member]
+    return getattr(ensemble, stem + ("Classifier" if binary else "Regressor"))(**settings)

@@ -14,7 +14,7 @@ from simbench.core.errors import EstimationError, UsageError
 from simbench.core.sample import Sample
 from simbench.engine.direct import evaluate
 from simbench.estimators.tmle import tmle
-from simbench.learners.super_learner import assign_folds
+from simbench.learners.scikit import assign_folds
 
 
 def draw(n=400):
@@ -128,7 +128,7 @@ def test_too_many_products_are_refused():
         ({"library": ["forrest"]}, "Did you mean 'forest'"),
         ({"library": [LinearRegression()]}, "no classifier"),
         ({"library": ["linear", LinearSVC()]}, "predict_proba"),
-        ({"library": [LinearRegression]}, "cannot hold"),
+        ({"library": [LinearRegression]}, "cannot fit"),
         ({"library": []}, "no regressor"),
         ({"folds": 1}, "at least 2 folds"),
         ({"bound": 0.5}, "below 0.5"),

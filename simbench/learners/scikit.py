@@ -1,0 +1,162 @@
+"""Any scikit-learn classifier or regressor as a learner, with optional cross-fitting."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from simbench.core.arrays import Array, Rows
+from simbench.core.components import ROLES, Learner
+from simbench.core.decorators import shared
+from simbench.core.errors import EstimationError, UsageError, unknown
+from simbench.core.fingerprint import digest, fingerprint
+from simbench.core.fits import Outcome, each_arm
+from simbench.core.registry import LEARNERS
+from simbench.core.sample import Sample, original_rows
+from simbench.learners.inputs import require_both_arms
+
+
+def sklearn_learner(
+    model: Any, /, name: str, *, role: str | None = None, folds: int | None = None
+) -> Learner:
+    """Register a scikit-learn model under `name`, for `ps_learner` or `or_learner`.
+
+    Each replicate fits fresh clones of it on the working model's columns, for the outcome one in
+    each arm. An unset `random_state` is drawn from the replicate's stream.
+
+    role: `propensity` or `outcome`. By default a classifier fits the propensity, and a regressor
+        the outcome. A classifier can also fit a 0/1 outcome.
+    folds: cross-fit, so that no row is predicted by a model that saw it. Without it the run's
+        option `folds` holds, whose default of 1 fits once on all rows.
+    """
+    if not isinstance(name, str) or not name.strip():
+        raise UsageError(f"a learner needs a name, but got {name!r}.")
+    learner = replace(as_learner(model, role), name=name)
+    if folds is not None:
+        learner = replace(learner, pinned={"folds": _checked(folds)})
+    LEARNERS[learner.role].add(learner, built_in=False)
+    return learner
+
+
+def as_learner(model: Any, role: str | None = None) -> Learner:
+    """The model as a learner that is not registered, and is named as scikit-learn prints it."""
+    from sklearn import __version__, base
+
+    classifies = is_classifier(model)
+    role = role or ("propensity" if classifies else "outcome")
+    if role not in ROLES:
+        raise unknown("role", role, ROLES)
+    model = base.clone(model)  # later changes to the caller's object must not reach stored rows
+
+    def propensity(
+        sample: Sample,
+        ps_columns: Array,
+        train: Rows,
+        fold_order: Array,
+        rng: np.random.Generator,
+        *,
+        folds: int = 1,
+    ) -> Array:
+        require_both_arms(sample.t[train])
+        rows, fold = np.arange(len(sample))[train], fold_order % _checked(folds)
+        return _cross_fitted(seeded(model, rng), ps_columns, sample.t, rows, fold)
+
+    def outcome(
+        sample: Sample,
+        or_columns: Array,
+        train: Rows,
+        fold_order: Array,
+        rng: np.random.Generator,
+        *,
+        folds: int = 1,
+    ) -> Outcome:
+        def fit(rows: Array) -> Array:
+            if classifies and not np.isin(sample.y[rows], (0, 1)).all():
+                raise UsageError(
+                    f"{type(model).__name__} is a classifier, but the outcome is not 0 or 1. "
+                    "Give or_learner a regressor."
+                )
+            fold = fold_order % _checked(folds)
+            return _cross_fitted(seeded(model, rng), or_columns, sample.y, rows, fold)
+
+        return Outcome(*each_arm(sample, train, fit))
+
+    printed = " ".join(repr(model).split())
+    return Learner(
+        name=printed,
+        role=role,
+        function=propensity if role == "propensity" else outcome,
+        note=f"scikit-learn's {printed}.",
+        stamp=digest(fingerprint([model, __version__])),
+    )
+
+
+@shared
+def fold_order(sample: Sample, rng: np.random.Generator) -> Array:
+    """Numbers whose remainder by k deals the rows into k folds, the same for both models."""
+    return assign_folds(original_rows(sample), sample.t, len(sample), rng)
+
+
+def assign_folds(origin: Array, t: Array, count: int, rng: np.random.Generator) -> Array:
+    """A random fold for each row. Each arm is spread evenly, and copies of a row stay together."""
+    _, first, copy_of = np.unique(origin, return_index=True, return_inverse=True)
+    fold = np.empty(len(first), dtype=np.intp)
+    fold[np.lexsort((rng.random(len(first)), t[first]))] = np.arange(len(first)) % count
+    return fold[copy_of]
+
+
+def is_classifier(model: Any) -> bool:
+    """False for a regressor. Anything that cannot predict a mean is refused."""
+    from sklearn import base
+
+    if isinstance(model, base.BaseEstimator):
+        if base.is_classifier(model) and hasattr(model, "predict_proba"):
+            return True
+        if base.is_regressor(model):
+            return False
+    raise UsageError(
+        f"{model!r} cannot fit a working model. Give a scikit-learn regressor such as Ridge(), "
+        "or a classifier that has predict_proba (CalibratedClassifierCV adds it to any other)."
+    )
+
+
+def seeded(model: Any, rng: np.random.Generator) -> Any:
+    """A clone in which every unset `random_state`, a pipeline's steps' too, comes from `rng`."""
+    from sklearn.base import clone
+
+    seeds = {
+        name: int(rng.integers(2**31))
+        for name, value in model.get_params().items()
+        if name.endswith("random_state") and value is None
+    }
+    return clone(model).set_params(**seeds)
+
+
+def _fit_and_predict(model: Any, columns: Array, y: Array, train: Array, at: Array) -> Array:
+    """The mean of `y` at the rows `at`, by a clone that is fitted on the rows `train`."""
+    from sklearn.base import clone
+
+    if not columns.shape[1] or not np.ptp(y[train]):  # many models refuse these
+        return np.full(len(at), y[train].mean())
+    fitted = clone(model).fit(columns[train], y[train])
+    if is_classifier(model):
+        return fitted.predict_proba(columns[at])[:, 1]
+    return np.ravel(fitted.predict(columns[at]))
+
+
+def _cross_fitted(model: Any, columns: Array, y: Array, rows: Array, fold: Array) -> Array:
+    if not fold.any():
+        return _fit_and_predict(model, columns, y, rows, np.arange(len(y)))
+    if not np.ptp(fold[rows]):
+        raise EstimationError("cross-fitting needs two distinct rows in each arm")
+    predictions = np.empty(len(y))
+    for number in np.unique(fold):
+        train, at = rows[fold[rows] != number], np.flatnonzero(fold == number)
+        predictions[at] = _fit_and_predict(model, columns, y, train, at)
+    return predictions
+
+
+def _checked(folds: Any) -> int:
+    if isinstance(folds, bool) or not isinstance(folds, int | np.integer) or folds < 1:
+        raise UsageError(f"folds must be a whole number of at least 1, not {folds!r}.")
+    return int(folds)
