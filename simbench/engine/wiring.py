@@ -141,7 +141,8 @@ class Wiring:
             for name in component.needs
         )
         self._path.pop()
-        key = (str(component), fingerprint(options), *(need.key for need in needs))
+        name = f"{getattr(component, 'role', '')} {component}"  # two roles may share a name
+        key = (name, fingerprint(options), *(need.key for need in needs))
         call: Callable[..., Any] = partial(component.function, **options)
         if isinstance(component, Learner):
             call = partial(given.as_fit, component, call)
