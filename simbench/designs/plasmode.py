@@ -13,7 +13,8 @@ from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimands import ATE, ATT
 from simbench.core.sample import Draw, Sample
 from simbench.learners.obstacles import separation, undetermined
-from simbench.learners.super_learner import assign_folds, super_learn
+from simbench.learners.scikit import assign_folds
+from simbench.learners.super_learner import super_learn
 from simbench.numerics.basis import basis_of
 from simbench.numerics.regression import fit_binary, fit_linear
 
