@@ -22,7 +22,7 @@ GREY = "#555555"
 # eight, no palette is easy to tell apart, so every plot also names or shapes each estimator.
 COLOURS = (
     *("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000"),
-    *("#882255", "#999933", "#332288", "#44AA99", "#AA4499", "#117733", "#999999", "#DDCC77"),
+    *("#882255", "#999933", "#332288", "#44AA99", "#AA4499", "#117733", "#661100", "#DDCC77"),
 )
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "p", "h")
 

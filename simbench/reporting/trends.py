@@ -19,7 +19,8 @@ from simbench.reporting.tables import main_metrics, name_of
 
 WIDE_RANGE = 30  # a ratio of sizes that calls for a logarithmic axis
 MOST_TICKS = 7
-DODGE = 0.06  # of the axis, over which estimators are spread so that their bars do not hide
+DODGE = 0.02  # of the axis between neighbouring estimators, so that their bars do not hide
+MOST_DODGE = 0.3  # of the smallest gap between values, for all of them
 LARGEST = 1e100
 PLAIN = FuncFormatter(lambda value, _: f"{value:g}".replace("-", "\N{MINUS SIGN}"))
 
@@ -43,7 +44,7 @@ def trend_plot(
     for cell in cells:
         series.setdefault(cell.estimator, []).append(cell)
     names = [_legend_label(line) for line in series.values()]
-    per_line = max(min(90 // (max(map(len, names)) + 8), 4), 1)
+    per_line = max(min(102 // (max(map(len, names)) + 8), 4), 1)
     rows, columns = math.ceil(len(shown) / 2), min(len(shown), 2)
     legend_height = 0.19 * (math.ceil(len(series) / per_line) + 1)
     figure, grid = new_figure(rows, columns, height=0.5 + 2.2 * rows + legend_height)
@@ -52,8 +53,9 @@ def trend_plot(
     styles: dict[str, Any] = {
         name: {"color": colours[name], "marker": shapes[name]} for name in series
     }
-    span = max(places.values()) - min(places.values())
-    shifts = (np.arange(len(series)) - (len(series) - 1) / 2) * DODGE * span / max(len(series), 4)
+    gaps = np.diff(list(places.values()))
+    step = min(DODGE * gaps.sum(), MOST_DODGE * gaps.min() / len(series))
+    shifts = (np.arange(len(series)) - (len(series) - 1) / 2) * step
     for axes, metric in zip(grid.flat, shown, strict=False):
         for (name, line), shift in zip(series.items(), shifts, strict=True):
             _draw(axes, line, metric, key, {v: x + shift for v, x in places.items()}, styles[name])

@@ -1,0 +1,99 @@
+import csv
+import re
+
+import pandas as pd
+import pytest
+from rich.cells import cell_len
+
+from simbench.analysis.summary import summarize_cells
+from simbench.reporting.files import file_name, replacing, write_csv
+from simbench.reporting.html import summary_html
+from simbench.reporting.terminal import summary_text
+from simbench.reporting.text import markdown_table, percent, text_table, with_error
+from tests.analysis.made import A_SE, AWKWARD_NAMES, A, cell
+
+NAN = float("nan")
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (0.266667, 0.206828, "0.267 (0.207)"),
+        (210.123, 12.34, "210.1 (12.3)"),
+        (-0.00001, 0.01, "0.000 (0.010)"),
+        (0.00123, 0.00004, "0.001230 (0.000040)"),
+        (3e12, 2e12, "3.00e+12 (2.0e+12)"),
+        (1.5, NAN, "1.50"),
+        (NAN, NAN, "-"),
+    ],
+)
+def test_a_figure_has_the_decimals_that_its_error_calls_for(value, error, text):
+    assert with_error(value, error) == text
+
+
+def test_a_percentage_is_never_rounded_to_all_or_none():
+    assert [*map(percent, (0, 1e-5, 0.5, 0.99999, 1))] == [
+        "0.0%",
+        "<0.1%",
+        "50.0%",
+        ">99.9%",
+        "100.0%",
+    ]
+
+
+def test_the_terminal_table_gives_errors_counts_and_marks():
+    cells = [
+        cell(A, A_SE),
+        cell([NAN] * 10, name="dead"),
+        cell([2] * 29 + [1e4], name="wild", oracle=True),
+    ]
+    text = summary_text(summarize_cells(cells), 80)
+    assert re.search(r"a +0.267 \(0.207\) +0.643 \(0.219\) +0.200 \(0.150\) +0.667 \(0.157\)", text)
+    assert re.search(r"wild \(oracle\)\s+333 \(333\)!", text)
+    for words in ("9/10", "dead: all 10 failed", "conditional on success", "median absolute"):
+        assert words in text
+    assert max(map(len, text.splitlines())) <= 80
+
+
+def test_a_wide_table_is_stacked_and_loses_nothing():
+    row = ["名前" * 30, *(f"{column}.123456789" for column in range(12))]
+    text = text_table(["name", *"abcdefghijkl"], [row], width=130)
+    assert max(map(cell_len, text.splitlines())) <= 130
+    assert all(entry in text for entry in row)
+
+
+def test_names_stay_text_in_the_terminal_and_a_notebook():
+    summary = summarize_cells(cell(A, name=name) for name in AWKWARD_NAMES)
+    text, html = summary_text(summary), summary_html(summary)
+    assert "<b>a_1 & 50%</b>" in text
+    assert "&lt;b&gt;a_1 &amp; 50%&lt;/b&gt;" in html
+    assert "\x1b" not in text + html
+
+
+def test_names_stay_text_in_markdown():
+    table = markdown_table(["name"], [["<b>a_1 | *x* [y](z)"]])
+    assert table.splitlines()[2] == r"| &lt;b&gt;a_1 \| \*x\* \[y\](z) |"
+
+
+def test_a_csv_file_holds_no_formula_and_keeps_its_numbers(tmp_path):
+    frame = pd.DataFrame({"=key": ["=1+1", "@a", " -x", "-1.5", "a=b"], "value": -1 / 3})
+    write_csv(frame, tmp_path / "a.csv")
+    names, values = zip(*csv.reader((tmp_path / "a.csv").read_text().splitlines()), strict=True)
+    assert names == ("'=key", "'=1+1", "'@a", "' -x", "-1.5", "a=b")
+    assert float(values[1]) == -1 / 3
+
+
+def test_file_names_are_plain_and_distinct():
+    names = [*AWKWARD_NAMES, "../up", "a", "A", "a b", "a_b", "", "x" * 300, "x" * 301]
+    stems = {file_name(name) for name in names}
+    assert len(stems) == len(names)
+    assert all(re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,110}", stem) for stem in stems)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    path = tmp_path / "a.txt"
+    path.write_text("old")
+    with pytest.raises(OSError), replacing(path) as scratch:
+        scratch.write_text("half")
+        raise OSError
+    assert [one.read_text() for one in tmp_path.iterdir()] == ["old"]
