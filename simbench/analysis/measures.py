@@ -11,6 +11,7 @@ from simbench.analysis.moments import (
     UNDEFINED,
     Figure,
     Moments,
+    marked_mean,
     mean,
     mean_square,
     median,
@@ -116,9 +117,9 @@ def _of_errors(cell: Cell, heavy: bool) -> Named:
 
 def _of_standard_errors(cell: Cell, spread: Moments) -> Named:
     se = cell.se[chosen(cell.with_se)]
-    moments = Moments(se)
-    heavy = moments.heavy_tail
-    yield "mean_se", moments.mean.marked(heavy)
+    average = marked_mean(se)
+    heavy = average.heavy_tail
+    yield "mean_se", average
     yield "median_se", median(se)
     yield "rms_se", mean_square(se)[1].marked(heavy)
 
@@ -135,18 +136,19 @@ def _relative_error(se: Array, spread: Moments) -> Figure:
     if not sd > 0:
         return Figure(NAN, NAN, len(se))
     unit = unit_of(se)
-    squares = np.square(se / unit)
-    average = float(squares.mean())
+    influence = se / unit  # worked on in place: a cell may have ten million replicates
+    average = float(np.square(influence, out=influence).mean())
     ratio = math.sqrt(average) * unit / sd
-    influence = squares / (average or 1.0) - spread.relative_squares
+    influence /= average or 1.0
+    influence -= spread.relative_squares
     return Figure(ratio - 1, ratio / 2 * mean(influence).mcse, len(se))
 
 
 def _of_intervals(cell: Cell, null: float, heavy: bool, heavy_se: bool) -> Named:
     given, judged = cell.with_interval, cell.with_interval & cell.with_truth
     rows = chosen(given)
-    width = Moments(cell.ci_high[rows] - cell.ci_low[rows])
-    yield "ci_width", width.mean.marked(heavy_se or width.heavy_tail)
+    width = marked_mean(cell.ci_high[rows] - cell.ci_low[rows])
+    yield "ci_width", width.marked(heavy_se or width.heavy_tail)
     yield "power", share(~covers(cell, given, null))
     if judged.any():
         yield "coverage", share(covers(cell, judged, cell.truth[chosen(judged)]))

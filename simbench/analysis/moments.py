@@ -108,10 +108,16 @@ def mean(values: Array) -> Figure:
     return Moments(values).mean
 
 
+def marked_mean(values: Array) -> Figure:
+    moments = Moments(values)
+    return moments.mean.marked(moments.heavy_tail)
+
+
 def mean_square(values: Array) -> tuple[Figure, Figure]:
     """The mean square and its root. The root can be finite where the mean square is not."""
     unit = unit_of(values)
-    scaled = mean(np.square(values / unit))
+    squares = values / unit
+    scaled = mean(np.square(squares, out=squares))
     return scaled.times(unit).times(unit), scaled.root().times(unit)
 
 
