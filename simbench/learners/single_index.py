@@ -25,7 +25,6 @@ from simbench.numerics.single_index import IndexFit, fit_mean_index
 SMOOTHING = 2.0  # c in the bandwidth c sd(index) n^(-1/3); the paper used from 0.1 to 3.5
 MOST_COLUMNS = 500
 
-
 F = TypeVar("F", bound=IndexFit)
 
 
@@ -64,8 +63,8 @@ class Model(Generic[F]):
         """VIC for each dimension, and under `d` the dimension that it chooses."""
         if isinstance(self._made, str) or not (values := self._made[1]):
             return {}
-        found = {**dict(enumerate(values, 1)), "d": 1.0 + values.index(min(values))}
-        return {f"vic_{self._name}_{key}": value for key, value in found.items()}
+        found = [*enumerate(values, 1), ("d", 1.0 + values.index(min(values)))]
+        return {f"vic_{self._name}_{key}": value for key, value in found}
 
 
 class ArmModels(NamedTuple):
@@ -189,7 +188,7 @@ def _standardise(columns: Array, train: Rows) -> Standardised:
             f"but got {columns.shape[1]}. Choose fewer with ps_model and or_model."
         )
     basis = model_basis(columns) if isinstance(train, slice) else basis_of(columns[train])
-    kept = basis.transform[:, 1:].any(axis=0)
+    kept = np.count_nonzero(basis.transform[:, 1:], axis=0) > 0
     if not kept.any():
         raise EstimationError("a single-index model needs a covariate that is not constant")
     x = columns[:, kept]

@@ -14,9 +14,11 @@ from simbench.numerics.local_logit import LocalLogit, Penalty, local_logit
 from simbench.numerics.regression import fit_binary
 from simbench.numerics.single_index import (
     NEIGHBOURS,
+    UNIDENTIFIED,
     Equation,
     IndexFit,
     all_but_pivot,
+    require_rows,
     solve_index,
     unit_index,
 )
@@ -26,6 +28,7 @@ LOGIT_NEIGHBOURS = 20  # the fewest rows in a window of the local logit
 LINK_BANDWIDTHS = (0.25, 0.5, 1.0, 2.0, 4.0)
 LINK_PENALTY = Penalty(slope=0.025, reach=1.0, pseudo_row=0.1)
 LINK_INTERVALS = 25  # of the local logit's grid; more for a bandwidth below 1
+STRAIGHT_SHARE = 0.1  # keeps b's variance within three times that of a logistic regression
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +53,21 @@ class LogitIndexFit(IndexFit):
             in_order[rows] += total * pull
         leverage[order] = in_order
         left = derivative - leverage * self.fitted * (1.0 - self.fitted)
-        direction = self.inverse_information @ (left @ self.sensitivity)
+        direction = np.linalg.lstsq(self._information, left @ self.sensitivity, UNIDENTIFIED)[0]
         return self.residual * (leverage + self.gradient @ direction)
+
+    @cached_property
+    def _information(self) -> Array:
+        """That of b, mixed with a little of what a straight link would have.
+
+        The two are nearly equal unless the index tells discrete covariates apart. The first then
+        vanishes, yet b stays near its logistic start, so its inverse would overstate b's error.
+        """
+        root = np.sqrt(self.fitted * (1.0 - self.fitted))[:, None]
+        line = basis_of(root * np.column_stack([np.ones(len(root)), self.index]), intercept=False)
+        local, straight = root * self.gradient, root * self.sensitivity
+        straight -= line.vectors.T @ (line.vectors @ straight) / len(root)
+        return (1.0 - STRAIGHT_SHARE) * local.T @ local + STRAIGHT_SHARE * straight.T @ straight
 
     @cached_property
     def _windows(self) -> tuple[Array, Array, Array, list[tuple[slice, Array]]]:
@@ -83,6 +99,9 @@ def fit_logit_index(
 
     Without `link_bandwidth`, that of eta is chosen once, at the start, by Schwarz's criterion.
     """
+    treated = int(t.sum())
+    require_rows(treated, x.shape[1], "the treated arm")
+    require_rows(len(t) - treated, x.shape[1], "the control arm")
     start = unit_index(fit_binary(basis_of(x), t).coefficients[1:], covariance)
     width = link_bandwidth or min(LINK_BANDWIDTHS, key=lambda h: _schwarz(x @ start, t, h))
     free = all_but_pivot(start)

@@ -70,6 +70,7 @@ def fit_mean_index(
 ) -> IndexFit:
     """Fit E(y | x) = m(x'b) on `rows`, and predict for all. The paper's equation (2.4)."""
     own, outcomes = x[rows], y[rows]
+    require_rows(len(rows), x.shape[1], "this arm")
     starts = _mean_starts(own, outcomes)
 
     def left_out_error(b: Array) -> float:
@@ -119,14 +120,16 @@ def solve_index(
 
 def _mean_starts(x: Array, y: Array) -> tuple[Array, Array]:
     """The least-squares slopes, and the principal Hessian direction for a symmetric link."""
-    n, p = x.shape
-    if n < p + NEIGHBOURS:
-        raise EstimationError(
-            f"too few rows: a single index of {p} columns needs {p + NEIGHBOURS}, and there are {n}"
-        )
     (z, back, _, _), centred = whiten(x), y - y.mean()
-    slopes = centred @ z / n
+    slopes = centred @ z / len(y)
     return back @ slopes, back @ hessian_directions(z, centred - z @ slopes)[:, 0]
+
+
+def require_rows(rows: int, columns: int, arm: str) -> None:
+    if rows < (needed := columns + NEIGHBOURS):
+        raise EstimationError(
+            f"too few rows: {arm} has {rows}, and an index of {columns} columns needs {needed}"
+        )
 
 
 def all_but_pivot(b: Array) -> Array:
