@@ -91,6 +91,10 @@ class TestEachDoublyRobustEstimator:
         x, _, y = draw()
         assert fit(name, x, np.ones(400), y, "mean").value == pytest.approx(y.mean())
 
+    def test_unobserved_outcomes_are_never_read(self, name):
+        x, t, y = draw()
+        assert len({fit(name, x, t, np.where(t, y, v), "mean").value for v in (np.nan, 1e9)}) == 1
+
     def test_a_constant_outcome_has_no_effect(self, name):
         x, t, _ = draw()
         assert fit(name, x, t, np.full(400, 3.0)).value == pytest.approx(0, abs=1e-10)

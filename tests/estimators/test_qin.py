@@ -155,6 +155,14 @@ def test_haj_pava_is_ipw_ratio_with_the_isotonic_learner(ties):
     assert found[0] == pytest.approx(found[1])
 
 
+def test_haj_pava_is_a_mean_over_the_blocks_that_have_an_observed_row():
+    x, r, y = draw()
+    q = reference.pava(reference.logistic(x, r).fittedvalues, r).round(12)
+    shares, sizes = np.unique(q[q > 0], return_counts=True)
+    means = [y[(q == share) & (r == 1)].mean() for share in shares]
+    assert mean("haj_pava", x, r, y) == pytest.approx(np.average(means, weights=sizes))
+
+
 def test_a_zero_block_shrinks_ht_pava_alone():
     data = draw()
     share = share_above_the_zero_block(*data)
@@ -230,9 +238,19 @@ class TestEveryEstimator:
         effect = fit(name, x, t, y, "ate")
         assert effect.value == pytest.approx(treated.value - control.value)
         if name in ("ht_pava", "ht_pava1"):
-            assert effect.se is None or np.isnan(effect.se)
+            assert effect.se is None
         else:
             assert effect.se == pytest.approx(standard_error(treated.influence - control.influence))
+
+
+@pytest.mark.parametrize("name", ["ht_pava", "ht_pava1"])
+def test_the_bootstrap_is_the_spread_of_refits_to_resampled_rows(name):
+    x, r, y = draw()
+    resamples = np.random.default_rng(1).integers(300, size=(200, 300))
+    spread = np.std([mean(name, x[rows], r[rows], y[rows]) for rows in resamples])
+    found = evaluate(name, Sample(x, r, y), estimand="mean", se="bootstrap")["mean"]
+    assert found.value == mean(name, x, r, y)
+    assert found.se == pytest.approx(spread, rel=0.3)  # four standard errors
 
 
 @pytest.mark.parametrize("name", [name for name in ALL if name not in ON_THE_PROFILE_INDEX])

@@ -81,3 +81,13 @@ def test_a_spline_that_separates_says_so_and_stays_inside_0_and_1(sample):
 def test_other_estimators_can_use_it(learner, estimator, estimand, sample):
     found = evaluate(estimator, sample, estimand=estimand, ps_learner=learner)[estimand]
     assert found.value == pytest.approx(2, abs=0.5)  # four standard errors
+
+
+@pytest.mark.parametrize("learner", LEARNERS)
+@pytest.mark.parametrize("estimator", ["aipw", "ipw_ratio"])
+def test_the_bootstrap_refits_it(learner, estimator, sample):
+    """With a logistic truth, any of the links varies about as much as the logistic fit does."""
+    sandwich = evaluate(estimator, sample)["ate"].se
+    found = evaluate(estimator, sample, ps_learner=learner, se="bootstrap", draws=60)["ate"]
+    assert 0.6 < found.se / sandwich < 1.8
+    assert found.info["bootstrap_failed"] == 0
