@@ -87,8 +87,8 @@ def local_planes(index: Array, y: Array, alongside: Array) -> tuple[Array, Array
     n, size = len(y), index.shape[1] + 1
     order = index[:, 0].argsort()
     normal, sums = np.zeros((n, size, size + 1)), np.zeros(alongside.shape)
-    sorted_rows = (np.ascontiguousarray(a) for a in (index[order].T, y[order], alongside[order]))
-    _sum_balls(*sorted_rows, order, normal, sums)
+    axes, others = np.ascontiguousarray(index[order].T), np.ascontiguousarray(alongside[order])
+    _sum_balls(axes, y[order], others, order, normal, sums)
     ridge = np.diag([0.0] + [RIDGE] * (size - 1))
     planes = np.linalg.solve(normal[:, :, :size] + ridge, normal[:, :, size:])[:, :, 0]
     return planes[:, 0], planes[:, 1:], sums / normal[:, :1, 0]
