@@ -1,6 +1,6 @@
 """The design of Kang and Schafer (2007), and its variant by McCaffrey et al. (2007)."""
 
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.random import Generator
@@ -9,6 +9,7 @@ from simbench.core.arrays import Array
 from simbench.core.decorators import design
 from simbench.core.sample import Draw, Sample
 from simbench.designs.r_generator import r_streams
+from simbench.designs.selection import moments_among_treated
 from simbench.numerics.links import expit
 
 LATENT = ("z1", "z2", "z3", "z4")
@@ -70,14 +71,23 @@ def _draw(
     y0 = BASELINE + OUTCOME_SLOPES @ z + noise * rng.standard_normal(n)
     if interaction:
         y0 += interaction * z[0] * z[1]
-    y1 = y0 + effect
+    y1, treated = y0 + effect, _baseline_of_treated(selection)
     return Draw(
         Sample(distorted(z).T, t, y0 + effect * t),
         truth={"mean": BASELINE + effect, "ate": effect, "att": effect}
-        | {"mean_y1": BASELINE + effect, "mean_y0": BASELINE},
+        | {"mean_y1": BASELINE + effect, "mean_y0": BASELINE}
+        | {"mean_y1_treated": treated + effect, "mean_y0_treated": treated},
         oracle={"y1": y1, "y0": y0, "propensity": propensity},
         latent=dict(zip(LATENT, z, strict=True)),
     )
+
+
+@lru_cache(maxsize=256)
+def _baseline_of_treated(selection: float) -> float:
+    """The treated rows' mean of y0. By symmetry, their mean of z1 z2 is 0."""
+    spread = float(np.linalg.norm(PROPENSITY_SLOPES))
+    shift, _ = moments_among_treated(0.0, selection * spread)
+    return BASELINE + shift * float(OUTCOME_SLOPES @ PROPENSITY_SLOPES) / spread
 
 
 def distorted(z: Array) -> Array:

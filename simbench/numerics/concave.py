@@ -62,7 +62,7 @@ def _newton(
     score, curvature, move, trial = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
     total_weight = 0.0
     for i in range(n):
-        total_weight += weight[i]
+        total_weight += min(weight[i], 1.0)  # a few huge weights must not loosen the test
 
     def slope_at(size: float) -> float:
         for i in range(n):

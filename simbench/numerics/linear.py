@@ -18,7 +18,7 @@ SMALLEST_PIVOT = 1e-12
 def frozen(values: ArrayLike) -> Array:
     """The one array type that kernels are compiled for: float, contiguous and read-only."""
     view = np.ascontiguousarray(values, np.float64).view()
-    view.setflags(False)
+    view.setflags(write=False)
     return view
 
 
