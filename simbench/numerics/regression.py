@@ -70,18 +70,23 @@ class Regression:
 
     def correction(self, derivative: Array) -> Array:
         """Each row's effect, through the coefficients, on `sum(derivative * fitted)`."""
-        return self.index_correction(derivative if self.slope is None else derivative * self.slope)
+        return self._effects(derivative, self.slope)
 
     def index_correction(self, derivative: Array) -> Array:
         """The same for `sum(derivative * index)`."""
-        derivative = np.array(derivative, dtype=np.float64)
-        if derivative.shape != self.score.shape:  # kernels check no bounds
+        return self._effects(derivative, None)
+
+    def _effects(self, derivative: Array, slope: Array | None) -> Array:
+        effects = np.array(derivative, dtype=np.float64)
+        if effects.shape != self.score.shape:  # kernels check no bounds
             raise ValueError(
                 f"a correction needs one derivative a row, of shape {self.score.shape}, "
-                f"but got {derivative.shape}"
+                f"but got {effects.shape}"
             )
-        _correct(self.basis.vectors, self.factor, self.score, derivative)
-        return derivative
+        if slope is not None:
+            effects *= slope
+        _correct(self.basis.vectors, self.factor, self.score, effects)
+        return effects
 
 
 def fit_linear(basis: Basis, y: Array, weights: Array) -> Regression:
