@@ -20,17 +20,11 @@ from simbench.core.estimands import ATE, INDEX, from_means, index_parameters
 from simbench.core.estimate import Estimate
 from simbench.core.sample import Oracle, Sample
 from simbench.learners.index_propensity import Start, index_start
-from simbench.learners.inputs import Arm, Arms
+from simbench.learners.inputs import Arms
 from simbench.numerics import posited_links
 from simbench.numerics.index_equation import Equation, Solution, normalised
-from simbench.numerics.index_link import (
-    bandwidth_of,
-    best_link,
-)
+from simbench.numerics.index_link import best_link
 from simbench.numerics.links import expit
-from simbench.numerics.smoothers import local_mean
-
-EMPTY_WINDOW_WEIGHT = 1e-6  # of an arm's mean outcome, where the arm has no rows nearby
 
 Result = Estimate | dict[str, Estimate]
 
@@ -152,27 +146,20 @@ def _answer(
         return _coefficients(solution, columns, se)
     arms, fitted = Arms(sample), solution.score.link
     link, width = best_link(fitted.index, fitted.treatment)
-    q = link.derivative(solution.score.equation.free, bandwidth_of(link.index)) if se else None
 
     def mean_of(treated: bool) -> Estimate:
-        arm, sign = arms(treated), 1.0 if treated else -1.0
-        chance = expit(sign * link.logit)
-        w = arm.member / chance
-        value = float(w @ arm.y) / (w.sum() if normalise else len(w))
-        if q is None:
+        arm = arms(treated)
+        w = arm.member / expit(link.logit if treated else -link.logit)
+        w = w / w.mean() if normalise else w
+        value = float(w @ arm.y) / len(w)
+        if not se:
             return Estimate(value)
-        m = _mean_given_index(arm, link.index)
-        weighted = w * (arm.y - m)
-        through_index = solution.influence @ ((weighted * (1.0 - chance)) @ q)
-        return Estimate(value, influence=m + weighted - sign * through_index - value)
+        terms = w * (arm.y - value) if normalise else w * arm.y
+        # In either arm, the derivative of log w in the logit is minus the residual.
+        influence = terms + solution.correction(link, -terms * link.residual)
+        return Estimate(value, influence=influence - influence.mean())
 
     return replace(from_means(estimand, mean_of), info=solution.info | {"width": width})
-
-
-def _mean_given_index(arm: Arm, index: Array) -> Array:
-    rows = arm.member == 1.0
-    bandwidth = bandwidth_of(index)
-    return local_mean(index[rows], arm.y[rows], bandwidth, at=index, prior=EMPTY_WINDOW_WEIGHT)
 
 
 def _coefficients(solution: Solution, columns: Array, se: bool) -> dict[str, Estimate]:

@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from simbench.core.arrays import Array, Rows
 from simbench.core.decorators import learner, shared
-from simbench.core.errors import EstimationError
+from simbench.core.errors import EstimationError, UsageError
 from simbench.core.fits import Propensity
 from simbench.core.sample import Oracle, Sample, original_rows
 from simbench.learners.inputs import require_both_arms
@@ -56,6 +56,8 @@ def index_start(
     start: `data` climbs that likelihood from many directions, `logistic` takes the slopes of a
         logistic regression, and `truth` reads the design's index, which makes it an oracle.
     """
+    if start == "logistic" and dimension != 1:
+        raise UsageError("start=logistic gives one index. Set dimension=1, or start=data.")
     columns, t = ps_columns[train], sample.t[train]
     _check_size(columns, t, 2 if dimension == "cv" else dimension)
     white, origins = whiten(columns), original_rows(sample)[train]
@@ -66,8 +68,6 @@ def index_start(
     regression = fit_binary(basis_of(white.z), t)
     slopes = regression.coefficients[1:]
     if start == "logistic":
-        if dimension != 1:
-            raise EstimationError("start=logistic gives one index, so it needs dimension=1")
         return Start(columns, white, treatment, white.back @ slopes[:, None])
 
     dimensions = (1, 2) if dimension == "cv" else (dimension,)
@@ -99,7 +99,7 @@ def index_propensity(efficient_index: Solution, ps_columns: Array) -> Propensity
     directions, fitted_on = efficient_index.directions, efficient_index.score.link
     link, width = best_link(fitted_on.index, fitted_on.treatment)
     index = index_of(ps_columns - efficient_index.score.equation.centre, directions)
-    fit = Propensity(expit(link.predict(index)))
+    fit = Propensity(expit(link.fit_at(index).link))
     fit.info = efficient_index.info | {"width": width}
     return fit
 

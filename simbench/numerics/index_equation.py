@@ -16,6 +16,7 @@ import numpy as np
 from simbench.core.arrays import Array
 from simbench.core.errors import EstimationError
 from simbench.numerics.index_link import GivenLink, Link, Treatment, index_of, row_kronecker
+from simbench.numerics.link_leverage import leverage
 from simbench.numerics.whitening import Whitened, complement, polar
 
 # The paper names no solver. Sizes of the score are on a chi-square scale.
@@ -127,6 +128,13 @@ class Solution:
             return -rows @ np.linalg.inv(self.score.numerical_jacobian()).T
         except np.linalg.LinAlgError:
             raise EstimationError(NOT_IDENTIFIED) from None
+
+    def correction(self, link: Link, derivative: Array) -> Array:
+        """Each row's effect on `derivative @ link.logit`, through the link's fit and its index."""
+        through_link = leverage(link, derivative)
+        left = derivative - through_link * link.weight  # what the link does not absorb
+        # With the score's own q, a direction that the score cannot see adds nothing.
+        return through_link * link.residual + self.influence @ (left @ self.score.q)
 
     @cached_property
     def coefficients(self) -> Array:

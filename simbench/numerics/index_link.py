@@ -72,22 +72,17 @@ class Link:
         normaliser = np.maximum(logit, 0.0) + np.log1p(np.exp(-np.abs(logit)))
         return float(self.treatment.t @ logit - normaliser.sum())
 
-    def derivative(self, columns: Array, bandwidth: Array | None = None) -> Array:
+    def derivative(self, columns: Array) -> Array:
         """How each row's logit moves as these columns enter the index and the link adapts."""
-        if not columns.size:
-            return columns
-        window = self.bandwidth if bandwidth is None else bandwidth
-        return row_kronecker(self.gradient, columns - local_mean(self.index, columns, window))
-
-    def predict(self, index: Array) -> Array:
-        """The fitted logit at other rows."""
-        return self._fit(index).link
+        centred = columns - local_mean(self.index, columns, self.bandwidth)
+        return row_kronecker(self.gradient, centred)
 
     @cached_property
     def _local(self) -> LocalLogit:
-        return self._fit(None)
+        return self.fit_at(None)
 
-    def _fit(self, at: Array | None) -> LocalLogit:
+    def fit_at(self, at: Array | None) -> LocalLogit:
+        """The local fit at these values of the index, or else at its own rows."""
         return local_logit(
             self.index,
             self.treatment.t,

@@ -6,6 +6,7 @@ from simbench.designs.liu import liu_setting1, liu_setting2
 from simbench.numerics import posited_links
 from simbench.numerics.index_equation import Equation, Score, Solution, normalised
 from simbench.numerics.index_link import RIDGE, Link, Treatment, bandwidth_of, best_link
+from simbench.numerics.link_leverage import leverage
 from simbench.numerics.whitening import whiten
 from tests.numerics import dense
 
@@ -40,9 +41,9 @@ def test_cv_is_close_to_leaving_each_row_out():
     link = Link(index, Treatment(t))
     left_out = np.array(
         [
-            Link(np.delete(index, i, 0), Treatment(np.delete(t, i)), link.bandwidth).predict(
-                index[[i]]
-            )[0]
+            Link(np.delete(index, i, 0), Treatment(np.delete(t, i)), link.bandwidth)
+            .fit_at(index[[i]])
+            .link[0]
             for i in range(len(t))
         ]
     )
@@ -59,6 +60,17 @@ def test_cv_is_not_fooled_by_repeated_rows():
     index, t = rng.standard_normal((200, 1)).repeat(8, 0), rng.integers(0, 2, 200).repeat(8)
     fooled, aware = (best_link(index, Treatment(1.0 * t, copies))[1] for copies in (1.0, 8.0))
     assert fooled == 1.5 < aware
+
+
+@pytest.mark.parametrize("width", [1.5, 12.0])
+def test_leverage_is_the_derivative_of_the_fit_in_t(draw, width):
+    rng, index, t = np.random.default_rng(4), true_index(draw), draw.sample.t
+    derivative, bandwidth = rng.standard_normal(len(t)), bandwidth_of(index, width)
+    actual = leverage(Link(index, Treatment(t), bandwidth), derivative)
+    for change in rng.standard_normal((5, len(t))):
+        change -= change.mean()  # keeps the ridge's centre
+        up, down = (Link(index, Treatment(t + e * change), bandwidth).logit for e in (1e-4, -1e-4))
+        assert actual @ change == pytest.approx(derivative @ (up - down) / 2e-4, rel=1e-3)
 
 
 def test_efficient_score_matches_a_dense_transcription(draw):
