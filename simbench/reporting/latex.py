@@ -125,7 +125,7 @@ def _text(text: str) -> str:
     if len(text) <= LETTERS_A_NAME:
         return escaped(text)
     # A long name has no spaces to break at.
-    pieces = re.findall(r"[^ _]{0,23}.", printable(text))
+    pieces = re.findall(r"[^ _]{0,17}.", printable(text))
     body = "".join(escaped(piece) + r"\allowbreak{}" * (piece[-1] != " ") for piece in pieces)
     return rf"\parbox[t]{{{LETTERS_A_NAME * POINTS_A_LETTER:.0f}pt}}{{\raggedright {body}\strut}}"
 

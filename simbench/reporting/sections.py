@@ -1,0 +1,97 @@
+"""What a report says of a study, section by section."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+from simbench.analysis.cells import Cell
+from simbench.analysis.paired import Comparison
+from simbench.analysis.ranking import Ranking
+from simbench.analysis.settings import Setting, settings
+from simbench.analysis.summary import CellSummary
+from simbench.reporting.comparisons import paired_legend, paired_table
+from simbench.reporting.documents import FIGURES, Image, Section
+from simbench.reporting.failures import failure_tables
+from simbench.reporting.figures import PRINT_DPI, save_figure
+from simbench.reporting.files import file_name, stem
+from simbench.reporting.plots import Plot, evenly
+from simbench.reporting.rankings import designs_table, ranking_plot, ranking_table, worst_case_table
+from simbench.reporting.tables import legend, measures_table
+from simbench.reporting.text import counted
+
+MOST_TABLES = 200  # of each kind
+ERROR_METRICS = ("sd", "rms_se", "se_rel_error", "be_coverage", "ci_width")
+FORMATS = ("png", "pdf")
+
+
+def ranking_section(
+    ranking: Ranking, parameter: str, palette: Mapping[str, str], level: float, folder: Path
+) -> Section:
+    name = file_name("ranking", parameter)
+    figure = ranking_plot(ranking, parameter, palette, level)
+    save_figure(figure, folder / FIGURES / name, FORMATS, PRINT_DPI)
+    tables = {
+        name: ranking_table(ranking, parameter),
+        f"{name}-worst": worst_case_table(ranking, parameter),
+        f"{name}-designs": designs_table(ranking, parameter),
+    }
+    return Section("Ranking", tables=tables, images=[Image(name, f"Ranking for {parameter}")])
+
+
+def measures_sections(cells: Sequence[CellSummary]) -> Iterator[Section]:
+    groups = settings(cells)
+    yield _measures("Measures", "measures", groups, ())
+    if with_errors := [one for one in groups if any("ci_width" in c.figures for c in one.cells)]:
+        yield _measures("Standard errors", "errors", with_errors, ERROR_METRICS)
+
+
+def paired_section(compared: Sequence[Setting[Comparison]]) -> Section:
+    heading, shown = "Paired comparisons", compared[:MOST_TABLES]
+    if not compared:
+        return Section(heading, ["No setting has two estimators of a parameter with a truth."])
+    return Section(
+        heading,
+        paired_legend([one for setting in shown for one in setting.cells])
+        + _cut(len(compared), "paired.csv"),
+        {stem("paired", setting.keys): paired_table(setting) for setting in shown},
+        {stem("paired", setting.keys): paired_legend(setting.cells) for setting in shown},
+    )
+
+
+def failures_section(cells: Iterable[Cell], summaries: Sequence[CellSummary]) -> Section:
+    failed, attempted = (sum(c.failed for c in summaries), sum(c.attempted for c in summaries))
+    note = f"None of the {counted(attempted, 'estimate')} failed."
+    if failed:
+        note = (
+            f"{failed:,} of {counted(attempted, 'estimate')} failed. None was redrawn, so measures "
+            "are conditional on success. simbench replay reruns a replicate and raises its error."
+        )
+    return Section("Failures", [note], failure_tables(cells))
+
+
+def plots_section(heading: str, plots: Sequence[Plot], most: int, folder: Path) -> Section:
+    """It draws the figures, and writes their files."""
+    images = []
+    for plot in evenly(plots, most):
+        save_figure(plot.draw(), folder / FIGURES / plot.stem, FORMATS, PRINT_DPI)
+        images.append(Image(plot.stem, f"{heading}: {plot.setting.title}"))
+    cut = f"These are {most} of {len(plots):,}. With figures={len(plots)}, all are drawn."
+    return Section(heading, [cut] * (len(plots) > most), images=images)
+
+
+def _measures(
+    heading: str, kind: str, groups: Sequence[Setting[CellSummary]], metrics: Sequence[str]
+) -> Section:
+    shown = groups[:MOST_TABLES]
+    return Section(
+        heading,
+        legend([cell for group in shown for cell in group.cells], metrics)
+        + _cut(len(groups), "summary.csv"),
+        {stem(kind, group.keys): measures_table(group, metrics) for group in shown},
+        {stem(kind, group.keys): legend(group.cells, metrics) for group in shown},
+    )
+
+
+def _cut(count: int, file: str) -> list[str]:
+    return [f"These are {MOST_TABLES} of {count:,} settings; {file} has all."] * (
+        count > MOST_TABLES
+    )
