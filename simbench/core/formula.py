@@ -21,6 +21,15 @@ Latent = Mapping[str, Array] | None
 Column = tuple[str, Array]  # with its label
 
 
+class NotFinite(EstimationError):
+    def __init__(self, term: str, value: float, row: int) -> None:
+        super().__init__(term, value, row)
+        self.term, self.value, self.row = term, value, row
+
+    def __str__(self) -> str:
+        return f"the term {self.term} is {self.value} in row {self.row + 1}"
+
+
 @dataclass(frozen=True)
 class Formula:
     """Terms, each a product of expressions. The intercept is left to the learner."""
@@ -43,10 +52,8 @@ class Formula:
             matrix = locked(self._transposed(sample, latent)).T
         if not np.isfinite(matrix).all():
             row, column = np.argwhere(~np.isfinite(matrix))[0]
-            raise EstimationError(
-                f"the term {self.names(sample, latent)[column]} is {matrix[row, column]} "
-                f"in row {original_rows(sample)[row] + 1}"
-            )
+            term = self.names(sample, latent)[column]
+            raise NotFinite(term, matrix[row, column], original_rows(sample)[row])
         return matrix
 
     def names(self, sample: Sample, latent: Latent = None) -> tuple[str, ...]:

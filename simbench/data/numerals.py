@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simbench.core.arrays import Array
+from simbench.data.table import FULL_WIDTH
 
 CURRENCIES = "$€£¥₹"
 _OTHER_GROUP_MARKS = " \u00a0\u202f\u2009'\u2019"
@@ -36,12 +37,12 @@ class Numerals:
         return np.abs(self.point) != np.abs(self.comma)
 
 
-def read_numerals(text: pa.Array) -> Numerals:
-    """`text` is trimmed, and null where a value is missing."""
+def read_numerals(text: pa.Array, *, among_numbers: bool = False) -> Numerals:
+    """`text` is trimmed, and null where a value is missing or is stored as a number."""
     try:
         plain = _floats(text)
     except pa.ArrowInvalid:
-        text = _with_plain_signs(text)
+        text = _with_plain_signs(text, among_numbers)
         return Numerals(_read(text, "."), _read(text, ","))
     if not pc.any(pc.match_substring(text, ".")).as_py():
         return Numerals(plain, plain)
@@ -58,14 +59,16 @@ def _floats(text: pa.Array) -> Array:
     return pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False)
 
 
-def _with_plain_signs(text: pa.Array) -> pa.Array:
+def _with_plain_signs(text: pa.Array, among_numbers: bool) -> pa.Array:
+    if pc.any(pc.match_substring_regex(text, "[\uff10-\uff19]")).as_py():
+        text = pa.array([it and it.translate(FULL_WIDTH) for it in text.to_pylist()], text.type)
     text = pc.replace_substring_regex(text, "^[\u2212\u2013]", "-")
     used = [sign for sign in CURRENCIES if pc.any(pc.match_substring(text, sign)).as_py()]
     if len(used) == 1:  # amounts in two currencies are not one variable
         sign = rf"[\s\x{{a0}}]*[{used[0]}][\s\x{{a0}}]*"
         text = pc.replace_substring_regex(text, rf"^([-+(]?){sign}|{sign}$", r"\1")
     # Accountants' negatives. A column that is all brackets holds labels, such as (1) and (2).
-    if not pc.all(pc.starts_with(text, "(")).as_py():
+    if among_numbers or not pc.all(pc.starts_with(text, "(")).as_py():
         text = pc.replace_substring_regex(text, r"^\((\d[^()]*)\)$|^(\d.*\d|\d)-$", r"-\1\2")
     return text
 

@@ -1,7 +1,7 @@
 """From a user's data to a `Sample`: which column plays which part, and which rows are used."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from simbench.core.errors import UsageError
 from simbench.core.formula import check_matrix_size
 from simbench.core.sample import Sample
 from simbench.data.files import read_table
-from simbench.data.table import Reading, folded, listed, shown
+from simbench.data.table import Reading, listed, shown
 from simbench.data.treatment import split_arms
 from simbench.data.variables import Variable, count_rows, read_variables
 
@@ -22,6 +22,8 @@ logger = logging.getLogger("simbench")
 @dataclass(frozen=True)
 class Study:
     sample: Sample
+    outcome: str
+    treatment: str | None
     rows: Array  # the sample's rows, numbered as in their source
     dropped: int  # for missing values
     arms: tuple[str, str] | None  # the treated level and the other; None without a treatment
@@ -83,8 +85,10 @@ def read_study(
     if treatment is not None:
         t, arms = split_arms(variables[treatment], treated, rows)
     x, names, levels = _covariates([variables.pop(name) for name in covariates], len(rows))
-    dropped = len(table.rows) - len(rows)
-    return Study(Sample(x, t, y, names), rows, dropped, arms, levels, table.source, table.settings)
+    sample, dropped = Sample(x, t, y, names), len(table.rows) - len(rows)
+    return Study(
+        sample, outcome, treatment, rows, dropped, arms, levels, table.source, table.settings
+    )
 
 
 def names_in(given: Any) -> list[str]:
@@ -117,7 +121,7 @@ def _check_parts(
             raise UsageError(f"categorical names {name!r}, which is not among the covariates.")
 
 
-def _complete_rows(variables: Iterable[Variable], rows: Array, missing: str) -> Array:
+def _complete_rows(variables: Sequence[Variable], rows: Array, missing: str) -> Array:
     incomplete, gaps = np.zeros(len(rows), dtype=bool), []
     for variable in variables:
         absent = np.isnan(variable.values)
@@ -132,6 +136,12 @@ def _complete_rows(variables: Iterable[Variable], rows: Array, missing: str) -> 
     if count == len(rows):
         raise UsageError(f"no row is complete: {where}.")
     if count and missing != "drop":
+        if count == 1 and len(gaps) == len(variables) > 1:
+            row = rows[incomplete.argmax()]
+            raise UsageError(
+                f"row {row} is empty in every column used. If it holds units or a remark, "
+                f"pass read.skip_rows=[{row}]."
+            )
         raise UsageError(
             f"{where}. Fill the values in, or pass missing=drop to leave out "
             f"{count:,} of the {len(rows):,} rows."
@@ -171,7 +181,6 @@ def _covariates(
             continue
         codes = np.unique(values)
         levels[name] = tuple(map(variable.label, codes))
-        _warn_of_letter_case(name, levels[name])
         coded = codes[1:] if len(codes) > 1 else codes
         columns += [(f"{name}[{variable.label(code)}]", values, code) for code in coded]
     check_matrix_size("the covariates give", len(columns), n)
@@ -183,14 +192,3 @@ def _covariates(
     for place, (_, values, code) in enumerate(columns):
         x[:, place] = values if code is None else values == code
     return x, names, levels
-
-
-def _warn_of_letter_case(name: str, levels: Sequence[str]) -> None:
-    seen: dict[str, str] = {}
-    for level in levels:
-        if (other := seen.setdefault(folded(level), level)) != level:
-            logger.warning(
-                "In %r, %s and %s count as two levels. If they are one, spell them alike.",
-                *(name, shown(other), shown(level)),
-            )
-            return

@@ -17,6 +17,9 @@ MOST_BYTES = 8 * 2**30  # of a file, unpacked
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
 DECIMALS = {"point": ".", "comma": ","}
 
+FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # as East Asian keyboards type
+_INVISIBLE = dict.fromkeys(map(ord, "\0\ufeff\u200b"))
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -92,12 +95,11 @@ def listed(given: Any) -> list[Any]:
 
 def tidy(text: object) -> str:
     """Without the differences that nobody can see."""
-    visible = str(text).translate(dict.fromkeys(map(ord, "\0\ufeff\u200b")))
-    return " ".join(unicodedata.normalize("NFC", visible).split())
+    return " ".join(unicodedata.normalize("NFC", str(text).translate(_INVISIBLE)).split())
 
 
 def folded(name: object) -> str:
-    return tidy(name).casefold()
+    return tidy(name).translate(FULL_WIDTH).casefold()
 
 
 def positions(wanted: Sequence[str], header: Sequence[object]) -> dict[str, int]:
@@ -105,7 +107,7 @@ def positions(wanted: Sequence[str], header: Sequence[object]) -> dict[str, int]
     names = list(map(tidy, header))
     places: dict[str, list[int]] = {}
     for place, name in enumerate(names):
-        places.setdefault(name.casefold(), []).append(place)
+        places.setdefault(folded(name), []).append(place)
     found: dict[str, int] = {}
     for name in wanted:
         alike = places.get(folded(name), [])

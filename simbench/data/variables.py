@@ -12,7 +12,7 @@ from simbench.core.arrays import Array
 from simbench.core.errors import UsageError
 from simbench.core.formula import MOST_LEVELS
 from simbench.data.numerals import CURRENCIES, Numerals, read_numerals
-from simbench.data.table import DECIMALS, Column, Reading, Table, shown, tidy
+from simbench.data.table import DECIMALS, Column, Reading, Table, folded, shown, tidy
 
 # In any letter case. The second group can be a category, so it counts only among numbers.
 MISSING_TEXT = ("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "\\n", ".")
@@ -24,6 +24,7 @@ MISSING_NUMBER = (
 FEW_LEVELS = 12  # up to here, texts such as "10 mg" and "20-29" are taken for categories
 
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z][A-Z0/_-]+[!?]|#{3,}")
+_GENOTYPE = re.compile(r"(([a-z])/?\2)+", re.IGNORECASE)
 _NUMBER_LIKE = re.compile(rf"[-+(<>~{CURRENCIES}]*\s*[.,]?\d")
 
 
@@ -93,13 +94,12 @@ def _without(text: pa.Array, spellings: Collection[str], exactly: Collection[str
 def _as_numerals(column: Column, table: Table) -> Numerals | None:
     """None for a column of text. One that is mostly numbers is refused for its text."""
     text = _without(column.text, MISSING_NUMBER)
-    numerals = read_numerals(text)
+    stored = 0 if column.numbers is None else np.count_nonzero(~np.isnan(column.numbers))
+    numerals = read_numerals(text, among_numbers=bool(stored))
     words = np.asarray(pc.is_valid(text)) & ~numerals.readable
     if not words.any():
         return numerals
-    count = numerals.readable.sum()
-    if column.numbers is not None:
-        count += np.count_nonzero(~np.isnan(column.numbers))
+    count = numerals.readable.sum() + stored
     distinct = pc.unique(text).drop_null()[: 2 * MOST_LEVELS].to_pylist()
     if column.numbers is not None:
         distinct += map(str, np.unique(column.numbers)[: 2 * FEW_LEVELS])
@@ -227,7 +227,26 @@ def _textual(column: Column, table: Table, reading: Reading) -> Variable:
             f"In {column.name!r}, 'NA' is taken for a code like the others. "
             "If it marks a missing value, pass read.na=[NA]."
         )
+    if not column.categorical:
+        names = _spelled_alike(column.name, names, codes, table.notes)
     return variable.as_categories(names, codes)
+
+
+def _spelled_alike(column: str, names: list[str], codes: Array, notes: list[str]) -> list[str]:
+    """Levels that differ in letter case or a closing full stop take their usual spelling."""
+    # In a genotype such as Aa, the case is the point.
+    keys = [it if _GENOTYPE.fullmatch(it) else folded(it).removesuffix(".") for it in names]
+    usual: dict[str, str] = {}
+    for place in np.argsort(-np.bincount(codes[codes >= 0], minlength=len(names)), kind="stable"):
+        usual.setdefault(keys[place], names[place])
+    alike = [usual[key] for key in keys]
+    if changed := {old: new for old, new in zip(names, alike, strict=True) if old != new}:
+        pairs = [f"{shown(old)} as {shown(new)}" for old, new in changed.items()]
+        notes.append(
+            f"In {column!r}, read {', '.join(pairs[:3])}{' and the like' * (len(pairs) > 3)}. "
+            f"To keep them apart, pass categorical=[{column}]."
+        )
+    return alike
 
 
 def _spelled_missing(names: list[str]) -> set[str]:
