@@ -6,9 +6,6 @@ as stand-ins for the treated. An effect is the difference of two such means.
 """
 
 from functools import partial
-from typing import NamedTuple
-
-import numpy as np
 
 from simbench.core.arrays import Array
 from simbench.core.decorators import estimator, shared
@@ -18,13 +15,9 @@ from simbench.core.estimate import Estimate
 from simbench.core.fits import Outcome, Propensity
 from simbench.estimators.targets import EVERY_MEAN, adjusted, arm_mean
 from simbench.learners.inputs import Arm, Arms
+from simbench.numerics.weighting import WeightedMean, Weights, inverse_weights, weighted_mean
 
 classical = partial(estimator, estimands=EVERY_MEAN, paper="shu_tan")
-
-
-class Weights(NamedTuple):
-    values: Array
-    slope: Array  # their derivative in the fitted propensity
 
 
 class InverseWeights:
@@ -35,21 +28,13 @@ class InverseWeights:
         self._weights: dict[tuple[bool, bool], Weights] = {}
 
     def __call__(self, treated: bool, population: Arm | None) -> Weights:
-        key = (treated, population is None)
-        if key not in self._weights:
-            self._weights[key] = self._compute(*key)
-        return self._weights[key]
-
-    def _compute(self, treated: bool, for_all: bool) -> Weights:
-        member, propensity = self._arms(treated).member, self._propensity
-        chance = (propensity.fitted if treated else propensity.complement) + (1.0 - member)
-        if not chance.min() > 0:
-            raise EstimationError("a row's fitted chance of its own treatment is 0")
-        inverse = member / chance
-        slope = inverse * inverse
-        if treated:
-            return Weights(inverse, -slope)
-        return Weights(inverse if for_all else inverse * propensity.fitted, slope)
+        odds = population is not None and not treated
+        if (treated, odds) not in self._weights:
+            member, fit = self._arms(treated).member, self._propensity
+            self._weights[treated, odds] = inverse_weights(
+                member, fit.fitted, fit.complement, treated=treated, odds=odds
+            )
+        return self._weights[treated, odds]
 
 
 @shared
@@ -79,12 +64,9 @@ def outcome_regression(observed_arms: Arms, outcome: Outcome, estimand: str, se:
     """
 
     def mean_of(treated: bool, population: Arm | None) -> Estimate:
-        m = outcome.arm(treated)
-        share = _shares(population, len(m))
-        value = share @ m / len(m)
-        if not (se and outcome.parametric):
-            return Estimate(value)
-        return Estimate(value, influence=share * (m - value) + _refitted(outcome, treated, share))
+        y, m = observed_arms(treated).y, outcome.arm(treated)
+        mean = weighted_mean(y, m, None, _members(population))
+        return _estimate(mean, treated, se and outcome.parametric, None, outcome)
 
     return adjusted(estimand, observed_arms, se, mean_of)
 
@@ -108,14 +90,9 @@ def ipw(
     """
 
     def mean_of(treated: bool, population: Arm | None) -> Estimate:
-        y = observed_arms(treated).y
-        w, slope = inverse_probability_weights(treated, population)
-        share, scale = _shares(population, len(y)), _scale(population)
-        value = scale * (w @ y) / len(y)
-        if not (se and propensity.parametric):
-            return Estimate(value)
-        terms = w * y + propensity.correction(slope * y)
-        return Estimate(value, influence=scale * terms - value * share)
+        weights = inverse_probability_weights(treated, population)
+        mean = weighted_mean(observed_arms(treated).y, None, weights, _members(population))
+        return _estimate(mean, treated, se and propensity.parametric, propensity, None)
 
     return adjusted(estimand, observed_arms, se, mean_of)
 
@@ -138,16 +115,11 @@ def ipw_ratio(
     """
 
     def mean_of(treated: bool, population: Arm | None) -> Estimate:
-        y = observed_arms(treated).y
-        w, slope = inverse_probability_weights(treated, population)
-        total = w.sum()
-        if total == 0:
+        weights = inverse_probability_weights(treated, population)
+        if population is not None and not weights.values.any():
             raise EstimationError("no overlap: every control has a fitted propensity of 0")
-        value = w @ y / total
-        if not (se and propensity.parametric):
-            return Estimate(value)
-        residual = (y - value) * (len(y) / total)
-        return Estimate(value, influence=w * residual + propensity.correction(slope * residual))
+        mean = weighted_mean(observed_arms(treated).y, None, weights, None, ratio=True)
+        return _estimate(mean, treated, se and propensity.parametric, propensity, None)
 
     return adjusted(estimand, observed_arms, se, mean_of)
 
@@ -173,33 +145,34 @@ def aipw(
     """
 
     def mean_of(treated: bool, population: Arm | None) -> Estimate:
-        m = outcome.arm(treated)
-        residual = observed_arms(treated).y - m
-        w, slope = inverse_probability_weights(treated, population)
-        s = 1.0 if population is None else population.member
-        terms = w * residual + (m if population is None else s * m)
-        value = terms.sum() / (len(m) if population is None else population.size)
-        if not se:
-            return Estimate(value)
-        terms -= s * value
+        y, m = observed_arms(treated).y, outcome.arm(treated)
+        weights = inverse_probability_weights(treated, population)
+        mean = weighted_mean(y, m, weights, _members(population))
         if propensity.parametric and outcome.parametric:
-            terms += propensity.correction(slope * residual)
-            terms += _refitted(outcome, treated, s - w)
-        return Estimate(
-            value, influence=terms if population is None else terms * _scale(population)
-        )
+            return _estimate(mean, treated, se, propensity, outcome)
+        return _estimate(mean, treated, se, None, None)
 
     return adjusted(estimand, observed_arms, se, mean_of)
 
 
-def _scale(population: Arm | None) -> float:
-    return 1.0 if population is None else len(population.member) / population.size
+def _members(population: Arm | None) -> Array | None:
+    return None if population is None else population.member
 
 
-def _shares(population: Arm | None, n: int) -> Array:
-    """The population's indicator, scaled to have mean 1."""
-    return np.ones(n) if population is None else population.member * _scale(population)
-
-
-def _refitted(outcome: Outcome, treated: bool, derivative: Array) -> Array:
-    return outcome.correction(derivative) if treated else outcome.correction(None, derivative)
+def _estimate(
+    mean: WeightedMean,
+    treated: bool,
+    se: bool,
+    propensity: Propensity | None,
+    outcome: Outcome | None,
+) -> Estimate:
+    """With `se`, its influence allows for the fits that are given."""
+    if not se:
+        return Estimate(mean.value)
+    value, influence, in_propensity, in_prediction = mean
+    if propensity is not None:
+        influence += propensity.correction(in_propensity)
+    if outcome is not None:
+        derivatives = (in_prediction, None) if treated else (None, in_prediction)
+        influence += outcome.correction(*derivatives)
+    return Estimate(value, influence=influence)

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simbench.core.arrays import Array, Rows, locked
+from simbench.core.arrays import Array, Rows
 from simbench.core.decorators import shared
 from simbench.core.errors import EstimationError
 from simbench.core.fits import arm_rows
 from simbench.core.sample import Sample
 from simbench.numerics.basis import Basis, basis_of
+from simbench.numerics.weighting import arm_outcomes
 
 
 class Arm(NamedTuple):
@@ -36,10 +37,11 @@ class Arms:
 
     def _arm(self, treated: bool) -> Arm:
         sample = self._sample
-        rows = arm_rows(sample, treated)
-        y = np.zeros(len(sample.t))
-        y[rows] = sample.y[rows]
-        return Arm(sample.t if treated else locked(1.0 - sample.t), locked(y), len(rows))
+        if sample.y is not None:
+            member, y, size, finite = arm_outcomes(sample.t, sample.y, treated)
+        if sample.y is None or not (size and finite):
+            arm_rows(sample, treated)  # fails, and says why
+        return Arm(member, y, size)
 
 
 @shared

@@ -77,16 +77,14 @@ class Regression:
         return self._effects(derivative, None)
 
     def _effects(self, derivative: Array, slope: Array | None) -> Array:
-        effects = np.array(derivative, dtype=np.float64)
-        if effects.shape != self.score.shape:  # kernels check no bounds
+        derivative = frozen(derivative)
+        if derivative.shape != self.score.shape:  # kernels check no bounds
             raise ValueError(
                 f"a correction needs one derivative a row, of shape {self.score.shape}, "
-                f"but got {effects.shape}"
+                f"but got {derivative.shape}"
             )
-        if slope is not None:
-            effects *= slope
-        _correct(self.basis.vectors, self.factor, self.score, effects)
-        return effects
+        in_index = derivative if slope is None else frozen(derivative * slope)
+        return _correct(self.basis.vectors, self.factor, self.score, in_index)
 
 
 def fit_linear(basis: Basis, y: Array, weights: Array) -> Regression:
@@ -150,10 +148,11 @@ def _normal_equations(
 
 
 @kernel
-def _correct(vectors: Array, factor: Array, score: Array, values: Array) -> None:
-    direction = np.empty(len(vectors))
-    inner_products(vectors, values, direction)
+def _correct(vectors: Array, factor: Array, score: Array, derivative: Array) -> Array:
+    direction, effects = np.empty(len(vectors)), np.empty(len(score))
+    inner_products(vectors, derivative, direction)
     cholesky_solve(factor, direction)
-    combine(vectors, direction, values)
-    for i in range(len(values)):
-        values[i] *= score[i]
+    combine(vectors, direction, effects)
+    for i in range(len(effects)):
+        effects[i] *= score[i]
+    return effects
