@@ -10,7 +10,6 @@ from functools import partial
 from simbench.core.arrays import Array
 from simbench.core.decorators import estimator, shared
 from simbench.core.errors import EstimationError
-from simbench.core.estimands import from_means
 from simbench.core.estimate import Estimate
 from simbench.core.fits import Outcome, Propensity
 from simbench.estimators.targets import EVERY_MEAN, adjusted, arm_mean
@@ -49,7 +48,7 @@ def naive(observed_arms: Arms, estimand: str, se: bool) -> Estimate:
 
     It adjusts for nothing, so it shows how much confounding there is to remove.
     """
-    return from_means(estimand, lambda treated: arm_mean(observed_arms(treated), se))
+    return adjusted(estimand, observed_arms, se, lambda arm, _: arm_mean(observed_arms(arm), se))
 
 
 @classical(name="or", shift_invariant=True)

@@ -11,7 +11,9 @@ from simbench.learners.inputs import Arm, Arms
 @estimator(
     estimands=EVERY_MEAN,
     paper="ghosh",
-    exempt={"empty_arm": "it reads every row's potential outcomes, whatever its arm"},
+    exempt=dict.fromkeys(
+        ["unobserved_outcomes", "empty_arm"], "it reads both potential outcomes of every row"
+    ),
 )
 def full(oracle: Oracle, observed_arms: Arms, estimand: str, se: bool) -> Estimate:
     """The mean of the potential outcomes themselves: what could be had if none were missing.
