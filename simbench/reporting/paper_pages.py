@@ -1,6 +1,7 @@
 """What is said around a reproduced table: how it was compared, what failed, and what disagrees."""
 
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -16,6 +17,8 @@ from simbench.reporting.terminal import wrapped
 from simbench.reporting.text import counted, markdown_text, percent, terminal_width
 
 UNEXPECTED = "unexplained"
+TRY_AGAIN = "Expected to agree. Try another seed, with at least the paper's replicates."
+SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,9 @@ class Page:
             parts += [block_text(block, width) for block in self.layout.blocks()]
         parts.append(wrapped(self._remarks(), width))
         if self.layout:
-            parts.append(wrapped(_disagreements(self.layout), width))
+            for reason, lines in _disagreements(self.layout):
+                marked = (f"{MARKS[verdict]} {line}" for verdict, line in lines)
+                parts.append(wrapped([reason, *marked], width))
             parts.append(wrapped([self._count()], width))
         return "\n\n".join(filter(None, parts))
 
@@ -47,7 +52,9 @@ class Page:
             parts.append(f"![{markdown_text(self.heading)}]({self.image})")
         parts.append(_bullets(self._remarks()))
         if self.layout and (disagreements := list(_disagreements(self.layout))):
-            parts += ["## Cells that do not agree", _bullets(disagreements)]
+            parts.append("## Cells that do not agree")
+            for reason, lines in disagreements:
+                parts += [_prose(reason), _bullets([line for _, line in lines])]
         return "\n\n".join(filter(None, parts)) + "\n"
 
     def _remarks(self) -> list[str]:
@@ -127,24 +134,30 @@ def _legend(cells: Sequence[Compared]) -> Iterator[str]:
         yield f"With fewer than {FEW_REPLICATES} usable replicates, verdicts are only indicative."
 
 
-def _disagreements(layout: Layout) -> Iterator[str]:
-    """Each cell that does not agree. Those with the same reason share a paragraph."""
+def _disagreements(layout: Layout) -> Iterator[tuple[str, list[tuple[str, str]]]]:
+    """Each reason, and the verdict and a line for each cell that disagrees for it.
+
+    Notes that begin alike are one reason. What differs between them goes with its cell.
+    """
     by_reason = defaultdict(list)
     for compared in layout.cells:
         if not compared.agrees:
-            printed = compared.printed
-            by_reason[printed.status, printed.note].append(_disagreement(layout, compared))
-    for (status, note), places in by_reason.items():
-        reason = f"[{reason_name(status)}]"
-        if status == REPRODUCES:
-            note = "This is expected to agree: try another seed, with the paper's replicates."
-        yield f"{' '.join(places)} {reason} {note or STATUSES[status]}"
+            status, note = compared.printed.status, compared.printed.note
+            sentences = SENTENCE_END.split(TRY_AGAIN if status == REPRODUCES else note)
+            by_reason[status, sentences[0]].append((compared, sentences))
+    for (status, _), cells in by_reason.items():
+        shared = [one for one in cells[0][1] if all(one in sentences for _, sentences in cells)]
+        lines = []
+        for compared, own in cells:
+            said = [_disagreement(layout, compared), *(one for one in own if one not in shared)]
+            lines.append((compared.verdict.verdict, " ".join(said)))
+        yield f"[{reason_name(status)}] {' '.join(shared) or STATUSES[status]}", lines
 
 
 def _disagreement(layout: Layout, compared: Compared) -> str:
     verdict = compared.verdict
     ours, printed = compared.ours.value, compared.printed.value
-    text = f"{MARKS[verdict.verdict]} {layout.place(compared)}: "
+    text = f"{layout.place(compared)}: "
     if math.isnan(ours):
         return f"{text}no figure, against {layout.number(compared, printed)}."
     text += f"{layout.number(compared, ours)} against {layout.number(compared, printed)}"
@@ -154,4 +167,10 @@ def _disagreement(layout: Layout, compared: Compared) -> str:
 
 
 def _bullets(paragraphs: Sequence[str]) -> str:
-    return "\n".join(f"- {markdown_text(paragraph)}" for paragraph in paragraphs)
+    return "\n".join(f"- {_prose(paragraph)}" for paragraph in paragraphs)
+
+
+def _prose(text: str) -> str:
+    """Markdown in which only `names` are markup."""
+    parts = re.split(r"(`[\w=.]+`)", text)
+    return "".join(part if k % 2 else markdown_text(part) for k, part in enumerate(parts))
