@@ -4,19 +4,21 @@ import codecs
 import csv
 import gzip
 import io
+import math
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from simbench.core.errors import UsageError
 from simbench.data import grid
+from simbench.data.bulk import read_bulk
 from simbench.data.grid import Header, Numbered, Row
 from simbench.data.table import SEPARATORS, Column, Reading, Table, check_size, positions
 
@@ -40,11 +42,20 @@ def read_delimited(path: Path, wanted: Sequence[str], reading: Reading) -> Table
         places = positions(wanted, header.cells)
         file.seek(0)
 
+        deque(islice(_records(file, separator, header, 1), header.number), maxlen=0)
+        skipped = (row for row in reading.skip_rows or () if row > header.number)
+        unskipped = min(skipped, default=math.inf) - header.number - 1
+        blocks, lines = read_bulk(file, separator, len(header.cells), [*places.values()], unskipped)
+        pieces = {
+            name: [chunk for block in blocks for chunk in block.column(at).chunks]
+            for at, name in enumerate(places)
+        }
+        start = header.number + 1 + sum(map(len, blocks))
+        numbers = [np.arange(header.number + 1, start)]
+
         notes: list[str] = []
-        numbers = [np.empty(0, np.int64)]
-        pieces: dict[str, list[pa.Array]] = {name: [] for name in places}
         usual = _usual_length(head[header.number :])
-        for batch in grid.body(_records(file, separator, header), header, reading, notes):
+        for batch in grid.body(_records(lines, separator, header, start), header, reading, notes):
             _check_lengths(batch, header, usual)
             numbers.append(np.array([number for number, _ in batch]))
             cells = list(zip(*(row for _, row in batch), strict=False))
@@ -126,20 +137,22 @@ def _dialect(separator: str) -> dict[str, Any]:
     return {"delimiter": separator, "skipinitialspace": True}
 
 
-def _records(file: IO[str], separator: str, header: Header) -> Iterator[Row]:
+def _records(
+    lines: Iterable[str], separator: str, header: Header, start: int
+) -> Iterator[Numbered]:
     """Each record. A stray quote would swallow the rows after it, so that is refused."""
-    reader = csv.reader(file, **_dialect(separator))
-    number = line = 0
+    reader = csv.reader(lines, **_dialect(separator))
+    number, line = start - 1, 0
     stray = 'a quote (") opens in row {} and is not closed on that row. Remove or close it.'
     try:
-        for number, row in enumerate(reader, 1):
+        for number, row in enumerate(reader, start):
             if reader.line_num > line + 1 and any(
                 re.search("[\r\n]", cell) and cell.count(separator) >= max(header.width - 1, 1)
                 for cell in row
             ):
                 raise UsageError(stray.format(number))
             line = reader.line_num
-            yield row
+            yield number, row
     except csv.Error:
         raise UsageError(
             f"row {number + 1} has a field of more than {csv.field_size_limit():,} characters. "

@@ -63,14 +63,14 @@ def filled(row: Row) -> list[Any]:
 
 
 def body(
-    rows: Iterable[Row], header: Header, reading: Reading, notes: list[str]
+    rows: Iterable[Numbered], header: Header, reading: Reading, notes: list[str]
 ) -> Iterator[list[Numbered]]:
-    """The data rows with their numbers, in batches. `rows` begins at the file's first."""
+    """The rows that hold data, in batches."""
     skipped = set(reading.skip_rows or ())
     size = FOOT_ROWS + max(FOOT_ROWS, 200_000 // len(header.cells))
     batch: list[Numbered] = []
     labels: set[str] = set()
-    for number, row in enumerate(rows, 1):
+    for number, row in rows:
         if number <= header.number or number in skipped or not _has_content(row):
             continue
         batch.append((number, row))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from simbench.core.arrays import Array
 from simbench.core.errors import UsageError
@@ -73,6 +74,7 @@ def read_study(
     if not len(table.rows):
         raise UsageError(f"{table.source} has a header, but no rows of data.")
     variables = read_variables(table, reading, categorical)
+    pa.default_memory_pool().release_unused()  # the text, which is larger than its numbers
     for note in table.notes:
         logger.warning("%s", note)
 

@@ -36,7 +36,7 @@ def read_workbook(path: Path, wanted: Sequence[str], reading: Reading) -> Table:
             rows[row][place] = text
 
     notes: list[str] = []
-    data = [row for batch in grid.body(rows, header, reading, notes) for row in batch]
+    data = [row for batch in grid.body(enumerate(rows, 1), header, reading, notes) for row in batch]
     columns = {name: _column(name, [row[at] for _, row in data]) for name, at in places.items()}
     numbers = np.array([number for number, _ in data], dtype=np.int64)
     return Table(columns, numbers, False, {"sheet": sheet, "header": str(header.number)}, notes)

@@ -7,13 +7,13 @@ from matplotlib.ticker import FuncFormatter
 
 from simbench.analysis.weighting import BALANCED, Weighting
 from simbench.core.estimands import ATE, ATT
+from simbench.reporting.captions import short
 from simbench.reporting.estimate_tables import least_balanced, weighted_heading
-from simbench.reporting.figures import COLOURS, FONT_SIZE, GREY, MARKERS, label, new_figure
+from simbench.reporting.figures import COLOURS, FONT_SIZE, GREY, MARKERS, new_figure
 
 ROW_HEIGHT = 0.24  # inches
 BINS = 50
 MOST_PANELS = 12
-LONGEST_LABEL = 40
 
 
 def forest_plot(estimates: pd.DataFrame, level: float, outcome: str) -> Figure:
@@ -27,10 +27,10 @@ def forest_plot(estimates: pd.DataFrame, level: float, outcome: str) -> Figure:
         one.hlines(places, rows["ci_low"], rows["ci_high"], color=COLOURS[0], linewidth=1.5)
         one.plot(rows["estimate"], places, "o", color=COLOURS[0], markersize=5)
         pairs = zip(rows["estimator"], rows["error"], strict=True)
-        one.set_yticks(places, [_short(name) + " (failed)" * bool(error) for name, error in pairs])
+        one.set_yticks(places, [short(name) + " (failed)" * bool(error) for name, error in pairs])
         one.set_ylim(len(rows) - 0.4, -0.6)
         intervals = f", with {level * 100:g}% intervals" * bool(rows["ci_low"].notna().any())
-        one.set_xlabel(f"{_short(parameter)} of {_short(outcome)}{intervals}")
+        one.set_xlabel(f"{short(parameter)} of {short(outcome)}{intervals}")
     return figure
 
 
@@ -62,15 +62,9 @@ def balance_plot(balance: pd.DataFrame) -> Figure:
     one.plot(shown["unweighted"], places, "o", color=GREY, fillstyle="none", label="Unweighted")
     for column, colour, marker in zip(after, COLOURS, MARKERS, strict=False):
         one.plot(shown[column], places, marker, color=colour, label=weighted_heading(column, after))
-    one.set_yticks(places, map(_short, shown["covariate"]))
+    one.set_yticks(places, map(short, shown["covariate"]))
     one.set_ylim(-0.6, len(shown) - 0.4)
     part = f" (the {len(shown)} least balanced of {len(balance):,})" * (len(shown) < len(balance))
     one.set_xlabel(f"Standardised difference of means{part}")
     figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize=FONT_SIZE)
     return figure
-
-
-def _short(name: object) -> str:
-    """Cut in the middle: a level's name comes last."""
-    text, half = str(name), LONGEST_LABEL // 2
-    return label(text if len(text) <= LONGEST_LABEL else f"{text[:half]}...{text[3 - half :]}")
