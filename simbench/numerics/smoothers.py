@@ -15,6 +15,7 @@ from simbench.numerics.jit import kernel
 
 WIDENING = 1.01  # past the farthest neighbour, so that it has some weight
 TIED = 1e-10  # a window whose variance is at most this, in half-widths, has no slope
+BOX = 0.49  # any two points this near the centre, in bandwidths, are in each other's window
 CANCELLED = 1e-3  # sums that fall to this share of what passed through them are taken afresh
 
 
@@ -31,12 +32,10 @@ def local_mean(
     bandwidth: float | Array,
     *,
     at: Array | None = None,
-    prior: float = 0.0,
     neighbours: int = 0,
 ) -> Array:
     """The Nadaraya-Watson mean of `values`, (n,) or (n, k), given an index of one or two columns.
 
-    prior: the weight of the overall mean in every window, which answers for an empty one.
     neighbours: for one column, widen windows to this many rows, and hold the fit constant
         beyond the range of the fitting rows.
     """
@@ -48,13 +47,14 @@ def local_mean(
         sums, moments = _windows(index, columns - overall, points, width, neighbours, 0)
         total = moments[:, :1]
     else:
-        centre = np.median(index, axis=0)
-        table = np.column_stack([np.ones(len(columns)), columns - overall])
-        both = _plane_sums((index - centre) / bandwidth, table, (points - centre) / bandwidth)
+        centre = index.mean(axis=0)
+        rows = (index - centre) / bandwidth
+        table = np.vstack([np.ones(len(columns)), (columns - overall).T]).T
+        both = _plane_sums(rows, table, rows if at is None else (at - centre) / bandwidth)
         total, sums = both[:, :1], both[:, 1:]
-    if not (total + prior > 0).all():
+    if not (total > 0).all():
         raise EstimationError("a smoothing window holds no rows")
-    return (overall + sums / (total + prior)).reshape(len(points), *values.shape[1:])
+    return (overall + sums / total).reshape(len(points), *values.shape[1:])
 
 
 def local_linear(
@@ -208,43 +208,78 @@ def _plane_sums(rows: Array, table: Array, points: Array) -> Array:
         raise ValueError(f"an index has one or two columns, not {rows.shape[1]}")
     if not np.isfinite(rows.sum() + points.sum()):
         raise EstimationError("the index to smooth on is constant, infinite or missing")
-    # Within the central box every row is in every window, where the kernel is one polynomial.
-    # That makes a very wide bandwidth cheap.
-    inner_rows, inner = (np.maximum(*np.abs(v).T) < 0.49 for v in (rows, points))
-    sums = np.empty((len(points), table.shape[1]))
-    sums[~inner] = _direct_sums(rows, table, points[~inner])
-    sums[inner] = _direct_sums(rows[~inner_rows], table[~inner_rows], points[inner])
-    u, z = rows[inner_rows].T, points[inner].T
-    powers = np.stack([np.ones_like(u), u, u * u])
-    weights = np.stack([1.0 - z * z, 2.0 * z, -np.ones_like(z)])
-    powers, weights = ((a[:, None, 0] * a[None, :, 1]).reshape(9, -1) for a in (powers, weights))
-    sums[inner] += weights.T @ (powers @ table[inner_rows])
-    return sums
-
-
-def _direct_sums(rows: Array, table: Array, points: Array) -> Array:
     order = rows[:, 0].argsort()
-    first, second = rows[order, 0], rows[order, 1]
-    bounds = first.searchsorted(points[:, 0] - 1.0), first.searchsorted(points[:, 0] + 1.0)
+    visits = order if points is rows else points[:, 0].argsort()
+    axes, columns = (np.ascontiguousarray(each.T.take(order, axis=1)) for each in (rows, table))
     sums = np.empty((len(points), table.shape[1]))
-    columns = np.ascontiguousarray(table[order].T)
-    _sum_strips(first, second, columns, np.ascontiguousarray(points), *bounds, sums)
+    _sum_plane(axes, columns, np.ascontiguousarray(points), visits, sums)
     return sums
 
 
 @kernel
-def _sum_strips(
-    first: Array, second: Array, columns: Array, points: Array, low: Array, high: Array, sums: Array
+def _sum_plane(axes: Array, columns: Array, points: Array, visits: Array, sums: Array) -> None:
+    """Each point's window lies in a strip of rows that are neighbours on the first axis.
+
+    Within the central box every row is in every window, where the kernel is one polynomial. So
+    the box's rows are summed only once, which makes a very wide bandwidth cheap.
+    """
+    width, n = columns.shape
+    moments, weights = np.zeros((3, 3, width)), np.empty(n)
+    outer_axes, outer_columns, outer = np.empty((2, n)), np.empty((width, n)), 0
+    for j in range(n):
+        u, v = axes[0, j], axes[1, j]
+        if max(abs(u), abs(v)) < BOX:
+            for a, first in enumerate((1.0, u, u * u)):
+                for b, second in enumerate((1.0, v, v * v)):
+                    for k in range(width):
+                        moments[a, b, k] += first * second * columns[k, j]
+        else:
+            outer_axes[0, outer], outer_axes[1, outer] = u, v
+            for k in range(width):
+                outer_columns[k, outer] = columns[k, j]
+            outer += 1
+
+    low = high = outer_low = outer_high = 0
+    for i in visits:
+        u, v = points[i, 0], points[i, 1]
+        if max(abs(u), abs(v)) < BOX:
+            outer_low, outer_high = _strip(outer_axes[0, :outer], u, outer_low, outer_high)
+            _sum_strip(outer_axes, outer_columns, outer_low, outer_high, u, v, weights, sums[i])
+            for a, first in enumerate(_kernel_polynomial(u, 1.0)):
+                for b, second in enumerate(_kernel_polynomial(v, 1.0)):
+                    for k in range(width):
+                        sums[i, k] += first * second * moments[a, b, k]
+        else:
+            low, high = _strip(axes[0], u, low, high)
+            _sum_strip(axes, columns, low, high, u, v, weights, sums[i])
+
+
+@kernel
+def _strip(rows: Array, point: float, low: int, high: int) -> tuple[int, int]:
+    """The run of sorted rows within 1 of the point, from that of a lower point."""
+    while high < len(rows) and rows[high] < point + 1.0:
+        high += 1
+    while low < high and rows[low] <= point - 1.0:
+        low += 1
+    return low, high
+
+
+@kernel
+def _sum_strip(
+    axes: Array,
+    columns: Array,
+    low: int,
+    high: int,
+    u: float,
+    v: float,
+    weights: Array,
+    sums: Array,
 ) -> None:
-    """Each point's window lies in a strip of rows that are neighbours on the first axis."""
-    weights = np.empty(len(first))
-    for i in range(len(points)):
-        a, b = first[low[i] : high[i]], second[low[i] : high[i]]
-        za, zb = points[i, 0], points[i, 1]
-        for j in range(len(a)):
-            weights[j] = max(0.0, 1.0 - (a[j] - za) ** 2) * max(0.0, 1.0 - (b[j] - zb) ** 2)
-        for k in range(len(columns)):
-            column, total = columns[k, low[i] : high[i]], 0.0
-            for j in range(len(column)):
-                total += weights[j] * column[j]
-            sums[i, k] = total
+    a, b = axes[0, low:high], axes[1, low:high]
+    for j in range(len(a)):
+        weights[j] = max(0.0, 1.0 - (a[j] - u) ** 2) * max(0.0, 1.0 - (b[j] - v) ** 2)
+    for k in range(len(columns)):
+        column, total = columns[k, low:high], 0.0
+        for j in range(len(column)):
+            total += weights[j] * column[j]
+        sums[k] = total

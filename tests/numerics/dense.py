@@ -16,10 +16,10 @@ def window(index, point, bandwidth, neighbours=0):
     return offsets, np.maximum(0, 1 - (offsets / bandwidth) ** 2).prod(axis=1), bandwidth
 
 
-def mean(index, values, bandwidth, at, prior=0.0, neighbours=0):
+def mean(index, values, bandwidth, at, neighbours=0):
     at = at.clip(index.min(), index.max()) if neighbours else at
     weights = np.array([window(index, point, bandwidth, neighbours)[1] for point in at])
-    return ((weights @ values + prior * values.mean(axis=0)).T / (weights.sum(axis=1) + prior)).T
+    return ((weights @ values).T / weights.sum(axis=1)).T
 
 
 def linear(index, y, bandwidth, at, neighbours):

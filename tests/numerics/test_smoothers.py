@@ -24,11 +24,16 @@ def data(kind, n=400):
     return index, values, np.append(index, index.mean() + 3 * rng.standard_normal(60))
 
 
+def within_reach(index, at, bandwidth):
+    return at[[dense.window(index, point, bandwidth)[1].sum() > 1e-6 for point in at]]
+
+
 @pytest.mark.parametrize("kind", INDICES)
 @pytest.mark.parametrize("bandwidth", BANDWIDTHS)
-@pytest.mark.parametrize("rule", [{"neighbours": 10}, {"prior": 1e-6}])
+@pytest.mark.parametrize("rule", [{"neighbours": 10}, {}])
 def test_local_mean_equals_its_dense_twin(kind, bandwidth, rule):
     index, values, at = data(kind)
+    at = at if rule else within_reach(index, at, bandwidth)
     expected = dense.mean(index, values, bandwidth, at, **rule)
     assert_allclose(local_mean(index, values, bandwidth, at=at, **rule), expected, 0, 1e-9)
     assert_allclose(
@@ -60,8 +65,10 @@ def test_local_mean_on_two_indices_equals_its_dense_twin(bandwidth, decimals):
     rng = np.random.default_rng(4)
     at = 50 + rng.standard_normal((350, 2)).round(decimals)
     index, values, widths = at[:300], rng.standard_normal((300, 3)), bandwidth * np.array([1, 1.5])
-    expected = dense.mean(index, values, widths, at, prior=1e-6)
-    assert_allclose(local_mean(index, values, widths, at=at, prior=1e-6), expected, 0, 1e-9)
+    at = within_reach(index, at, widths)
+    expected = dense.mean(index, values, widths, at)
+    assert_allclose(local_mean(index, values, widths, at=at), expected, 0, 1e-9)
+    assert_allclose(local_mean(index, values, widths), expected[:300], 0, 1e-9)
 
 
 def test_a_line_and_a_constant_are_returned_exactly():
