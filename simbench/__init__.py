@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from simbench.analysis.frames import summarize
     from simbench.learners.scikit import sklearn_learner
     from simbench.workflows.reproduce import reproduce
+    from simbench.workflows.results import load
     from simbench.workflows.run import run
 
 __version__ = "0.1.0"
@@ -29,6 +30,7 @@ __all__ = [
     "design",
     "estimator",
     "learner",
+    "load",
     "reproduce",
     "run",
     "shared",
@@ -40,6 +42,7 @@ __all__ = [
 # Workflows bring pandas with them, so they load on first use and `--help` stays quick.
 _LAZY = {
     "reproduce": "workflows.reproduce",
+    "load": "workflows.results",
     "run": "workflows.run",
     "sklearn_learner": "learners.scikit",
     "summarize": "analysis.frames",

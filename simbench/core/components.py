@@ -114,6 +114,9 @@ class Learner(Shared):
     parametric: bool = False
     per_arm: bool = False
 
+    def __str__(self) -> str:  # the two roles have learners of the same name
+        return f"{self.role} learner {self.name!r}"
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Estimator(Shared):

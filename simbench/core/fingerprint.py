@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import numbers
+import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path, PurePath
@@ -10,6 +11,8 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
+
+from simbench.core.sources import PACKAGE
 
 
 def digest(content: str | bytes) -> str:
@@ -74,6 +77,12 @@ def source_file(function: Callable[..., Any]) -> Path | None:
     return file if file.is_file() and "get_ipython" not in namespace else None
 
 
+def is_library(file: str) -> bool:
+    """Whether the file is Python's, an installed package's or ours."""
+    homes = (f"{Path(inspect.__file__).parent}{os.sep}", f"{PACKAGE}{os.sep}", "<frozen")
+    return "-packages" in file or file.startswith(homes)
+
+
 def closure(function: Callable[..., Any]) -> list[Any]:
     values = []
     for cell in function.__closure__ or ():
@@ -96,9 +105,7 @@ def _names(code: CodeType) -> Iterator[str]:
 
 def _installed(function: FunctionType) -> bool:
     """A library's function is known by its name; following its globals would never end."""
-    file, module = function.__code__.co_filename, str(function.__module__)
-    library = "-packages" in file or file.startswith(str(Path(inspect.__file__).parent))
-    return (library or module.startswith("simbench.")) and "<locals>" not in function.__qualname__
+    return is_library(function.__code__.co_filename) and "<locals>" not in function.__qualname__
 
 
 def _pickled(value: Any) -> str:

@@ -26,6 +26,13 @@ def module_digest(name: str, within: str) -> str:
     return hashlib.sha256("".join(map(_source, sorted(seen))).encode()).hexdigest()
 
 
+@cache
+def package_digest() -> str:
+    """A hash of all our modules, to tell whether another machine has the same."""
+    sources = (file.read_text(encoding="utf-8") for file in sorted(PACKAGE.rglob("*.py")))
+    return hashlib.sha256("".join(sources).encode()).hexdigest()
+
+
 def _imports(module: str) -> list[str]:
     """Each name may be a module too; if it is not, it has no source."""
     return [

@@ -79,6 +79,16 @@ class Values(dict[Node, Any]):
         self[node] = value
         return value
 
+    def warning(self, node: Node) -> str | None:
+        """The first that this node raised, or one behind it."""
+        behind = node.closure() if self.warnings else ()
+        return next((self.warnings[each] for each in behind if each in self.warnings), None)
+
+    def release(self) -> None:
+        """Free the sample now: a traceback leads back here, and would wait for the collector."""
+        self.errors.clear()
+        self.clear()
+
     def _call(self, node: Node, arguments: list[Any]) -> Any:
         ledger, start = self.inputs.ledger, perf_counter()
         try:

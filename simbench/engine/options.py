@@ -31,10 +31,24 @@ def completed(component: Component, given: Mapping[str, Any]) -> dict[str, Any]:
     return options
 
 
-def takes_a_list(component: Component, name: str) -> bool:
-    """Whether a list given to this option is its value. Any other list is a sweep."""
-    is_sequence = isinstance(component.options[name], list | tuple | np.ndarray)
-    return is_sequence or bool(SEQUENCE.search(str(_annotations(component)[name])))
+def swept(component: Component, name: str, given: Any) -> list[Any]:
+    """The values to run. A list is a sweep where it is nested deeper than the option's own."""
+    default = component.options[name]
+    own = max(_depth(default), bool(SEQUENCE.search(str(_annotations(component)[name]))))
+    is_data = isinstance(given, np.ndarray) and not isinstance(default, numbers.Real | str)
+    if _depth(given) <= own or is_data:
+        return [given]
+    if not len(given):
+        raise UsageError(f"the list of values for {name!r} is empty.")
+    return given.tolist() if isinstance(given, np.ndarray) else list(given)
+
+
+def _depth(value: Any) -> int:
+    if isinstance(value, np.ndarray):
+        return value.ndim
+    if isinstance(value, list | tuple | range):
+        return 1 + (_depth(value[0]) if value else 0)
+    return 0
 
 
 def _checked(value: Any, default: Any, annotation: Any, what: str) -> Any:

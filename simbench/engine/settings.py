@@ -23,6 +23,10 @@ def checked(name: str, value: Any) -> Any:
     """The value in its plain type, or an error that says what is allowed."""
     if name == "seed" and value == PAPER:
         return value
+    if name == "jobs" and value in (-1, "all"):
+        from joblib import cpu_count
+
+        return cpu_count()
     if name in COUNTS:
         return _count(name, value, *COUNTS[name])
     if name == "se":

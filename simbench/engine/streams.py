@@ -5,7 +5,9 @@ import json
 from functools import lru_cache
 
 import numpy as np
-from numpy.random import PCG64, Generator, SeedSequence
+from numpy.random import PCG64, SeedSequence
+
+from simbench.engine.generator import Generator
 
 PAPER = "paper"  # the seed that redraws a paper's own samples
 SEED_BYTES = 16

@@ -94,12 +94,12 @@ class Wiring:
             case "propensity" | "outcome":
                 self.used.add(ROLES[name].learner)
                 return self._fit(self._learner(name), view, handed)
-        piece = self._named(name)
-        inside_learner = bool(self._path) and isinstance(self._path[-1], Learner)
-        if isinstance(piece, Learner) and not inside_learner:  # noqa: SIM102
-            if piece.role == "outcome" or view is View.TREATED:
-                return self._fit(piece, view, handed)
-        return self._component(piece, view, handed)
+        reader = self._path[-1] if self._path else None
+        piece = _named(name, reader)
+        if not isinstance(piece, Learner) or isinstance(reader, Learner):
+            return self._component(piece, view, handed)
+        is_model = piece.role == "outcome" or view is View.TREATED
+        return self._fit(piece, view, handed) if is_model else self._component(piece, view, handed)
 
     def _sample(self, view: View) -> Node:
         seen = self._node("drawn", given.drawn, lazy=True)
@@ -168,17 +168,6 @@ class Wiring:
     def _learner(self, role: str) -> Learner:
         return LEARNERS[role].find(self.settings[ROLES[role].learner])
 
-    def _named(self, name: str) -> Shared:
-        reader = self._path[-1] if self._path else None
-        own = [LEARNERS[reader.role]] if isinstance(reader, Learner) else []
-        registries: list[Mapping[str, Shared]] = [SHARED, *own, *LEARNERS.values()]
-        for registry in registries:
-            if name in registry:
-                return registry[name]
-        hint = f"Needs are {', '.join(GIVEN_NEEDS)}, and shared pieces. Options go after a *."
-        error = unknown("need", name, [*GIVEN_NEEDS, *SHARED], hint)
-        raise UsageError(f"{reader.location}: {reader} takes the {error}") if reader else error
-
     def _constant(self, value: Any) -> Node:
         return self._node(repr(value), partial(_first, value), lazy=True)
 
@@ -186,6 +175,30 @@ class Wiring:
         self, key: Hashable, call: Any, needs: tuple[Node, ...] = (), lazy: bool = False
     ) -> Node:
         return self.nodes.setdefault(key, Node(key, call, needs, lazy))
+
+
+def behind(component: Shared, settings: Mapping[str, Any]) -> list[Shared]:
+    """The component, and then its needs' components: where its options may end up."""
+    found, settings = [component], {**settings, **component.pinned}
+    for reader in found:
+        for name in reader.needs:
+            if name in ROLES:
+                piece: Shared = LEARNERS[name].find(settings[ROLES[name].learner])
+            else:
+                piece = reader if name in GIVEN_NEEDS else _named(name, reader)
+            found += [piece] * (piece not in found)
+    return found
+
+
+def _named(name: str, reader: Shared | None) -> Shared:
+    own = [LEARNERS[reader.role]] if isinstance(reader, Learner) else []
+    registries: list[Mapping[str, Shared]] = [SHARED, *own, *LEARNERS.values()]
+    for registry in registries:
+        if name in registry:
+            return registry[name]
+    hint = f"Needs are {', '.join(GIVEN_NEEDS)}, and shared pieces. Options go after a *."
+    error = unknown("need", name, [*GIVEN_NEEDS, *SHARED], hint)
+    raise UsageError(f"{reader.location}: {reader} takes the {error}") if reader else error
 
 
 def _first(value: Any, _: object) -> Any:

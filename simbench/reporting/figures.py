@@ -10,7 +10,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from simbench.reporting.files import replacing
+from simbench.core.files import replacing
 from simbench.reporting.text import printable
 
 PAGE_WIDTH = 7.0  # inches: the text of a two-column journal

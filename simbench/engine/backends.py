@@ -1,0 +1,52 @@
+"""Where chunks are computed: in this process, or in workers on this machine."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from queue import SimpleQueue
+from typing import NamedTuple
+
+from simbench.engine.chunk import Done, Order, compute
+from simbench.engine.tasks import Batch
+from simbench.engine.worker import Worker
+
+_spare: list[Worker] = []  # they have run built-in code alone, so they can serve another run
+
+
+class Backend(NamedTuple):
+    submit: Callable[[Batch, Order], Future[Done]]
+    slots: Callable[[], int]
+
+
+def here() -> AbstractContextManager[Backend]:
+    def submit(batch: Batch, order: Order) -> Future[Done]:
+        future: Future[Done] = Future()
+        future.set_result(compute(batch.work, order))
+        return future
+
+    return nullcontext(Backend(submit, lambda: 1))
+
+
+@contextmanager
+def processes(jobs: int, timeout: float | None, *, reusable: bool) -> Iterator[Backend]:
+    workers = [_spare.pop() if reusable and _spare else Worker() for _ in range(jobs)]
+    idle: SimpleQueue[Worker] = SimpleQueue()
+    for worker in workers:
+        idle.put(worker)
+
+    def run(packed: bytes, order: Order) -> Done:
+        worker = idle.get()
+        try:
+            return worker.run(packed, order, timeout)
+        finally:
+            idle.put(worker)
+
+    with ThreadPoolExecutor(jobs) as threads:
+        try:
+            yield Backend(lambda batch, o: threads.submit(run, batch.packed, o), lambda: jobs)
+            if reusable:
+                _spare.extend(workers)
+                workers = []
+        finally:
+            for worker in workers:
+                worker.close()

@@ -1,0 +1,74 @@
+"""One series' rows as they come in, and their columns for the store."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from simbench.core.errors import UsageError, reason
+from simbench.engine.answers import critical_value
+from simbench.engine.target import Row, Target, not_finite
+
+LONGEST_MESSAGE = 1000
+NOTHING = Row(math.nan, math.nan, math.nan, math.nan, None)
+
+
+class Sheet:
+    def __init__(self, target: Target) -> None:
+        self.target = target
+        self._rows: list[tuple[int, str | None, Row, Any, str | None, str | None]] = []
+
+    def add(
+        self, replicate: int, rows: dict[str, Row], truth: Mapping[str, Any], warning: str | None
+    ) -> None:
+        for parameter, row in rows.items():
+            error = None
+            if not math.isfinite(row.value):
+                row, error = NOTHING, reason(not_finite(row.value))
+            self._rows.append((replicate, parameter, row, truth.get(parameter), error, warning))
+
+    def fail(self, replicate: int, why: str, truth: Mapping[str, Any]) -> None:
+        self._rows.append((replicate, None, NOTHING, truth.get(self.target.estimand), why, None))
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def columns(self, seconds: float) -> dict[str, Any]:
+        replicates, parameters, rows, truths, errors, warnings = zip(*self._rows, strict=True)
+        *numbers, infos = zip(*rows, strict=True)
+        estimate, se, low, high = np.array(numbers, dtype=np.float64)
+        normal = np.isnan(low) & np.isnan(high) & (se >= 0) & (se < np.inf)
+        margin = critical_value(self.target.level) * se
+        names = dict.fromkeys(name for info in infos if info for name in info)
+        return {
+            "replicate": np.array(replicates),
+            "parameter": parameters,
+            "estimate": estimate,
+            "se": se,
+            "ci_low": np.where(normal, estimate - margin, low),
+            "ci_high": np.where(normal, estimate + margin, high),
+            "truth": _truths(truths),
+            "error": [text and _storable(text) for text in errors],
+            "warning": [text and _storable(text) for text in warnings],
+            "seconds": np.full(len(rows), seconds),
+            **{
+                f"info.{name}": np.array([(info or {}).get(name, math.nan) for info in infos])
+                for name in names
+            },
+        }
+
+
+def _truths(values: tuple[Any, ...]) -> Any:
+    try:
+        truths = np.array(values, dtype=np.float64)  # None becomes NaN
+    except (TypeError, ValueError):
+        truths = None
+    if truths is None or truths.ndim != 1:
+        wrong = next(v for v in values if v is not None and not isinstance(v, float | int))
+        raise UsageError(f"a design's truth must hold one number a parameter, not {wrong!r}.")
+    return truths
+
+
+def _storable(message: str) -> str:
+    return message[:LONGEST_MESSAGE].encode(errors="backslashreplace").decode()

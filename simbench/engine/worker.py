@@ -1,0 +1,104 @@
+"""A process that computes chunks. When it dies or hangs, the step that did it is a failed row.
+
+Each worker is a joblib (loky) executor of one process: in a shared pool, one death would end every
+chunk in flight, and nothing would say whose it was.
+"""
+
+import multiprocessing
+import os
+import signal
+import tempfile
+import time
+import weakref
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
+
+from simbench.core.errors import UsageError, reason
+from simbench.engine import inside
+from simbench.engine.chunk import Done, Order, Step
+
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Worker:
+    def __init__(self) -> None:
+        handle, name = tempfile.mkstemp(prefix="simbench-")
+        os.close(handle)
+        self._board = Path(name)
+        self._remove_board = weakref.finalize(self, self._board.unlink, missing_ok=True)
+        self._executor: Any = None
+        self._process: Any = None
+        self._closed = False
+
+    def run(self, packed: bytes, order: Order, timeout: float | None) -> Done:
+        """Compute the order, or the start of it, whatever its steps do to the process."""
+        deaths: list[Step] = []
+        while True:
+            future = self._submit(packed, order)
+            hung = self._watch(future, timeout)
+            if not hung and not isinstance(future.exception(), BrokenProcessPool):
+                return future.result()
+            step = hung or inside.STEP.unpack_from(self._board.read_bytes())[:2]
+            ending = self._stop()
+            if step[0] == inside.IDLE and step in deaths:
+                raise UsageError(
+                    f"a worker cannot start: {reason(future.exception() or OSError())}"
+                )
+            # One death may come from outside, as when memory runs short. Two are the step's own.
+            if hung or step in deaths:
+                why = f"timed out after {timeout:g} s" if hung else f"the worker died ({ending})"
+                upto = range(order.replicates.start, step[0] + 1)
+                order = replace(order, replicates=upto, fatal={**order.fatal, step: why})
+            deaths.append(step)
+
+    def close(self) -> None:
+        """End the process at once. Any thread may call this."""
+        self._closed = True
+        self._stop()
+        self._remove_board()
+
+    def _submit(self, packed: bytes, order: Order) -> Future[Done]:
+        if self._closed:
+            raise InterruptedError
+        if self._process is not None and not self._process.is_alive():
+            self._stop()
+        if self._executor is None:
+            self._board.write_bytes(inside.STEP.pack(inside.IDLE, 0, 0) + inside.PAUSES.pack(0))
+            multiprocessing.current_process().daemon = False  # a Dask worker may then have children
+            self._executor = ProcessPoolExecutor(
+                1, initializer=inside.start, initargs=(self._board, os.getpid()), env=ONE_THREAD
+            )
+        future = self._executor.submit(inside.run, packed, order)
+        self._process = next(iter(self._executor._processes.values()), None)
+        return future
+
+    def _watch(self, future: Future[Done], timeout: float | None) -> Step | None:
+        """Wait for the future, or return the step that has passed the timeout."""
+        seen, since = b"", time.monotonic()
+        while not wait([future], inside.TICK).done:
+            if self._closed:
+                self._stop()
+                raise InterruptedError
+            if timeout is None:
+                continue
+            board = self._board.read_bytes()
+            replicate, step, _ = inside.STEP.unpack_from(board)
+            if board != seen or replicate == inside.IDLE:
+                seen, since = board, time.monotonic()
+            elif time.monotonic() - since > timeout:
+                return replicate, step
+        return None
+
+    def _stop(self) -> str:
+        """End the process, and say how it ended."""
+        executor, process, self._executor, self._process = self._executor, self._process, None, None
+        if executor is not None:
+            with suppress(Exception):
+                executor.shutdown(wait=True, kill_workers=True)
+        code = getattr(process, "exitcode", None) or 0
+        return signal.Signals(-code).name if -code in set(signal.Signals) else f"exit code {code}"

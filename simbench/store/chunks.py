@@ -1,0 +1,64 @@
+"""A chunk: one series' rows for a run of replicates, as a Parquet file named by its checksum."""
+
+import re
+import zlib
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+NAME = re.compile(r"(\d+)-(\d+)-([0-9a-f]{8})\.parquet")
+INFO = "info."  # begins the name of each column beyond the schema's
+NUMBERS = ("estimate", "se", "ci_low", "ci_high", "truth")
+SCHEMA = {
+    "replicate": pa.int64(),
+    "parameter": pa.string(),  # null where the whole replicate failed
+    **dict.fromkeys(NUMBERS, pa.float64()),
+    "error": pa.string(),
+    "warning": pa.string(),
+    "seconds": pa.float64(),
+}
+
+Columns = Mapping[str, Any]
+
+
+class Chunk(NamedTuple):
+    start: int
+    stop: int
+    checksum: str
+
+    @classmethod
+    def named(cls, name: str) -> Self | None:
+        match = NAME.fullmatch(name)
+        return cls(int(match[1]), int(match[2]), match[3]) if match else None
+
+    @property
+    def name(self) -> str:
+        return f"{self.start:09d}-{self.stop:09d}-{self.checksum}.parquet"
+
+    @property
+    def replicates(self) -> range:
+        return range(self.start, self.stop)
+
+
+def checksum(content: bytes) -> str:
+    return f"{zlib.crc32(content):08x}"
+
+
+def encode(columns: Columns) -> bytes:
+    arrays = {name: pa.array(v, SCHEMA.get(name, pa.float64())) for name, v in columns.items()}
+    buffer = pa.BufferOutputStream()
+    pq.write_table(
+        pa.table(arrays),
+        buffer,
+        use_dictionary=["parameter", "truth", "error", "warning", "seconds"],
+        column_encoding={"replicate": "DELTA_BINARY_PACKED"},
+        write_statistics=False,
+        store_schema=False,
+    )
+    return bytes(buffer.getvalue())
+
+
+def decode(content: bytes) -> pa.Table:
+    return pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)

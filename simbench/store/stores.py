@@ -1,0 +1,142 @@
+"""The chunks of each series, in memory or on disk. Chunks are added and never changed."""
+
+import json
+import logging
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import asdict
+from functools import cached_property
+from pathlib import Path
+
+import pyarrow as pa
+import yaml
+
+from simbench.core.errors import UsageError
+from simbench.core.files import replacing, write_durably
+from simbench.store import folder as folders
+from simbench.store.chunks import Chunk, Columns, checksum, decode, encode
+from simbench.store.manifest import Entry, Manifest
+from simbench.store.ranges import gaps
+
+log = logging.getLogger("simbench")
+
+
+class Store:
+    """The store of a run without `out`. It lives in memory, and starts empty."""
+
+    out: Path | None = None
+
+    def __init__(self) -> None:
+        self._contents: defaultdict[str, dict[Chunk, bytes]] = defaultdict(dict)
+
+    def add(self, series: str, replicates: range, columns: Columns) -> None:
+        content = encode(columns)
+        self.put(series, Chunk(replicates.start, replicates.stop, checksum(content)), content)
+
+    def missing(self, series: str, wanted: range) -> list[range]:
+        return gaps(wanted, (chunk.replicates for chunk in self.chunks(series)))
+
+    def tables(self, series: str, wanted: range) -> Iterator[pa.Table]:
+        """The wanted rows in order, chunk by chunk. Where chunks overlap, the first counts."""
+        position = wanted.start
+        for chunk in self.chunks(series):
+            if position < chunk.stop and chunk.start < wanted.stop:
+                table = decode(self.content(series, chunk))
+                low, high = table["replicate"].to_numpy().searchsorted([position, wanted.stop])
+                yield table.slice(low, high - low)
+                position = chunk.stop
+
+    def chunks(self, series: str) -> list[Chunk]:
+        return sorted(self._contents[series])
+
+    def content(self, series: str, chunk: Chunk) -> bytes:
+        return self._contents[series][chunk]
+
+    def put(self, series: str, chunk: Chunk, content: bytes) -> None:
+        self._contents[series][chunk] = content
+
+    def folder_of(self, digest: str, components: Iterable[str]) -> str:
+        return digest
+
+    def note_code(self, code: Mapping[str, str], recompute: Collection[str]) -> list[str]:
+        """Record the components' hashes, and name those that have changed."""
+        return []
+
+    def set_aside_damage(self, series: Iterable[str]) -> None:
+        """Take damaged chunks out of use, so that their replicates count as missing."""
+
+    def save(self, manifest: Manifest) -> None:
+        """Record what the run asks for."""
+
+
+class DiskStore(Store):
+    """docs/store.md describes the files."""
+
+    out: Path
+
+    def __init__(self, out: Path) -> None:
+        self.out, self._root = out, out / "store"
+
+    def chunks(self, series: str) -> list[Chunk]:
+        named = (Chunk.named(path.name) for path in (self._root / series).glob("*.parquet"))
+        return sorted(chunk for chunk in named if chunk)
+
+    def content(self, series: str, chunk: Chunk) -> bytes:
+        path = self._root / series / chunk.name
+        content = path.read_bytes()
+        if checksum(content) != chunk.checksum:
+            raise UsageError(f"{path} is damaged. Run the study again to recompute its rows.")
+        return content
+
+    def put(self, series: str, chunk: Chunk, content: bytes) -> None:
+        # No fsync: a chunk that a power cut damages fails its checksum, and is computed again.
+        with replacing(self._root / series / chunk.name) as scratch:
+            scratch.write_bytes(content)
+
+    def folder_of(self, digest: str, components: Iterable[str]) -> str:
+        """Each `recompute` of a component moves all of its series on to new folders."""
+        times = sum(self._code.get(name, {}).get("recomputed", 0) for name in components)
+        return f"{digest}-{times}" if times else digest
+
+    def note_code(self, code: Mapping[str, str], recompute: Collection[str]) -> list[str]:
+        changed = []
+        for name, digest in code.items():
+            record = self._code.setdefault(name, {"hash": digest, "recomputed": 0})
+            changed += [name] * (record["hash"] != digest)
+            record.update(hash=digest, recomputed=record["recomputed"] + (name in recompute))
+        write_durably(self._root / "code.json", json.dumps(self._code, indent=1))
+        return changed
+
+    def set_aside_damage(self, series: Iterable[str]) -> None:
+        for name in series:
+            for chunk in self.chunks(name):
+                path = self._root / name / chunk.name
+                if checksum(path.read_bytes()) != chunk.checksum:
+                    log.warning("%s is damaged, so its rows will be computed again.", path)
+                    path.replace(path.with_suffix(".damaged"))
+
+    def save(self, manifest: Manifest) -> None:
+        write_durably(self._root / "study.json", json.dumps(asdict(manifest), indent=1))
+        write_durably(self.out / "config.yaml", yaml.safe_dump(manifest.config, sort_keys=False))
+
+    def manifest(self) -> Manifest:
+        path = self._root / "study.json"
+        if not self.out.exists():
+            raise UsageError(f"there is no folder {self.out}.")
+        if not folders.check(self.out) or not path.is_file():
+            raise UsageError(f"{self.out} holds no study. Name the `out` folder of a run.")
+        stored = folders.read_json(path)
+        try:
+            manifest = Manifest(**stored | {"series": [Entry(**one) for one in stored["series"]]})
+            # These names become paths, and a folder may have come from anywhere.
+            names = (name for one in manifest.series for name in (one.folder, one.digest))
+            if all(name.replace("-", "").isalnum() for name in names):
+                return manifest
+        except (KeyError, TypeError, AttributeError):
+            pass
+        raise UsageError(f"{path} is damaged. Run the study again to write it anew.")
+
+    @cached_property
+    def _code(self) -> dict[str, dict]:
+        path = self._root / "code.json"
+        return folders.read_json(path) if path.is_file() else {}
