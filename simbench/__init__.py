@@ -15,6 +15,8 @@ from simbench.core.variants import variant
 if TYPE_CHECKING:
     from simbench.analysis.frames import summarize
     from simbench.learners.scikit import sklearn_learner
+    from simbench.workflows.merge import merge
+    from simbench.workflows.replay import replay
     from simbench.workflows.reproduce import reproduce
     from simbench.workflows.results import load
     from simbench.workflows.run import run
@@ -31,6 +33,8 @@ __all__ = [
     "estimator",
     "learner",
     "load",
+    "merge",
+    "replay",
     "reproduce",
     "run",
     "shared",
@@ -42,6 +46,8 @@ __all__ = [
 # Workflows bring pandas with them, so they load on first use and `--help` stays quick.
 _LAZY = {
     "reproduce": "workflows.reproduce",
+    "merge": "workflows.merge",
+    "replay": "workflows.replay",
     "load": "workflows.results",
     "run": "workflows.run",
     "sklearn_learner": "learners.scikit",

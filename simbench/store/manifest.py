@@ -10,6 +10,7 @@ class Entry:
 
     keys: dict[str, Any]  # design, n, ps_model, or_model, any swept settings, estimator
     estimand: str
+    settings: dict[str, Any]  # all that it uses, under the keys of the command line
     digest: str  # of all that its numbers depend on
     folder: str
     components: list[str]  # the design, the estimator and its needs

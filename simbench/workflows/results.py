@@ -18,6 +18,8 @@ from simbench.store.ranges import as_text
 from simbench.store.stores import DiskStore, Store
 from simbench.workflows.stored import cells_of
 
+log = logging.getLogger("simbench")
+
 MOST_GAPS_LISTED = 10
 COLUMNS = [*STANDARD_KEYS, "replicate", *NUMBERS, "error"]
 
@@ -96,7 +98,7 @@ def warn_of_gaps(store: Store, manifest: Manifest) -> None:
     if len(lines) > MOST_GAPS_LISTED:
         lines[MOST_GAPS_LISTED:] = [f"  and {len(lines) - MOST_GAPS_LISTED:,} more series"]
     if lines:
-        logging.getLogger("simbench").warning(
+        log.warning(
             "The study is incomplete, so its figures use the replicates at hand. Missing:\n%s",
             "\n".join(lines),
         )

@@ -111,6 +111,7 @@ class Study:
         return Entry(
             keys=keys,
             estimand=series.target.estimand,
+            settings={key: label(value) for key, value in series.settings.items()},
             digest=series.digest,
             folder=store.folder_of(series.digest, components),
             components=components,

@@ -1,0 +1,53 @@
+"""simbench list"""
+
+HELP = """\
+usage: simbench list [designs|estimators|learners|scenarios] [plugins=FILE.py]
+
+Show what is registered, with its capabilities, options and source paper.
+
+examples:
+  simbench list
+  simbench list estimators plugins=my_estimator.py
+"""
+KINDS = ("designs", "estimators", "learners", "scenarios")
+INDENT = " " * 4
+
+
+def main(arguments: list[str]) -> int:
+    from simbench.core.errors import unknown
+    from simbench.reporting.text import show
+    from simbench.workflows.plugins import load_plugins
+
+    kinds = [word for word in arguments if "=" not in word and not word.endswith((".py", ".py]"))]
+    for kind in (kind for kind in kinds if kind not in KINDS):
+        raise unknown("list", kind, KINDS)
+    if words := [word for word in arguments if word not in kinds]:
+        from simbench.config import read_options  # Hydra is slow to import
+
+        load_plugins(read_options(lambda *, plugins: None, words)["plugins"])
+    else:
+        load_plugins()
+    show("\n\n".join(f"{kind.capitalize()}\n\n{_listing(kind)}" for kind in kinds or KINDS))
+    return 0
+
+
+def _listing(kind: str) -> str:
+    from textwrap import fill
+
+    from simbench.reporting.text import printable, terminal_width
+    from simbench.workflows.listing import items
+    from simbench.workflows.scenarios import catalogue
+
+    width = terminal_width()
+    if kind == "scenarios":
+        rows = (f"{name:<18} {title}" for name, title in catalogue())
+        return "\n".join(fill(row, width, subsequent_indent=" " * 19) for row in rows)
+    lines = []
+    for name, headline, facts in items(kind):
+        lines.append(printable(name))
+        details = "; ".join(f"{label}: {text}" for label, text in facts.items() if text)
+        for text in filter(None, (headline, details)):
+            lines.append(
+                fill(printable(text), width, initial_indent=INDENT, subsequent_indent=INDENT)
+            )
+    return "\n".join(lines)

@@ -1,0 +1,38 @@
+"""Where a command writes when it is given no `out`, and what it prints of a run."""
+
+import logging
+import os
+import sys
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from simbench.workflows.results import Results
+
+
+def default_out(command: str) -> Path:
+    """A new folder's name. Nothing is created until the options have proved good."""
+    stem = f"{command}-{datetime.now():%Y%m%d-%H%M%S}-{os.getpid()}"
+    folder, number = Path("simbench-out", stem), 1
+    while folder.exists():
+        number += 1
+        folder = folder.with_name(f"{stem}-{number}")
+    return folder
+
+
+def shown(path: Path) -> str:
+    """Relative, if it lies below the current folder."""
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+
+
+def print_results(results: "Results") -> None:
+    from simbench.reporting.terminal import print_summary
+    from simbench.workflows.failures import failure_note
+
+    print_summary(results.summary)
+    sys.stdout.flush()
+    log, folder = logging.getLogger("simbench"), shown(results.out or Path())
+    if note := failure_note(results, folder):
+        log.warning("\n%s", note)
+    log.info("\nThe results are in %s", folder)
