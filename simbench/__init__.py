@@ -15,6 +15,8 @@ from simbench.core.variants import variant
 if TYPE_CHECKING:
     from simbench.analysis.frames import summarize
     from simbench.learners.scikit import sklearn_learner
+    from simbench.workflows.check import check
+    from simbench.workflows.gate import gate
     from simbench.workflows.merge import merge
     from simbench.workflows.replay import replay
     from simbench.workflows.reproduce import reproduce
@@ -29,8 +31,10 @@ __all__ = [
     "EstimationError",
     "Sample",
     "UsageError",
+    "check",
     "design",
     "estimator",
+    "gate",
     "learner",
     "load",
     "merge",
@@ -45,6 +49,8 @@ __all__ = [
 
 # Workflows bring pandas with them, so they load on first use and `--help` stays quick.
 _LAZY = {
+    "check": "workflows.check",
+    "gate": "workflows.gate",
     "reproduce": "workflows.reproduce",
     "merge": "workflows.merge",
     "replay": "workflows.replay",

@@ -16,6 +16,7 @@ from simbench.analysis.cells import Cell, plain_keys
 from simbench.analysis.measures import SHARES, covers, measures
 from simbench.core.arrays import Array
 
+FALSE_ALARMS = 0.01  # of a whole gate
 TESTS_PER_CELL = 8
 FAILURE_RATE = "failure_rate"
 RESOLUTION = 1e-4  # of the spread: values this close are ties, so a baseline needs few digits
@@ -56,7 +57,12 @@ class Test(NamedTuple):
     baseline: float
     now: float
     p: float
-    size: float = math.nan  # of a shift, in standard deviations
+    shift: float = math.nan  # of the centre, in standard deviations
+
+
+def threshold(cells: int, bounds: int = 0) -> float:
+    """The p below which a test fails. Bonferroni's rule holds whatever the cells' dependence."""
+    return FALSE_ALARMS / (cells * (TESTS_PER_CELL + bounds))
 
 
 def cell_name(cell: Cell) -> dict[str, Any]:
@@ -115,9 +121,9 @@ def _of_values(baseline: Snapshot, values: Array, noise: float) -> Iterator[Test
     used, tie = baseline.counts["used"], RESOLUTION * (high - low) + noise
     middle, tail = _ranks(used)
     new_low, new_median, new_high = np.quantile(values, [0.1, 0.5, 0.9]).tolist()
-    size = (new_median - median) / (high - low) * NORMAL_RANGE if high > low else math.nan
+    shift = (new_median - median) / (high - low) * NORMAL_RANGE if high > low else math.nan
     yield Test(
-        "centre", median, new_median, _outside(values, median, math.inf, tie, middle, used), size
+        "centre", median, new_median, _outside(values, median, math.inf, tie, middle, used), shift
     )
     if used > 1:
         p = _outside(values, low, high, tie, 2 * tail, used)

@@ -1,7 +1,7 @@
 """The design on which `simbench check` tests an estimator. It is not registered.
 
-A model is made wrong by bending the truth, not by withholding columns. So it is just as wrong for
-an estimator that reads `sample.x` and fits its own models.
+A model is made wrong by bending the truth, so it is just as wrong for an estimator that reads
+`sample.x` and fits its own models.
 """
 
 from functools import cache
@@ -22,6 +22,10 @@ REACH = 1.5  # bounded covariates keep the weights bounded, and so the tails lig
 INTERCEPT = -0.2
 SLOPES = np.array([1.0, -0.6, 0.4])  # the first is 1, so they are the index's coefficients too
 QUADRATURE_NODES = 24
+
+# A logistic fit balances its own columns, which can hide a fault when the effect is linear in them.
+# So where the two models can have columns of their own, the wrong one also lacks x1.
+SHORT_MODEL = "x2 + x3"
 
 
 def _draw(rng: Generator, n: int, *, wrong: Wrong = "neither") -> Draw:

@@ -1,0 +1,90 @@
+"""The checks that need a simulation. A claim fails only on clear evidence against it."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+
+from simbench.analysis.cells import Cell
+from simbench.analysis.measures import figure
+from simbench.analysis.moments import Figure
+from simbench.reporting.text import percent, with_error
+from simbench.workflows.checks.verdicts import Verdict, failed, passed, skipped
+
+CLEARLY = 4.0  # Monte Carlo standard errors; chance alone goes so far 6 times in 100,000
+SMALL_BIAS = 0.25  # in standard deviations; it costs a 95% interval under one point of coverage
+SLOWEST_RATE = 1 / 3  # errors must shrink at least as n to the minus this, as isotonic fits do
+LARGER, SMALLER = 8, 4  # the other sample sizes, as multiples and fractions of n
+SE_ALLOWANCE = 0.1  # a standard error is only asymptotically right
+COVERAGE_ALLOWANCE = 0.03
+MOST_FAILURES = 0.1
+
+
+def too_many_failures(cell: Cell) -> Verdict | None:
+    if cell.failed <= MOST_FAILURES * cell.attempted:
+        return None
+    commonest = "".join(why for why, _ in Counter(cell.errors.values()).most_common(1))
+    return failed(
+        f"{cell.failed:,} of {cell.attempted:,} replicates failed, most with: {commonest}"
+    )
+
+
+def bias_vanishes(cell: Cell, at_larger_n: Callable[[], Cell]) -> Verdict:
+    """A consistent estimator may have a bias, so a clear one is followed to a larger sample."""
+    if verdict := too_many_failures(cell):
+        return verdict
+    bias, sd = figure(cell, "bias"), figure(cell, "sd").value
+    if not bias.reps:
+        return skipped("the design has no truth for it; give one that has, with design=NAME")
+    found = f"bias {_shown(bias, cell)}"
+    rounding = 1e-9 * abs(figure(cell, "mean").value)
+    if abs(bias.value) <= SMALL_BIAS * sd + CLEARLY * bias.mcse + rounding:
+        return passed(found)
+    larger = at_larger_n()
+    if verdict := too_many_failures(larger):
+        return verdict
+    later = figure(larger, "bias")
+    found += f", {_shown(later, larger)}"
+    return failed(f"{found}: it does not vanish") if _lags(bias, later, LARGER) else passed(found)
+
+
+def spread_vanishes(smaller: Cell, cell: Cell) -> Verdict | None:
+    earlier, sd = figure(smaller, "sd"), figure(cell, "sd")
+    exact = sd.value <= 1e-9 * abs(figure(cell, "mean").value)
+    if exact or too_many_failures(smaller) or not _lags(earlier, sd, SMALLER):
+        return None
+    return failed(f"SD {_shown(earlier, smaller)}, {_shown(sd, cell)}: it does not vanish")
+
+
+def standard_errors(cell: Cell, level: float) -> Verdict:
+    """Against the estimates' own spread and centre, so that a bias is not counted twice."""
+    error, coverage = figure(cell, "se_rel_error"), figure(cell, "be_coverage")
+    found, wrong = [], False
+    if math.isfinite(error.value):
+        ratio = error.value + 1
+        found.append(f"SE/SD {with_error(ratio, error.mcse)}")
+        room = math.log1p(SE_ALLOWANCE) + CLEARLY * error.mcse / ratio if ratio else 0.0
+        wrong = not ratio or abs(math.log(ratio)) > room
+    if coverage.reps > 1:
+        found.append(f"coverage apart from bias {percent(coverage.value)}")
+        least = level - COVERAGE_ALLOWANCE
+        wrong |= coverage.value < least - CLEARLY * math.sqrt(
+            abs(least * (1 - least)) / coverage.reps
+        )
+    if not found:
+        return skipped("it gives none")
+    lacking = cell.attempted - cell.failed - max(error.reps, coverage.reps)
+    if lacking > MOST_FAILURES * cell.attempted:
+        return failed(f"{lacking:,} of {cell.attempted:,} replicates have none")
+    detail = ", ".join(found)
+    return failed(f"{detail}: they do not match the spread") if wrong else passed(detail)
+
+
+def _lags(before: Figure, after: Figure, growth: float) -> bool:
+    """Whether, as n grew by this factor, an error clearly shrank more slowly than it must."""
+    share = growth**-SLOWEST_RATE
+    excess = abs(after.value) - share * abs(before.value)
+    return excess > CLEARLY * math.hypot(after.mcse, share * before.mcse)
+
+
+def _shown(measure: Figure, cell: Cell) -> str:
+    return f"{with_error(measure.value, measure.mcse)} at n={cell.keys['n']}"
