@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from simbench.analysis.frames import summarize
     from simbench.learners.scikit import sklearn_learner
     from simbench.workflows.check import check
+    from simbench.workflows.estimate import estimate
     from simbench.workflows.gate import gate
     from simbench.workflows.merge import merge
     from simbench.workflows.replay import replay
@@ -33,6 +34,7 @@ __all__ = [
     "UsageError",
     "check",
     "design",
+    "estimate",
     "estimator",
     "gate",
     "learner",
@@ -51,6 +53,7 @@ __all__ = [
 _LAZY = {
     "check": "workflows.check",
     "gate": "workflows.gate",
+    "estimate": "workflows.estimate",
     "reproduce": "workflows.reproduce",
     "merge": "workflows.merge",
     "replay": "workflows.replay",

@@ -19,9 +19,9 @@ MOST_VALUES = 200_000
 # number. The last part of a dotted key decides.
 TEXT = (
     *("out", "data", "baseline", "folder", "save", "config", "address", "shard", "reason"),
-    *("outcome", "treatment", "sheet", "sep", "separator", "decimal", "thousands", "encoding"),
+    *("outcome", "treatment", "treated", "sheet", "separator", "decimal", "encoding"),
 )
-LISTS_OF_TEXT = ("plugins", "covariates", "estimators", "recompute")
+LISTS_OF_TEXT = ("plugins", "covariates", "categorical", "estimators", "recompute")
 FORMULAS = ("ps_model", "or_model")
 GLOBBED: dict[str, Mapping[str, Any]] = {
     "design": DESIGNS,

@@ -47,8 +47,10 @@ def _fit(rng: Generator, *, effect: float, models: str, **columns: Any) -> Fitte
 
     study = read_study(**columns)
     sample, has_arms = study.sample, study.arms is not None
-    if not math.isfinite(effect) or (effect and not has_arms):
-        raise UsageError(f"effect={effect} needs a finite number, and a treatment to be that of.")
+    if not math.isfinite(effect):
+        raise UsageError(f"effect must be a finite number, not {effect}.")
+    if effect and not has_arms:
+        raise UsageError("an effect needs a treatment, as in design.treatment=smoker.")
     base = sample.t != has_arms  # the controls, or the rows with an outcome
     if min(base.sum(), (~base).sum()) < FEWEST_ROWS:
         kinds = "treated rows and controls" if has_arms else "observed and missing outcomes"

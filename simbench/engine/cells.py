@@ -86,16 +86,21 @@ def _checked(given: Mapping[str, Any]) -> Cell:
     if not cell["design"]:
         raise UsageError("name a design, as in design=kang_schafer. See `simbench list designs`.")
     cell["design"] = [DESIGNS.find(design) for design in cell["design"]]
-    variants = _variants(cell["variants"])
-    cell["estimators"] = [
-        variants.get(one) or ESTIMATORS.find(one) if isinstance(one, str) else ESTIMATORS.find(one)
-        for one in cell["estimators"] or [*DEFAULT_ESTIMATORS, *variants]
-    ]
+    cell["estimators"] = estimators_of(cell["estimators"], cell["variants"])
     cell["estimand"] = list(map(str, cell["estimand"]))
     for name, role in ROLES.items():
         learners = cell[role.learner] or [role.default_learner]
         cell[role.learner] = [LEARNERS[name].find(learner) for learner in learners]
     return cell
+
+
+def estimators_of(given: list[Any], described: Mapping[str, Any]) -> list[Any]:
+    """Those named, or by default the classical ones and the variants."""
+    variants = _variants(described)
+    return [
+        variants.get(one) or ESTIMATORS.find(one) if isinstance(one, str) else ESTIMATORS.find(one)
+        for one in given or [*DEFAULT_ESTIMATORS, *variants]
+    ]
 
 
 def _variants(described: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from simbench.reporting.figures import COLOURS, FONT_SIZE, GREY, MARKERS, new_fi
 
 ROW_HEIGHT = 0.24  # inches
 BINS = 50
+TICKED = 10  # rows, at each end of a group
 MOST_PANELS = 12
 
 
@@ -45,9 +46,14 @@ def overlap_plot(weighting: Weighting) -> Figure:
         values = weighting.propensity[member]
         shares = sign * np.histogram(values, edges)[0] / len(values)
         one.stairs(shares, edges, fill=True, color=colour, label=f"{name} ({len(values):,} rows)")
-    one.axhline(0, color="white", linewidth=0.8)
+        # The rows with the largest weights are too few for a bar to show.
+        ends = np.sort(values)[np.r_[:TICKED, -TICKED:0]] if len(values) > TICKED else values
+        one.plot(
+            ends, 0 * ends, linestyle="", marker=2 if sign > 0 else 3, color="black", alpha=0.6
+        )
     one.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{abs(share) * 100:.3g}%"))
-    one.set(xlabel="Fitted propensity", ylabel="Share of the group")
+    one.set(xlabel=f"Fitted propensity (ticks: each group's {TICKED} lowest and {TICKED} highest)")
+    one.set(ylabel="Share of the group")
     figure.legend(loc="outside upper center", ncols=2, frameon=False, fontsize=FONT_SIZE)
     return figure
 

@@ -19,7 +19,8 @@ def estimate_tables(estimates: pd.DataFrame, level: float, draws: int | None) ->
     tables = []
     for parameter, rows in estimates.groupby("parameter", sort=False):
         errors = rows["se"][rows["se"] > 0]
-        decimals = decimals_for(errors.min()) if len(errors) else None
+        precision = errors.min() if len(errors) else rows["estimate"].abs().max() / 10
+        decimals = decimals_for(precision) if math.isfinite(precision) else None
         body = []
         for row in rows.to_dict("records"):
             value, se, low, high = (
@@ -38,7 +39,7 @@ def weights_table(weighting: Weighting) -> Table:
         low, middle, high = np.quantile(weighting.propensity[groups[0].member], [0, 0.5, 1])
         cells = [groups[0].name, f"{groups[0].size:,}", *map(_chance, (low, middle, high))]
         rows.append([*map(Entry, cells), *(Entry(f"{it.effective_size:,.0f}") for it in groups)])
-    effective = [f"Effective rows{f' ({kind})' * (len(kinds) > 1)}" for kind in kinds]
+    effective = [f"Effective ({kind})" if len(kinds) > 1 else "Effective rows" for kind in kinds]
     header = ["Group", "Rows", "Lowest", "Median", "Highest", *effective]
     return Table("Fitted propensity, and what its weights leave of each group", header, rows)
 

@@ -1,0 +1,107 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+import simbench
+from simbench.core.registry import DESIGNS
+from simbench.engine.options import completed
+from simbench.engine.source import Population, Source
+
+BIRTHS = {
+    "data": "birth_weight",
+    "outcome": "bweight",
+    "treatment": "mbsmoke_",
+    "covariates": ["mage", "mmarried", "alcohol", "medu", "nprenatal", "mrace", "fbaby"],
+}
+
+
+def curved(n=1000):
+    rng = np.random.default_rng(4)
+    x = rng.uniform(-2, 2, n)
+    t = rng.random(n) < expit(x**2 - 1.5)
+    return pd.DataFrame({"x": x, "t": t, "y": 3 * x**2 + 5 * t + rng.normal(size=n)})
+
+
+def params(**changes):
+    parts = {"data": curved(), "outcome": "y", "treatment": "t", "covariates": ["x"]}
+    return parts | {"models": "linear"} | changes
+
+
+def large_draw(**changes):
+    design = DESIGNS["plasmode"]
+    return Source(Population(design, completed(design, params(**changes)), 1), 200_000).example
+
+
+def test_on_the_birth_weights_aipw_is_unbiased_and_naive_is_not():
+    results = simbench.run(
+        design="plasmode",
+        params=BIRTHS | {"effect": -200, "models": "linear"},
+        estimators=["naive", "aipw"],
+        reps=300,
+        jobs=1,
+    )
+    bias = results.summary.query("metric == 'bias'").set_index("estimator")
+    assert set(bias.n) == {4642} and set(bias.parameter) == {"ate", "att"}
+    assert (results.replicates.truth == -200).all() and not bias.failed.any()
+    z = (bias.value / bias.mcse).abs()
+    assert (z["aipw"] < 4).all() and (z["naive"] > 10).all()
+
+
+def test_flexible_models_find_the_curves_and_replace_the_effect():
+    draw = large_draw(models="flexible", effect=1.0)
+    x, oracle = draw.sample.x[:, 0], draw.oracle
+    assert np.abs(oracle["propensity"] - expit(x**2 - 1.5)).mean() < 0.06  # a line gives 0.21
+    assert np.std(oracle["y0"] - 3 * x**2) == pytest.approx(1, abs=0.1)  # a line gives 4
+    np.testing.assert_allclose(oracle["y1"] - oracle["y0"], 1.0)
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_the_truth_is_the_mean_of_the_potential_outcomes(binary):
+    frame = curved().assign(z=lambda it: it.x**2)
+    frame["y"] = frame.y > 2 if binary else frame.y
+    draw = large_draw(data=frame, covariates=["z"], effect=0.3)
+    t, y1, y0 = draw.sample.t == 1, 1.0 * draw.oracle["y1"], 1.0 * draw.oracle["y0"]
+    terms = {"ate": y1 - y0, "att": (y1 - y0)[t], "mean_y1": y1, "mean_y0": y0}
+    terms |= {"mean_y1_treated": y1[t], "mean_y0_treated": y0[t]}
+    for name, values in terms.items():
+        error = 4 * values.std() / np.sqrt(len(values)) + 1e-12
+        assert draw.truth[name] == pytest.approx(values.mean(), abs=error)
+    assert (draw.sample.y == np.where(t, y1, y0)).all()
+    assert np.isin(draw.sample.y, (0, 1)).all() == binary == (draw.truth["ate"] < 0.29)
+
+
+def test_without_a_treatment_outcomes_go_missing():
+    frame = curved()
+    draw = large_draw(data=frame.assign(y=frame.y.where(frame.t)), treatment=None)
+    assert (np.isnan(draw.sample.y) == (draw.sample.t == 0)).all()
+    assert draw.truth == pytest.approx({"mean": draw.oracle["y1"].mean()}, abs=0.04)
+
+
+def test_rows_are_keyed_by_the_files_content(tmp_path):
+    def run(file):
+        options = {"estimators": "naive", "estimand": "ate", "reps": 3, "jobs": 1}
+        results = simbench.run(design="plasmode", params=params(data=file), **options, out=out)
+        return results.replicates.estimate.tolist(), len(list(out.rglob("*.parquet")))
+
+    out, file = tmp_path / "out", tmp_path / "a.csv"
+    curved().to_csv(file)
+    first = run(file)
+    file = file.rename(tmp_path / "b.csv")
+    assert run(file) == first
+    curved().assign(y=lambda it: 2 * it.y).to_csv(file)
+    assert run(file)[0] == pytest.approx(2 * np.array(first[0]))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"data": curved(15)}, "at least 10 each"),
+        ({"data": curved().assign(t=lambda it: it.x > 0)}, "'x' predicts the treatment"),
+        ({"covariates": ["xx"]}, "Did you mean 'x'"),
+        ({"treatment": None, "effect": 1}, "needs a treatment"),
+    ],
+)
+def test_refusals(changes, message):
+    with pytest.raises(simbench.UsageError, match=message):
+        large_draw(**changes)
