@@ -1,5 +1,10 @@
 """`simbench reproduce`."""
 
+import logging
+
+from simbench.core.errors import UsageError
+from simbench.workflows.scenarios import HINT
+
 HELP = """\
 usage: simbench reproduce PAPER[/TABLE] [reps=R] [seed=S] [jobs=J] [out=DIR]
 
@@ -11,7 +16,7 @@ options:
   reps=R     replicates, or an application's bootstrap draws (default: the paper's)
   seed=S     a number draws fresh samples. The default, `paper`, redraws Shu and
              Tan's own simulated samples, and is 1 elsewhere
-  jobs=J     worker processes
+  jobs=J     worker processes (default: all cores)
   out=DIR    for comparison.csv, the pages and the figures (default: a new folder
              under simbench-out/). Give it again to resume, or to add replicates
 
@@ -29,22 +34,18 @@ examples:
 
 
 def main(arguments: list[str]) -> int:
-    from simbench.cli.output import default_out
+    from simbench.cli.output import default_out, shown
     from simbench.config import read_options
-    from simbench.core.errors import UsageError
     from simbench.reporting.text import show
     from simbench.workflows.reproduce import reproduce, reproduce_each
 
-    names = [word for word in arguments if "=" not in word and not word.startswith("-")]
-    options = read_options(reproduce, [word for word in arguments if word not in names])
-    names += [options.pop("scenario")] if "scenario" in options else []
-    if len(names) != 1:
-        raise UsageError(
-            "name one paper or table, or `all`, as in `simbench reproduce shu_tan/table1`.\n"
-            "See `simbench list scenarios`."
-        )
+    if not arguments:
+        raise UsageError(f"name a paper or a table, as in `simbench reproduce qin/table1`.\n{HINT}")
+    options = read_options(reproduce, arguments)
     if options.get("out") is None:
         options["out"] = default_out("reproduce")
-    found = reproduce_each(lambda page: show(f"{page.text()}\n\n"), names[0], **options)
-    show(f"{found!r}\nThe pages, figures and comparison.csv are in {found.out}".lstrip())
+    found = reproduce_each(lambda page: show(f"{page.text()}\n"), **options)
+    show(repr(found))
+    assert found.out
+    logging.getLogger("simbench").info("The pages and figures are in %s", shown(found.out))
     return 0 if found.passed else 1

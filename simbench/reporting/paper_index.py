@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from simbench.analysis.comparison import Tally
 from simbench.analysis.printed import REPRODUCES, STATUSES
-from simbench.reporting.paper_pages import UNEXPECTED, Page, count_text, reason_name
+from simbench.analysis.verdicts import FEW_REPLICATES
+from simbench.reporting.paper_pages import Page, count_text, reason_name
 from simbench.reporting.terminal import wrapped
 from simbench.reporting.text import markdown_table, markdown_text, text_table
 
@@ -29,8 +30,10 @@ def closing_text(entries: Sequence[Entry], left_out: Mapping[str, str]) -> str:
     if len(tables) > 1:
         rows = [[entry.name, *_counts([entry])] for entry in tables]
         parts.append(text_table(["", *_header()], rows))
-    total = _tally(entries)
-    lines = [count_text(total), _expected_text(total)] if tables else []
+    figures = [entry.name for entry in entries if not entry.rows]
+    lines = [f"Figures: {', '.join(figures)}."] if figures else []
+    if tables:
+        lines += [count_text(_tally(tables)), _expected_text(tables)]
     parts.append(wrapped([*lines, *_left_out(left_out)]))
     return "\n\n".join(filter(None, parts))
 
@@ -46,7 +49,7 @@ def index_markdown(entries: Sequence[Entry], left_out: Mapping[str, str]) -> str
         meanings = {**STATUSES, REPRODUCES: "expected to agree, and does not"}
         parts += [
             f"{total.agreeing:,} of {total.cells:,} printed cells agree with ours. "
-            f"{_expected_text(total)} [comparison.csv](comparison.csv) has every cell.",
+            f"{_expected_text(entries)} [comparison.csv](comparison.csv) has every cell.",
             markdown_table(["Paper", *_header()], rows),
             "Whether a cell agrees is decided by the numbers alone. The reason why one does not "
             "is its model-labelled status, and its table's page gives the evidence.",
@@ -74,10 +77,15 @@ def _counts(entries: Iterable[Entry]) -> list[str]:
     return [f"{count:,}" for count in counts]
 
 
-def _expected_text(tally: Tally) -> str:
+def _expected_text(entries: Sequence[Entry]) -> str:
+    tally = _tally(entries)
     agreeing = tally.expected - tally.reasons[REPRODUCES]
-    text = f"Of the {tally.expected:,} that are expected to agree, {agreeing:,} do."
-    return f"{text} More are {UNEXPECTED} than chance allows." if tally.falls_short else text
+    text = f"Of those expected to agree, {agreeing:,} of {tally.expected:,} do."
+    if not tally.falls_short:
+        return text
+    if any(entry.reps and entry.reps < FEW_REPLICATES for entry in entries):
+        return f"{text} Over 2% differ, as can happen below {FEW_REPLICATES} replicates."
+    return f"{text} Over 2% differ, which is more than chance explains."
 
 
 def _link_row(entry: Entry) -> str:

@@ -41,7 +41,6 @@ class Page:
             for reason, lines in _disagreements(self.layout):
                 marked = (f"{MARKS[verdict]} {line}" for verdict, line in lines)
                 parts.append(wrapped([reason, *marked], width))
-            parts.append(wrapped([self._count()], width))
         return "\n\n".join(filter(None, parts))
 
     def markdown(self) -> str:

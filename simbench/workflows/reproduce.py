@@ -91,10 +91,10 @@ def reproduce(
     *,
     reps: int | None = None,
     seed: int | str | None = None,
-    jobs: int | None = None,
+    jobs: int = 1,
     out: str | Path | None = None,
-    plugins: Sequence[str | Path] = (),
-    progress: bool | None = None,
+    plugins: Sequence[str | Path] | None = None,
+    progress: bool = True,
 ) -> Reproduction:
     """Compute a paper's tables and figures, and compare each printed number with ours.
 
@@ -126,7 +126,7 @@ def reproduce_each(
     reps = None if reps is None else checked("reps", reps)
     seed = _checked_seed(seed, scenario, scenarios)
     run_options = {name: checked(name, v) for name, v in run_options.items() if v is not None}
-    load_plugins(run_options.get("plugins", ()))
+    load_plugins(run_options.get("plugins"))
     left_out = _lacking_data(scenarios)
     number = DEFAULT_SEED if seed == OWN_SAMPLES else seed
 
@@ -144,7 +144,8 @@ def reproduce_each(
         found = Reproduction(left_out, folder)
         for one in scenarios:
             if str(one) not in left_out:
-                log.info("Reproducing %s", one)
+                if run_options.get("progress", True):
+                    log.info("Reproducing %s", one)
                 chosen = seed if one.has_own_samples else number
                 done(found._add(ScenarioRun(one, cells, reps=reps, seed=chosen)))
     return found
