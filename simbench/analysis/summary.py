@@ -69,6 +69,11 @@ def key_columns(summary: pd.DataFrame) -> list[str]:
     return [name for name in summary.columns if name not in FIGURE_COLUMNS]
 
 
+def values_of(cells: Iterable[CellSummary], key: str) -> list[Any]:
+    """In order, and without the empty one of cells that the key does not apply to."""
+    return list(dict.fromkeys(cell.keys[key] for cell in cells if cell.keys[key] != ""))
+
+
 def cell_summaries(summary: pd.DataFrame) -> list[CellSummary]:
     """A summary table's cells, in order."""
     names = key_columns(summary)

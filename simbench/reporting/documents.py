@@ -5,9 +5,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from simbench.reporting.files import write_text
+from simbench.reporting.files import file_name, write_text
 from simbench.reporting.html import render
 from simbench.reporting.latex import latex_document, latex_table
 from simbench.reporting.tables import Table
@@ -22,13 +22,11 @@ class Image(NamedTuple):
     caption: str
 
 
-class Topic(NamedTuple):
-    """A part of the methods: paragraphs, then named things with their descriptions."""
+class Block(NamedTuple):
+    """A piece of prose."""
 
-    heading: str
-    paragraphs: Sequence[str] = ()
-    terms: Sequence[tuple[str, str]] = ()
-    code: str = ""
+    text: str
+    kind: Literal["paragraph", "heading", "name", "code"] = "paragraph"
 
 
 @dataclass(frozen=True)
@@ -38,11 +36,11 @@ class Section:
     tables: dict[str, Table] = field(default_factory=dict)  # by the stem of their files
     legends: dict[str, list[str]] = field(default_factory=dict)  # for a table that stands alone
     images: list[Image] = field(default_factory=list)
-    topics: list[Topic] = field(default_factory=list)
+    prose: list[Block] = field(default_factory=list)
 
     @property
     def anchor(self) -> str:
-        return self.heading.lower().replace(" ", "-")
+        return file_name(self.heading.lower().replace(" ", "-"))
 
 
 def write_documents(title: str, lead: str, sections: Sequence[Section], folder: Path) -> Path:
@@ -79,20 +77,16 @@ def table_markdown(table: Table, legend: Sequence[str] = ()) -> str:
 
 
 def _section_markdown(section: Section) -> str:
-    parts = [f"## {section.heading}", *map(markdown_text, section.notes)]
+    parts = [f"## {markdown_text(section.heading)}", *map(markdown_text, section.notes)]
     parts += map(table_markdown, section.tables.values())
     parts += [
         f"![{markdown_text(one.caption)}]({FIGURES}/{one.stem}.png)" for one in section.images
     ]
-    for topic in section.topics:
-        parts += [f"### {topic.heading}", *map(markdown_text, topic.paragraphs)]
-        terms = (
-            f"- **{markdown_text(name)}**: {markdown_text(text)}" for name, text in topic.terms
-        )
-        parts += ["\n".join(terms), _fenced(topic.code)]
-    return "\n\n".join(filter(None, parts))
+    return "\n\n".join([*parts, *map(_block_markdown, section.prose)])
 
 
-def _fenced(code: str) -> str:
-    fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", code))])
-    return "\n".join([fence, *map(printable, code.splitlines()), fence]) if code else ""
+def _block_markdown(block: Block) -> str:
+    if block.kind != "code":
+        return {"heading": "### ", "name": "#### "}.get(block.kind, "") + markdown_text(block.text)
+    fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", block.text))])
+    return "\n".join([fence, *map(printable, block.text.splitlines()), fence])

@@ -34,7 +34,8 @@ def ranking_section(
         f"{name}-worst": worst_case_table(ranking, parameter),
         f"{name}-designs": designs_table(ranking, parameter),
     }
-    return Section("Ranking", tables=tables, images=[Image(name, f"Ranking for {parameter}")])
+    heading = f"Ranking for {parameter}"
+    return Section(heading, tables=tables, images=[Image(name, heading)])
 
 
 def measures_sections(cells: Sequence[CellSummary]) -> Iterator[Section]:

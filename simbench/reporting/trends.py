@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from simbench.analysis.measures import METRICS, SHARES
 from simbench.analysis.settings import Setting, settings
-from simbench.analysis.summary import CellSummary
+from simbench.analysis.summary import CellSummary, values_of
 from simbench.reporting.captions import add_title, short
 from simbench.reporting.figures import FONT_SIZE, GREY, markers, new_figure
 from simbench.reporting.tables import main_metrics, name_of
@@ -27,7 +27,7 @@ PLAIN = FuncFormatter(lambda value, _: f"{value:g}".replace("-", "\N{MINUS SIGN}
 
 def sweeps(cells: Sequence[CellSummary], key: str) -> list[Setting[CellSummary]]:
     """The settings in which `key` takes more than one value."""
-    return [one for one in settings(cells, across=[key]) if len(_values(one.cells, key)) > 1]
+    return [one for one in settings(cells, across=[key]) if len(values_of(one.cells, key)) > 1]
 
 
 def trend_plot(
@@ -49,7 +49,7 @@ def trend_plot(
     legend_height = 0.19 * (math.ceil(len(series) / per_line) + 1)
     figure, grid = new_figure(rows, columns, height=0.5 + 2.2 * rows + legend_height)
 
-    shapes, places = markers(colours), _places(_values(cells, key))
+    shapes, places = markers(colours), _places(values_of(cells, key))
     styles: dict[str, Any] = {
         name: {"color": colours[name], "marker": shapes[name]} for name in series
     }
@@ -79,10 +79,6 @@ def trend_plot(
     )
     add_title(figure, setting.title)
     return figure
-
-
-def _values(cells: Sequence[CellSummary], key: str) -> list[Any]:
-    return list(dict.fromkeys(cell.keys[key] for cell in cells if cell.keys[key] != ""))
 
 
 def _places(values: list[Any]) -> dict[Any, float]:

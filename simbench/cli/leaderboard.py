@@ -1,0 +1,41 @@
+"""`simbench leaderboard`."""
+
+HELP = """\
+usage: simbench leaderboard [estimand=ate] [plugins=[FILE.py]] [KEY=VALUE ...]
+
+Run every estimator of an estimand on every simulated design that has it, under
+right and wrong working models, and rank them by their error relative to the best.
+"Better" and "worse" come from paired comparisons; the rest is "not resolved".
+
+options:
+  estimand=NAME      default: ate
+  plugins=[FILE.py]  your own estimators and designs join in
+  full=true          also run oracles and estimators marked slow
+  estimators=[A,B]   only these
+  design=[A,B]       only these
+  n=N                the sample size, or a list of them (default: 500)
+  reps=R             replicates (default: 200)
+  seed=S  jobs=J  timeout=SECONDS  out=DIR   as for `simbench run`
+
+Give the same out again to run only what is new. `simbench report DIR` shows the
+ranking with every setting behind it.
+
+examples:
+  simbench leaderboard estimand=att
+  simbench leaderboard estimand=ate plugins=[mine.py] jobs=2 out=board
+  simbench leaderboard estimand=mean estimators=[aipw,ipw,or] reps=2000
+"""
+
+
+def main(arguments: list[str]) -> int:
+    from simbench.cli.output import default_out
+    from simbench.config import read_options
+    from simbench.reporting.text import printable, show
+    from simbench.workflows.leaderboard import leaderboard
+
+    options = read_options(leaderboard, arguments)
+    if options.get("out") is None:
+        options["out"] = default_out("leaderboard")
+    board = leaderboard(**options)
+    show(f"{board!r}\n\nranking.csv, pairs.csv and the rest are in {printable(board.results.out)}")
+    return 0

@@ -1,0 +1,168 @@
+"""A study's methods in the ADEMP order of Morris, White and Crowther (2019)."""
+
+import re
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from simbench.analysis.cells import Cell, plain_keys
+from simbench.analysis.measures import METRICS
+from simbench.analysis.summary import CellSummary, values_of
+from simbench.reporting.documents import Block
+from simbench.reporting.sections import ERROR_METRICS
+from simbench.reporting.tables import main_metrics, name_of
+from simbench.reporting.text import counted
+
+MOST_NAMED = 12
+ESTIMANDS = {
+    "mean": "The mean of an outcome that is missing for some units.",
+    "ate": "The average treatment effect.",
+    "att": "The average treatment effect on the treated.",
+    "mean_y1": "The mean outcome under treatment.",
+    "mean_y0": "The mean outcome under control.",
+    "mean_y1_treated": "The mean outcome of the treated under treatment.",
+    "mean_y0_treated": "The mean outcome of the treated under control.",
+}
+
+
+def methods(
+    cells: Iterable[Cell],
+    summaries: Sequence[CellSummary],
+    config: Mapping[str, Any],
+    descriptions: Mapping[str, Mapping[str, str]],
+    aims: str,
+) -> Iterator[Block]:
+    """`descriptions` holds the docstrings, by kind of component and then by name."""
+    yield Block("Aims", "heading")
+    yield Block(aims or f"To assess {subject(summaries)}.")
+    yield Block("Data-generating mechanisms", "heading")
+    yield from _mechanisms(summaries, config, descriptions.get("design", {}))
+    yield Block("Estimands", "heading")
+    yield from _estimands(cells)
+    yield Block("Methods", "heading")
+    yield from _estimators(summaries, config, descriptions)
+    yield Block("Performance measures", "heading")
+    yield _performance(summaries)
+
+
+def subject(cells: Sequence[CellSummary]) -> str:
+    """Such as `3 estimators of ate on kang_schafer`."""
+    estimators, parameters, designs = (
+        _some(values_of(cells, key), key, most=2) for key in ("estimator", "parameter", "design")
+    )
+    return f"{estimators} for {parameters} on {designs}"
+
+
+def replicates(cells: Sequence[CellSummary]) -> str:
+    fewest, most = min(c.attempted for c in cells), max(c.attempted for c in cells)
+    return f"{fewest:,} to " * (fewest < most) + counted(most, "replicate")
+
+
+def _mechanisms(
+    cells: Sequence[CellSummary], config: Mapping[str, Any], docs: Mapping[str, str]
+) -> Iterator[Block]:
+    text = (
+        f"Samples were drawn with seed {config['seed']}. In each replicate, all estimators saw the "
+        "same sample."
+    )
+    if config.get("target_mcse"):
+        text += (
+            f" Replicates were added until the bias had a Monte Carlo standard error of "
+            f"{config['target_mcse']}, or up to {config['max_reps']:,}."
+        )
+    yield Block(text + _given("Parameters other than the defaults", config, "params"))
+    for design in values_of(cells, "design"):
+        own = [cell for cell in cells if cell.keys["design"] == design]
+        text = f"n = {_some(values_of(own, 'n'), 'size')}, with {replicates(own)}."
+        for key, role in (("ps_model", "Propensity"), ("or_model", "Outcome")):
+            if models := values_of(own, key):
+                text += f" {role} models: {_some(models, 'model')}."
+        yield from (Block(design, "name"), *_docstring(docs.get(design, "")), Block(text))
+
+
+def _estimands(cells: Iterable[Cell]) -> Iterator[Block]:
+    truths: dict[str, dict[str, dict[str, None]]] = {}
+    for cell in cells:
+        keys = plain_keys(cell)
+        known = truths.setdefault(keys["parameter"], {}).setdefault(keys["design"], {})
+        if cell.with_truth.any():
+            known["drawn anew in each replicate" if cell.truth_varies else f"{cell.fixed_truth:z.6g}"] = None
+    for parameter, by_design in truths.items():
+        values = "; ".join(
+            f"{_some(list(known), 'value') or 'unknown'} in {design}"
+            for design, known in by_design.items()
+        )
+        yield Block(parameter, "name")
+        yield Block(f"{ESTIMANDS.get(parameter, '')} Its true value is {values}.".lstrip())
+
+
+def _estimators(
+    cells: Sequence[CellSummary],
+    config: Mapping[str, Any],
+    descriptions: Mapping[str, Mapping[str, str]],
+) -> Iterator[Block]:
+    text = "An estimator with a standard error but no interval of its own got the normal interval."
+    for key, label in (("se", "Standard errors (se)"), ("level", "Level"), ("options", "Options")):
+        text += _given(label, config, key)
+    if "bootstrap" in str(_everywhere(config, "se")):
+        text += _given("Bootstrap draws, each of which refitted everything", config, "draws")
+    yield Block(text)
+    oracles = {cell.estimator for cell in cells if cell.oracle}
+    pins = {name: pins for one in _everywhere(config, "variants") for name, pins in one.items()}
+    for name, doc in descriptions.get("estimator", {}).items():
+        yield Block(name_of(name, name in oracles), "name")
+        if name in pins:
+            yield Block(f"A variant, with {_spelt(pins[name])}.")
+        yield from _docstring(doc)
+    for kind, docs in descriptions.items():
+        if kind not in ("design", "estimator"):
+            for name, doc in docs.items():
+                yield from (Block(f"{name} ({kind})", "name"), *_docstring(doc)[:1])
+
+
+def _performance(cells: Sequence[CellSummary]) -> Block:
+    shown = dict.fromkeys([*main_metrics(cells), *ERROR_METRICS])
+    names = [METRICS[metric] for metric in shown if any(metric in c.figures for c in cells)]
+    return Block(
+        f"The measures are the {_some(names, 'measure')}, after Morris, White and Crowther (2019), "
+        "Statistics in Medicine 38, 2074-2102. Each has its Monte Carlo standard error: for a "
+        "spread from the fourth moment, and for a median by the method of Maritz and Jarrett "
+        "(1978). Estimators were compared within replicates. No estimate was trimmed, and a failed "
+        "replicate was counted, not redrawn."
+    )
+
+
+def _docstring(doc: str) -> list[Block]:
+    """Its paragraphs, of which the indented ones are formulas."""
+    blocks = []
+    for part in re.split(r"\n\s*\n", doc):
+        if part.startswith(" "):
+            blocks.append(Block(textwrap.dedent(part), "code"))
+        elif part.strip(": "):
+            blocks.append(Block(re.sub("::$", ":", " ".join(part.replace("`", "").split()))))
+    return blocks
+
+
+def _everywhere(config: Mapping[str, Any], key: str) -> list[Any]:
+    """What the study and each of its chosen cells set."""
+    return [one[key] for one in (config, *config.get("cells", ())) if key in one]
+
+
+def _given(label: str, config: Mapping[str, Any], key: str) -> str:
+    values = dict.fromkeys(filter(None, map(_spelt, _everywhere(config, key))))
+    return f" {label}: {'; '.join(values)}." if values else ""
+
+
+def _spelt(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(
+            f"{key} ({_spelt(one)})" if isinstance(one, Mapping) else f"{key} = {_spelt(one)}"
+            for key, one in value.items()
+        )
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _some(values: Sequence[Any], noun: str, most: int = MOST_NAMED) -> str:
+    if len(values) > most:
+        return counted(len(values), noun)
+    return " and ".join(filter(None, (", ".join(map(str, part)) for part in (values[:-1], values[-1:]))))

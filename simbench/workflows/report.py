@@ -1,0 +1,91 @@
+"""A finished study as a page to read, and as tables and figures for a paper."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from simbench.analysis.paired import compare, paired_frame
+from simbench.analysis.ranking import can_rank, rank
+from simbench.analysis.summary import CellSummary, cell_summaries, values_of
+from simbench.core.errors import UsageError
+from simbench.reporting import sections
+from simbench.reporting.documents import Section, write_documents
+from simbench.reporting.figures import colours
+from simbench.reporting.files import write_csv
+from simbench.reporting.methods import methods, replicates, subject
+from simbench.reporting.plots import boxplots, trend_plots, zip_plots
+from simbench.store.folder import holding
+from simbench.workflows.rerun import rerun_prose
+from simbench.workflows.results import Results, load
+
+
+def report(
+    study: Results | str | Path,
+    *,
+    reference: str | None = None,
+    aims: str = "",
+    figures: int = 24,
+    out: str | Path | None = None,
+) -> Path:
+    """Write one self-contained HTML page, LaTeX and Markdown tables, and PDF and PNG figures.
+
+    study: the folder of a run or a leaderboard, or what `simbench.run` returned.
+    reference: the estimator that the others are compared with. By default, each setting's first.
+    aims: the study's aims, for the methods section.
+    figures: at most so many are drawn of each kind.
+    out: by default, `report` in the study's folder.
+
+    Returns the path of the page.
+    """
+    if isinstance(figures, bool) or not isinstance(figures, int) or figures < 0:
+        raise UsageError(f"figures must be a whole number of at least 0, not {figures!r}.")
+    results = study if isinstance(study, Results) else load(study)
+    if out is None and results.out is None:
+        raise UsageError('these results have no folder. Say where to write, as in out="report".')
+    summaries = cell_summaries(results.summary)
+    if not summaries:
+        raise UsageError("this study has no estimates yet. Run it to its end first.")
+    compared = compare(results.cells, summaries, reference)
+
+    with holding(results.out if out is None else out) as held:
+        folder = held / "report" if out is None else held
+        prose = methods(results.cells(), summaries, results.config, results.descriptions, aims)
+        parts = [
+            *_rankings(results, summaries, folder),
+            *sections.measures_sections(summaries),
+            sections.paired_section(compared),
+            sections.failures_section(results.cells(), summaries),
+            *_plots(results, summaries, figures, folder),
+            Section("Methods", prose=[*prose, *rerun_prose(results)]),
+        ]
+        write_csv(results.summary, folder / "summary.csv")
+        write_csv(paired_frame(compared), folder / "paired.csv")
+        lead = f"A Monte Carlo study of {replicates(summaries)}, with seed {results.config['seed']}."
+        if not results.complete:
+            lead += " It is incomplete: the figures use only the replicates at hand."
+        return write_documents(subject(summaries), lead, parts, folder)
+
+
+def _rankings(results: Results, summaries: Sequence[CellSummary], folder: Path) -> Iterator[Section]:
+    palette = colours(cell.estimator for cell in summaries)
+    for parameter in values_of(summaries, "parameter"):
+        own = [cell for cell in summaries if cell.keys["parameter"] == parameter]
+        if results.complete and can_rank(own):
+            ranking = rank(cell for cell in results.cells() if cell.keys["parameter"] == parameter)
+            yield sections.ranking_section(ranking, parameter, palette, results.level, folder)
+
+
+def _plots(
+    results: Results, summaries: Sequence[CellSummary], most: int, folder: Path
+) -> Iterator[Section]:
+    palette = colours(cell.estimator for cell in summaries)
+    kinds = {
+        "Boxplots": boxplots(results.cells(), palette),
+        "Zip plots": zip_plots(results.cells(), palette, results.level),
+        "Trends": trend_plots(summaries, palette, results.level),
+    }
+    count = sum(min(len(plots), most) for plots in kinds.values())
+    logging.getLogger("simbench").info("Drawing figures: %d.", count)
+    for heading, plots in kinds.items():
+        if plots:
+            yield sections.plots_section(heading, plots, most, folder)
