@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simbench.analysis.cells import Cell
+from simbench.analysis.cells import STANDARD_KEYS, Cell
 from simbench.analysis.measures import has_heavy_tail
 from simbench.analysis.moments import NAN, UNDEFINED, Figure, Moments, mean, unit_of
 from simbench.analysis.resampling import MOST_REPLICATES, resampled_medians
@@ -118,8 +118,9 @@ def compare(
 
 def paired_frame(compared: Iterable[Setting[Comparison]]) -> pd.DataFrame:
     """One row for each measure of each comparison. Its keys are those of the setting."""
+    own = ["reference", "metric", *Figure._fields, "verdict", "judged_by"]
     rows: list[dict[str, Any]] = [
-        {name: setting.keys.get(name, "") for name in one.keys}
+        {name + "_" * (name in own): setting.keys.get(name, "") for name in one.keys}
         | {"estimator": one.cell.estimator, "reference": one.reference.estimator}
         | {"metric": metric, **figure._asdict()}
         | {"verdict": one.verdict, "judged_by": judged_by(one.figures)}
@@ -127,8 +128,7 @@ def paired_frame(compared: Iterable[Setting[Comparison]]) -> pd.DataFrame:
         for one in setting.cells
         for metric, figure in one.figures.items()
     ]
-    columns = ["estimator", "reference", "metric", *Figure._fields, "verdict", "judged_by"]
-    return pd.DataFrame(rows, columns=None if rows else columns)
+    return pd.DataFrame(rows, columns=None if rows else [*STANDARD_KEYS, *own])
 
 
 def _shared(first: Cell, second: Cell, mask: Array, other_mask: Array) -> tuple[Array, Array]:

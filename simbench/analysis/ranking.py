@@ -6,6 +6,7 @@ each design's settings and then over the designs, so that every design has the s
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations, product
@@ -22,6 +23,7 @@ from simbench.analysis.resampling import MOST_REPLICATES, resampled_medians
 from simbench.analysis.settings import Setting, settings
 from simbench.analysis.summary import CellSummary
 from simbench.core.arrays import Array
+from simbench.core.components import ROLES
 
 SMALLEST_ERROR = 1e-12  # an exact estimator has this error, so that ratios stay finite
 
@@ -92,6 +94,7 @@ def can_rank(cells: Sequence[CellSummary]) -> bool:
 def rank(cells: Iterable[Cell]) -> Ranking:
     """The ranking of a study in which all cells of a design have the same replicates."""
     entrants = [_Entrant.of(cell) for cell in cells]
+    _free_pinned_models(entrants)
     contests = [contest for one in settings(entrants) if (contest := _contest(one)).entrants]
     by_name: dict[str, list[_Entrant]] = {}
     for entrant in entrants:
@@ -111,6 +114,19 @@ def rank(cells: Iterable[Cell]) -> Ranking:
         counts = pairs.loc[pairs["verdict"] == word, "estimator"].value_counts()
         table[column] = [counts.get(name, 0) for name in table["estimator"]]
     return Ranking(table, pairs, _by_design(list(table["estimator"]), contests))
+
+
+def _free_pinned_models(entrants: list[_Entrant]) -> None:
+    """A variant that pins its working model meets the others under each of theirs."""
+    for role in ROLES.values():
+        models: dict[Any, dict[str, set[Any]]] = defaultdict(lambda: defaultdict(set))
+        using = [one.keys for one in entrants if one.keys[role.model] != ""]
+        for keys in using:
+            models[keys["design"]][keys["estimator"]].add(keys[role.model])
+        for keys in using:
+            of_design = models[keys["design"]]
+            if len(of_design[keys["estimator"]]) == 1 < len(set().union(*of_design.values())):
+                keys[role.model] = ""
 
 
 def _contest(setting: Setting[_Entrant]) -> _Contest:

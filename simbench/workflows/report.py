@@ -70,7 +70,7 @@ def _rankings(results: Results, summaries: Sequence[CellSummary], folder: Path) 
     palette = colours(cell.estimator for cell in summaries)
     for parameter in values_of(summaries, "parameter"):
         own = [cell for cell in summaries if cell.keys["parameter"] == parameter]
-        if results.complete and can_rank(own):
+        if results.complete and "cells" not in results.config and can_rank(own):
             ranking = rank(cell for cell in results.cells() if cell.keys["parameter"] == parameter)
             yield sections.ranking_section(ranking, parameter, palette, results.level, folder)
 

@@ -43,6 +43,15 @@ def test_failing_in_a_hard_setting_raises_no_rank():
     assert list(table.settings) == [2, 1, 0]
 
 
+def test_a_variant_with_its_own_model_meets_the_others_under_each_of_theirs():
+    errors = noise(4, 50)
+    cells = [entry("naive", errors * 8), entry("pinned", errors, model="x1 + x2")]
+    cells += [entry("usual", errors * 2, model=model) for model in "zx"]
+    table = rank(cells).table
+    assert list(table.estimator) == ["pinned", "usual", "naive"]
+    assert set(table.settings) == set(table.of_settings) == {2}
+
+
 def test_an_oracle_sets_no_standard():
     errors = noise(3, 50)
     table = rank([entry("a", errors), entry("seer", errors / 4, oracle=True)]).table
