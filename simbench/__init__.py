@@ -18,8 +18,10 @@ if TYPE_CHECKING:
     from simbench.workflows.check import check
     from simbench.workflows.estimate import estimate
     from simbench.workflows.gate import gate
+    from simbench.workflows.leaderboard import leaderboard
     from simbench.workflows.merge import merge
     from simbench.workflows.replay import replay
+    from simbench.workflows.report import report
     from simbench.workflows.reproduce import reproduce
     from simbench.workflows.results import load
     from simbench.workflows.run import run
@@ -37,10 +39,12 @@ __all__ = [
     "estimate",
     "estimator",
     "gate",
+    "leaderboard",
     "learner",
     "load",
     "merge",
     "replay",
+    "report",
     "reproduce",
     "run",
     "shared",
@@ -54,6 +58,8 @@ _LAZY = {
     "check": "workflows.check",
     "gate": "workflows.gate",
     "estimate": "workflows.estimate",
+    "leaderboard": "workflows.leaderboard",
+    "report": "workflows.report",
     "reproduce": "workflows.reproduce",
     "merge": "workflows.merge",
     "replay": "workflows.replay",

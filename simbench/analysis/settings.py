@@ -51,8 +51,14 @@ def settings(cells: Sequence[K], *, across: Collection[str] = ()) -> list[Settin
         joined = _outer_join(joined, names, by_names[names])
 
     order = list(dict.fromkeys(name for cell in cells for name in cell.keys))
+    # The estimators keep one order throughout, wherever their shared cells first came.
+    first: dict[Any, int] = {}
+    turns = [first.setdefault(cell.keys["estimator"], i) for i, cell in enumerate(cells)]
     return [
-        Setting({name: keys[name] for name in order if name in keys}, [cells[i] for i in places])
+        Setting(
+            {name: keys[name] for name in order if name in keys},
+            [cells[i] for i in sorted(places, key=turns.__getitem__)],
+        )
         for keys, places in sorted(joined, key=lambda group: group[1])
     ]
 

@@ -31,11 +31,11 @@ def main(arguments: list[str]) -> int:
     texts = {key: text for key, sign, text in words if sign and key in ("aims", "reference")}
     folders = [word for word in arguments if _is_folder(word)]
     others = [w for w in arguments if w not in folders and w.partition("=")[0] not in texts]
-    options = read_options(report, others)
+    options = read_options(report, others) | texts
     folders += [options.pop("study")] if "study" in options else []
     if len(folders) != 1:
         raise UsageError("name one folder that `simbench run` wrote, as in `simbench report DIR`.")
-    page = report(folders[0], **options, **texts)
+    page = report(folders[0], **options)
     show(f"Wrote {printable(page)}\nThe LaTeX and Markdown tables and the figures are beside it.")
     return 0
 

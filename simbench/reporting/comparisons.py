@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from simbench.analysis.paired import FALSE_ALARMS, FEWEST_PAIRS, Comparison, judged_by
+from simbench.analysis.paired import FALSE_ALARMS, FEWEST_PAIRS, NOT_RESOLVED, Comparison, judged_by
 from simbench.analysis.settings import Setting
 from simbench.reporting.tables import HEAVY_MARK, Entry, Table, name_of, used_of
 
@@ -18,7 +18,7 @@ def paired_table(setting: Setting[Comparison]) -> Table:
     rows = [
         [
             Entry(name_of(one.cell.estimator, one.cell.oracle)),
-            Entry(one.verdict),
+            Entry(_verdict(one)),
             *(Entry.of(one[metric]) for metric in HEADINGS),
             used_of(one["mse_diff"].reps, min(one.cell.attempted, reference.attempted)),
         ]
@@ -28,13 +28,18 @@ def paired_table(setting: Setting[Comparison]) -> Table:
     return Table(title, ["Estimator", "Verdict", *HEADINGS.values(), "Pairs"], rows, left=2)
 
 
+def _verdict(one: Comparison) -> str:
+    by_wins = one.verdict != NOT_RESOLVED and judged_by(one.figures) == "win_share"
+    return one.verdict + " by wins" * by_wins
+
+
 def paired_legend(compared: Sequence[Comparison]) -> list[str]:
     lines = [
         "Each estimator against the reference, on the replicates where both have an estimate. "
         "Monte Carlo standard errors are in brackets.",
         "MSE diff.: its mean squared error minus the reference's. Rel. precision: the reference's "
         "variance over its own. Win share: how often it is the closer to the truth.",
-        f"Better and worse go by the MSE, at {FALSE_ALARMS:.0%} for the whole table (Bonferroni).",
+        f"Better and worse go by the MSE, at {FALSE_ALARMS:.0%} for each table (Bonferroni).",
     ]
     if any(judged_by(one.figures) == "win_share" for one in compared):
         lines.append(f"{HEAVY_MARK} One of the two has heavy tails, so the win share decides.")

@@ -27,7 +27,9 @@ def _table(kind: str, rows: list[list[Entry]]) -> Table:
     if len(rows) > MOST_ROWS:
         notes.append(f"These are the {MOST_ROWS} commonest of {len(rows):,} rows.")
         rows = sorted(rows, key=lambda row: -(row[2].value or 0))[:MOST_ROWS]
-    return Table(kind.title(), ["Cell", "Reason", "Count", "First"], rows, notes, left=2)
+    return Table(
+        f"{kind.title()} by reason", ["Cell", "Reason", "Count", "First"], rows, notes, left=2
+    )
 
 
 def _rows(cell: Cell, reasons: Mapping[int, str]) -> Iterator[list[Entry]]:

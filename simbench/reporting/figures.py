@@ -81,4 +81,5 @@ def save_figure(
     for kind, path in zip(kinds, paths, strict=True):
         with replacing(path) as scratch:
             scratch.write_bytes(rendered(figure, kind, dpi))
+        figure.set_layout_engine("none")  # laid out once: it is half the work of a file
     return paths

@@ -86,7 +86,9 @@ def _estimands(cells: Iterable[Cell]) -> Iterator[Block]:
         keys = plain_keys(cell)
         known = truths.setdefault(keys["parameter"], {}).setdefault(keys["design"], {})
         if cell.with_truth.any():
-            known["drawn anew in each replicate" if cell.truth_varies else f"{cell.fixed_truth:z.6g}"] = None
+            known[
+                "drawn anew in each replicate" if cell.truth_varies else f"{cell.fixed_truth:z.6g}"
+            ] = None
     for parameter, by_design in truths.items():
         values = "; ".join(
             f"{_some(list(known), 'value') or 'unknown'} in {design}"
@@ -117,7 +119,7 @@ def _estimators(
     for kind, docs in descriptions.items():
         if kind not in ("design", "estimator"):
             for name, doc in docs.items():
-                yield from (Block(f"{name} ({kind})", "name"), *_docstring(doc)[:1])
+                yield from (Block(f"{name} ({kind})", "name"), *_docstring(doc))
 
 
 def _performance(cells: Sequence[CellSummary]) -> Block:
@@ -165,4 +167,6 @@ def _spelt(value: Any) -> str:
 def _some(values: Sequence[Any], noun: str, most: int = MOST_NAMED) -> str:
     if len(values) > most:
         return counted(len(values), noun)
-    return " and ".join(filter(None, (", ".join(map(str, part)) for part in (values[:-1], values[-1:]))))
+    return " and ".join(
+        filter(None, (", ".join(map(str, part)) for part in (values[:-1], values[-1:])))
+    )

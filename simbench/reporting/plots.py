@@ -1,12 +1,13 @@
 """The plots of a study: which there are, and those that a run leaves in its folder."""
 
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -36,6 +37,12 @@ class Plot(NamedTuple):
     @property
     def stem(self) -> str:
         return stem(self.kind, self.setting.keys)
+
+
+def nominal_level(config: Mapping[str, Any]) -> float:
+    """Of a study's intervals. Where they differ, the level is a key of the cells."""
+    first = config.get("cells", [{}])[0]
+    return float(np.ravel(first.get("level", config["level"]))[0])
 
 
 def boxplots(cells: Iterable[Cell], palette: dict[str, str]) -> list[Plot]:

@@ -10,7 +10,7 @@ from simbench.analysis.cells import Cell, plain_keys
 from simbench.analysis.summary import CellSummary, values_of
 from simbench.core.errors import UsageError, unknown
 from simbench.reporting.figures import colours
-from simbench.reporting.plots import boxplots, trend_plots, zip_plots
+from simbench.reporting.plots import boxplots, nominal_level, trend_plots, zip_plots
 
 LACKING = {
     "box": "estimates",
@@ -23,7 +23,7 @@ def chosen_plot(
     kind: str,
     cells: Callable[[], Iterable[Cell]],
     summaries: Sequence[CellSummary],
-    level: float,
+    config: Mapping[str, Any],
     against: str | None,
     metrics: str | Sequence[str],
     where: Mapping[str, Any],
@@ -42,7 +42,7 @@ def chosen_plot(
     def fits(keys: Mapping[str, Any]) -> bool:
         return all(keys.get(key, "") in ["", *values] for key, values in wanted.items())
 
-    palette = colours(cell.estimator for cell in summaries)
+    palette, level = colours(cell.estimator for cell in summaries), nominal_level(config)
     if kind == "trend":
         fitting = [cell for cell in summaries if fits(cell.keys)]
         plots = trend_plots(fitting, palette, level, against=against, metrics=metrics)

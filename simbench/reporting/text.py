@@ -12,6 +12,7 @@ MISSING = "-"
 GAP = "  "
 NARROWEST = 80
 LARGEST_FIXED, SMALLEST_FIXED = 1e6, 1e-5  # beyond these a number gets an exponent
+ROUNDING = 1e-13  # an error this small beside its figure is shown as none
 
 Table = Sequence[Sequence[str]]
 
@@ -40,9 +41,10 @@ def with_error(value: float, error: float) -> str:
     """Such as `0.267 (0.207)`, both to the decimals that the error calls for."""
     if not math.isfinite(value) or not math.isfinite(error):
         return number(value)
+    error = 0.0 if error < ROUNDING * abs(value) else error
     if 0 < error < SMALLEST_FIXED or max(abs(value), error) >= LARGEST_FIXED:
         return f"{number(value)} ({error:.1e})"
-    decimals = decimals_for(error or value)
+    decimals = decimals_for(error or value / 10)
     return f"{number(value, decimals)} ({number(error, decimals)})"
 
 

@@ -13,7 +13,7 @@ from simbench.reporting.documents import Section, write_documents
 from simbench.reporting.figures import colours
 from simbench.reporting.files import write_csv
 from simbench.reporting.methods import methods, replicates, subject
-from simbench.reporting.plots import boxplots, trend_plots, zip_plots
+from simbench.reporting.plots import boxplots, nominal_level, trend_plots, zip_plots
 from simbench.store.folder import holding
 from simbench.workflows.rerun import rerun_prose
 from simbench.workflows.results import Results, load
@@ -40,14 +40,14 @@ def report(
     if isinstance(figures, bool) or not isinstance(figures, int) or figures < 0:
         raise UsageError(f"figures must be a whole number of at least 0, not {figures!r}.")
     results = study if isinstance(study, Results) else load(study)
-    if out is None and results.out is None:
+    if (home := results.out if out is None else out) is None:
         raise UsageError('these results have no folder. Say where to write, as in out="report".')
     summaries = cell_summaries(results.summary)
     if not summaries:
         raise UsageError("this study has no estimates yet. Run it to its end first.")
     compared = compare(results.cells, summaries, reference)
 
-    with holding(results.out if out is None else out) as held:
+    with holding(home) as held:
         folder = held / "report" if out is None else held
         prose = methods(results.cells(), summaries, results.config, results.descriptions, aims)
         parts = [
@@ -60,29 +60,33 @@ def report(
         ]
         write_csv(results.summary, folder / "summary.csv")
         write_csv(paired_frame(compared), folder / "paired.csv")
-        lead = f"A Monte Carlo study of {replicates(summaries)}, with seed {results.config['seed']}."
+        lead = (
+            f"A Monte Carlo study of {replicates(summaries)}, with seed {results.config['seed']}."
+        )
         if not results.complete:
             lead += " It is incomplete: the figures use only the replicates at hand."
         return write_documents(subject(summaries), lead, parts, folder)
 
 
-def _rankings(results: Results, summaries: Sequence[CellSummary], folder: Path) -> Iterator[Section]:
-    palette = colours(cell.estimator for cell in summaries)
+def _rankings(
+    results: Results, summaries: Sequence[CellSummary], folder: Path
+) -> Iterator[Section]:
+    palette, level = colours(c.estimator for c in summaries), nominal_level(results.config)
     for parameter in values_of(summaries, "parameter"):
         own = [cell for cell in summaries if cell.keys["parameter"] == parameter]
         if results.complete and "cells" not in results.config and can_rank(own):
             ranking = rank(cell for cell in results.cells() if cell.keys["parameter"] == parameter)
-            yield sections.ranking_section(ranking, parameter, palette, results.level, folder)
+            yield sections.ranking_section(ranking, parameter, palette, level, folder)
 
 
 def _plots(
     results: Results, summaries: Sequence[CellSummary], most: int, folder: Path
 ) -> Iterator[Section]:
-    palette = colours(cell.estimator for cell in summaries)
+    palette, level = colours(c.estimator for c in summaries), nominal_level(results.config)
     kinds = {
         "Boxplots": boxplots(results.cells(), palette),
-        "Zip plots": zip_plots(results.cells(), palette, results.level),
-        "Trends": trend_plots(summaries, palette, results.level),
+        "Zip plots": zip_plots(results.cells(), palette, level),
+        "Trends": trend_plots(summaries, palette, level),
     }
     count = sum(min(len(plots), most) for plots in kinds.values())
     logging.getLogger("simbench").info("Drawing figures: %d.", count)

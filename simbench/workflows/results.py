@@ -1,22 +1,26 @@
 """What a run gives back, and the same from its folder."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
 from simbench.analysis.cells import STANDARD_KEYS, Cell
-from simbench.analysis.summary import summarize_cells
+from simbench.analysis.paired import compare, paired_frame
+from simbench.analysis.summary import cell_summaries, summarize_cells
 from simbench.store.chunks import INFO, NUMBERS
 from simbench.store.folder import as_folder
 from simbench.store.manifest import Manifest
 from simbench.store.ranges import as_text
 from simbench.store.stores import DiskStore, Store
 from simbench.workflows.stored import cells_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 log = logging.getLogger("simbench")
 
@@ -59,6 +63,37 @@ class Results:
                     cell = replace(cell, keys=entry.keys | {"parameter": parameter})
                 seen.add(repr(cell.keys))
                 yield cell
+
+    @property
+    def complete(self) -> bool:
+        """False for a shard, and for a run that was cut short."""
+        series = self._manifest.series
+        return not any(self._store.missing(entry.folder, range(entry.reps)) for entry in series)
+
+    def paired(self, reference: str | None = None) -> pd.DataFrame:
+        """Each estimator against the reference on the same replicates, with a verdict.
+
+        The reference is by default the first estimator of each setting.
+        """
+        return paired_frame(compare(self.cells, cell_summaries(self.summary), reference))
+
+    def plot(
+        self,
+        kind: Literal["box", "zip", "trend"] = "box",
+        *,
+        against: str | None = None,
+        metrics: Sequence[str] = (),
+        **where: Any,
+    ) -> "Figure":
+        """A matplotlib figure of one setting: boxplots, zip plots, or measures against a key.
+
+        against, metrics: of a trend. By default, the main measures against n.
+        where: values of the summary's keys, such as `n=200, estimator=["ipw", "aipw"]`.
+        """
+        from simbench.reporting.selection import chosen_plot
+
+        cells = cell_summaries(self.summary)
+        return chosen_plot(kind, self.cells, cells, self.config, against, metrics, where)
 
     def __repr__(self) -> str:
         from simbench.reporting.terminal import summary_text

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib.metadata import version
+from inspect import Parameter
 from pathlib import PurePath
 from typing import Any
 
@@ -90,7 +91,7 @@ class Study:
     def manifest(self, store: Store) -> Manifest:
         descriptions: dict[str, dict[str, str]] = {}
         for part in self.code:
-            descriptions.setdefault(str(part).partition(" '")[0], {})[part.name] = part.doc
+            descriptions.setdefault(str(part).partition(" '")[0], {})[part.name] = _described(part)
         entries = [
             self._entry(one, keys, store) for one, keys in zip(self.series, self.keys, strict=True)
         ]
@@ -133,6 +134,13 @@ class Study:
         }
         config["variants"] = registered | dict(config["variants"] or {}) or None
         return {name: plain(value) for name, value in config.items() if value is not None}
+
+
+def _described(part: Component) -> str:
+    """A docstring's formulas name the options, so a report needs their values too."""
+    values = {**part.options, **part.pinned}.items()
+    defaults = ", ".join(f"{k} = {label(v)}" for k, v in values if v is not Parameter.empty)
+    return "\n\n".join(filter(None, [part.doc, defaults and f"Defaults: {defaults}."]))
 
 
 def plain(value: Any) -> Any:

@@ -57,6 +57,13 @@ def test_an_estimator_joins_every_setting_of_a_model_that_it_does_not_use():
     }
 
 
+def test_estimators_keep_their_order_in_every_setting():
+    right, wrong = ({"or_model": model} for model in ("right", "wrong"))
+    cells = [cell(A, name="model", keys=right), cell(A), cell(A, name="model", keys=wrong)]
+    names = [[one.keys["estimator"] for one in setting.cells] for setting in settings(cells)]
+    assert names == [["model", "a"]] * 2
+
+
 def test_summarize_gives_the_test_vector_in_any_row_order(frame):
     found = simbench.summarize(frame.sample(frac=1, random_state=1), null=1.5)
     found = found.set_index(["estimator", "metric"])
