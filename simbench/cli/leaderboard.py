@@ -1,5 +1,8 @@
 """`simbench leaderboard`."""
 
+import logging
+from pathlib import Path
+
 HELP = """\
 usage: simbench leaderboard [estimand=ate] [plugins=[FILE.py]] [KEY=VALUE ...]
 
@@ -28,14 +31,15 @@ examples:
 
 
 def main(arguments: list[str]) -> int:
-    from simbench.cli.output import default_out
+    from simbench.cli.output import default_out, shown
     from simbench.config import read_options
-    from simbench.reporting.text import printable, show
+    from simbench.reporting.text import show
     from simbench.workflows.leaderboard import leaderboard
 
     options = read_options(leaderboard, arguments)
     if options.get("out") is None:
         options["out"] = default_out("leaderboard")
     board = leaderboard(**options)
-    show(f"{board!r}\n\nranking.csv, pairs.csv and the rest are in {printable(board.results.out)}")
+    show(repr(board))
+    logging.getLogger("simbench").info("\nThe results are in %s", shown(Path(options["out"])))
     return 0

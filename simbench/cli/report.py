@@ -21,6 +21,7 @@ examples:
 
 
 def main(arguments: list[str]) -> int:
+    from simbench.cli.output import shown
     from simbench.config import read_options
     from simbench.core.errors import UsageError
     from simbench.reporting.text import printable, show
@@ -36,7 +37,9 @@ def main(arguments: list[str]) -> int:
     if len(folders) != 1:
         raise UsageError("name one folder that `simbench run` wrote, as in `simbench report DIR`.")
     page = report(folders[0], **options)
-    show(f"Wrote {printable(page)}\nThe LaTeX and Markdown tables and the figures are beside it.")
+    show(
+        f"Wrote {printable(shown(page))}\nThe LaTeX and Markdown tables and the figures are beside it."
+    )
     return 0
 
 
