@@ -1,7 +1,7 @@
 """From a user's data to a `Sample`: which column plays which part, and which rows are used."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,8 @@ from simbench.data.table import Reading, listed, shown
 from simbench.data.treatment import split_arms
 from simbench.data.variables import Variable, count_rows, read_variables
 
+LEVELS_SHOWN = 6
+
 logger = logging.getLogger("simbench")
 
 
@@ -31,6 +33,27 @@ class Study:
     levels: Mapping[str, tuple[str, ...]]  # of each text covariate; the first has no indicator
     source: str
     settings: Mapping[str, str]  # that it was read with
+
+    def description(self) -> Iterator[str]:
+        """What was read and how, line by line."""
+        yield f"Data: {self.source}"
+        if self.settings:
+            yield "Read as: " + ", ".join(map("=".join, self.settings.items()))
+        used, ones = len(self.sample), int(self.sample.t.sum())
+        dropped = f" ({self.dropped:,} dropped for missing values)" if self.dropped else ""
+        yield f"Rows used: {used:,} of {used + self.dropped:,}{dropped}"
+        if self.arms:
+            yield f"Outcome: {self.outcome}"
+            yield (
+                f"Treatment: {self.treatment} is {self.arms[0]} in {ones:,} treated rows, "
+                f"and {self.arms[1]} in {used - ones:,} controls"
+            )
+        else:
+            yield f"Outcome: {self.outcome}, observed in {ones:,} and missing in {used - ones:,}"
+        for name, levels in self.levels.items():
+            more = len(levels) - LEVELS_SHOWN
+            rest = f" and {more:,} more" if more > 0 else ""
+            yield f"Levels of {name}: {', '.join(levels[:LEVELS_SHOWN])}{rest}"
 
     def covariates(self) -> dict[str, Array]:
         """The sample's columns, and the first level of each text covariate of more than two."""

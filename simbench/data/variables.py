@@ -110,8 +110,9 @@ def _as_numerals(column: Column, table: Table) -> Numerals | None:
     raise UsageError(
         f"column {column.name!r} looks numeric, but has text in {count_rows(words, table.rows)}: "
         f"{shown(text[first].as_py())}. Write plain numbers, without units and not as dates."
-        f"{skip if first in (0, len(words) - 1) else ''} If that text marks a missing value, "
-        f"list it in read.na=[...]; for categories, pass categorical=[{column.name}]."
+        f"{skip if words.sum() == 1 and (words[0] or words[-1]) else ''} If that text marks a "
+        f"missing value, list it in read.na=[...]; for categories, pass "
+        f"categorical=[{column.name}]."
     )
 
 

@@ -1,5 +1,6 @@
 """Simulated treatments and outcomes on the covariates of real data."""
 
+import logging
 import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -46,6 +47,7 @@ def _fit(rng: Generator, *, effect: float, models: str, **columns: Any) -> Fitte
     from simbench.data.study import read_study
 
     study = read_study(**columns)
+    logging.getLogger("simbench").info("%s", "\n".join(study.description()))
     sample, has_arms = study.sample, study.arms is not None
     if not math.isfinite(effect):
         raise UsageError(f"effect must be a finite number, not {effect}.")

@@ -102,6 +102,10 @@ def estimate(
 
 
 def _learner(given: Any, role: str) -> Any:
+    if isinstance(given, list | tuple):
+        if len(given) != 1:
+            raise UsageError(f"give one {role} learner. To compare several, define variants.")
+        (given,) = given
     return as_learner(given, role) if hasattr(given, "get_params") else given
 
 

@@ -51,14 +51,13 @@ def add_bootstrap(rows: list[Row], request: Request, study: Study, **run_options
     """Each draw is a replicate of the design that resamples the rows."""
     settings = request.settings
     working = {(row["estimator"], row["parameter"]): row for row in rows if not row["error"]}
-    cells = [
-        {"estimators": [one], "estimand": estimand, "reps": task.target.draws}
-        for task in request.tasks
-        for one, estimand in [(task.target.estimator, task.target.estimand)]
-        if "se" not in one.pinned and one.name in {name for name, _ in working}
-    ]
-    if not cells:
+    names = {name for name, _ in working}
+    targets = [task.target for task in request.tasks if task.target.estimator.name in names]
+    targets = [target for target in targets if "se" not in target.estimator.pinned]
+    if not targets:
         return
+    reps = {target.estimator.name: target.draws for target in targets}
+    cells = [{"estimators": t.estimator, "estimand": t.estimand, "reps": t.draws} for t in targets]
     crossed = ("ps_model", "or_model", "ps_learner", "or_learner")  # a bare list would be swept
     results = execute(
         design=resampling(study.sample),
@@ -72,7 +71,10 @@ def add_bootstrap(rows: list[Row], request: Request, study: Study, **run_options
     for key, draws in results.replicates.groupby(["estimator", "parameter"], observed=True):
         if row := working.get(key):
             usable = draws["estimate"][np.isfinite(draws["estimate"])]
-            row["se"], row["bootstrap_failed"] = usable.std(ddof=1), len(draws) - len(usable)
+            row["se"], row["bootstrap_failed"] = (
+                usable.std(ddof=1),
+                reps[row["estimator"]] - len(usable),
+            )
             margin = critical_value(settings["level"]) * row["se"]
             row["ci_low"], row["ci_high"] = row["estimate"] - margin, row["estimate"] + margin
 

@@ -45,7 +45,7 @@ class Estimates:
         self.balance = weighting.balance(study.covariates()) if weighting else None
         self.propensity = pd.Series(weighting.propensity, study.rows) if weighting else None
         self._weighting, self._outcome, self._settings = weighting, study.outcome, request.settings
-        self._preamble = [*_data_lines(study), *_model_lines(request, weighting is not None)]
+        self._preamble = [*study.description(), *_model_lines(request, weighting is not None)]
         self._notes = list(_lacking_errors(self.estimates)) if self._settings["se"] is True else []
 
     @cached_property
@@ -84,26 +84,6 @@ def save(found: Estimates, out: Path) -> None:
         write_csv(found.balance, out / "balance.csv")
     for name, figure in found.figures.items():
         save_figure(figure, out / name)
-
-
-def _data_lines(study: Study) -> Iterator[str]:
-    yield f"Data: {study.source}"
-    if study.settings:
-        yield "Read as: " + ", ".join(f"{name}={value}" for name, value in study.settings.items())
-    used, treated = len(study.sample), int(study.sample.t.sum())
-    dropped = f" ({study.dropped:,} dropped for missing values)" if study.dropped else ""
-    yield f"Rows used: {used:,} of {used + study.dropped:,}{dropped}"
-    if study.arms:
-        yield f"Outcome: {study.outcome}"
-        yield (
-            f"Treatment: {study.treatment} is {study.arms[0]} in {treated:,} treated rows, "
-            f"and {study.arms[1]} in {used - treated:,} controls"
-        )
-    else:
-        yield f"Outcome: {study.outcome}, observed in {treated:,} and missing in {used - treated:,}"
-    for name, levels in study.levels.items():
-        more = f" and {len(levels) - 6:,} more" * (len(levels) > 6)
-        yield f"Levels of {name}: {', '.join(levels[:6])}{more}"
 
 
 def _model_lines(request: Request, weighted: bool) -> Iterator[str]:

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from scipy.special import expit
+from sklearn.dummy import DummyClassifier
 
 import simbench
 from simbench import UsageError
@@ -127,6 +128,23 @@ def test_the_bootstrap_depends_on_the_seed_and_not_on_jobs():
     assert errors(jobs=1) == errors(jobs=2) != errors(jobs=1, seed=2)
 
 
+def test_the_bootstrap_serves_a_users_estimator_and_learner():
+    @simbench.estimator(estimands=["ate"])
+    def mean_propensity(propensity, *, scale=1.0):
+        return scale * propensity.fitted.mean()
+
+    found = estimate(
+        estimators=mean_propensity,
+        ps_learner=DummyClassifier(),
+        options={"mean_propensity": {"scale": 10}},
+        se="bootstrap",
+        draws=300,
+    )
+    share = FRAME.t.mean()
+    assert found.estimates.estimate[0] == pytest.approx(10 * share)
+    assert found.estimates.se[0] == pytest.approx(np.sqrt(share * (1 - share) / 4), rel=0.17)
+
+
 def test_failed_draws_are_counted():
     frame = FRAME.assign(rare=0)
     frame.loc[frame.groupby("t").head(1).index, "rare"] = 1
@@ -181,6 +199,7 @@ def changed(column, row, value):
         ({"covariates": None}, "name the columns to adjust for"),
         ({"options": {"aipw": {"floor": 1}}}, "unknown option of aipw"),
         ({"options": {"aipv": {"floor": 1}}}, "Did you mean 'aipw'"),
+        ({"ps_learner": ["logistic", "probit"]}, "give one propensity learner"),
         ({"level": 95}, "between 0 and 1"),
         ({"data": None}, "name a file"),
     ],
