@@ -70,7 +70,7 @@ def sdr_ipw(
     The weights are not normalised, so it is unstable for an outcome far from 0. The standard
     error linearises the propensity fit as it was made. `variance=theorem` gives the paper's
     Theorem 3.3, which needs the outcome models and holds only for a narrow link bandwidth: it is
-    about 10% too small in the paper's studies, and five times too small on `kang_schafer`.
+    up to 10% too small in the paper's studies, and five times too small on `kang_schafer`.
     """
     by_theorem = se and variance == "theorem"
 
