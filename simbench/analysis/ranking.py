@@ -146,6 +146,7 @@ def _standing(name: str, own: list[_Entrant], contests: list[_Contest]) -> dict[
     coverage, coverage_at = min(
         ((c.entrants[name].figures["coverage"], c.title) for c in covering), default=(UNDEFINED, "")
     )
+    coverages = [c.entrants[name].figures["coverage"].value for c in covering]
     failed, attempted = sum(one.failed for one in own), sum(len(one.errors) for one in own)
     rmse = (one.figures["rmse"] for c in entered for one in (c.entrants[name], c.best("rmse")))
     return {
@@ -159,6 +160,7 @@ def _standing(name: str, own: list[_Entrant], contests: list[_Contest]) -> dict[
         "worst_coverage": coverage.value,
         "worst_coverage_mcse": coverage.mcse,
         "worst_coverage_setting": coverage_at,
+        "median_coverage": float(np.median(coverages)) if coverages else NAN,
         "failure_rate": failed / attempted,
         "failed": failed,
         "attempted": attempted,

@@ -16,6 +16,7 @@ options:
   full=true          also run oracles and estimators marked slow
   estimators=[A,B]   only these
   design=[A,B]       only these
+  design.NAME=VALUE  a parameter of the designs that have it
   n=N                the sample size, or a list of them (default: 500)
   reps=R             replicates (default: 200)
   seed=S  jobs=J  timeout=SECONDS  out=DIR   as for `simbench run`

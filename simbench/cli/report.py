@@ -20,6 +20,9 @@ examples:
 """
 
 
+AS_TYPED = ("aims=", "reference=")  # Hydra's grammar would trip over their punctuation
+
+
 def main(arguments: list[str]) -> int:
     from simbench.cli.output import shown
     from simbench.config import read_options
@@ -27,22 +30,9 @@ def main(arguments: list[str]) -> int:
     from simbench.reporting.text import printable, show
     from simbench.workflows.report import report
 
-    # Prose and names are taken as typed: Hydra's grammar would trip over their punctuation.
-    words = [word.partition("=") for word in arguments]
-    texts = {key: text for key, sign, text in words if sign and key in ("aims", "reference")}
-    folders = [word for word in arguments if _is_folder(word)]
-    others = [w for w in arguments if w not in folders and w.partition("=")[0] not in texts]
-    options = read_options(report, others) | texts
-    folders += [options.pop("study")] if "study" in options else []
-    if len(folders) != 1:
-        raise UsageError("name one folder that `simbench run` wrote, as in `simbench report DIR`.")
-    page = report(folders[0], **options)
-    show(
-        f"Wrote {printable(shown(page))}\nThe LaTeX and Markdown tables and the figures are beside it."
-    )
+    if not arguments:
+        raise UsageError("name a folder that `simbench run` wrote, as in `simbench report DIR`.")
+    options = read_options(report, [word for word in arguments if not word.startswith(AS_TYPED)])
+    options |= dict(word.split("=", 1) for word in arguments if word.startswith(AS_TYPED))
+    show(f"Wrote {printable(shown(report(**options)))}, with its tables and figures beside it.")
     return 0
-
-
-def _is_folder(word: str) -> bool:
-    key, sign, _ = word.partition("=")
-    return not word.startswith("-") and not (sign and key.isidentifier())

@@ -39,25 +39,25 @@ def ranking_table(ranking: Ranking, parameter: str) -> Table:
     return Table(title, header, rows, list(_notes(standings)))
 
 
-def worst_case_table(ranking: Ranking, parameter: str) -> Table:
+def standings_table(ranking: Ranking, parameter: str) -> Table:
     rows = [
         [
             _name(row),
-            Entry(row["worst_setting"]),
             Entry(number(row["worst_relative_mae"], 2), row["worst_relative_mae"]),
             Entry(number(row["relative_rmse"], 2), row["relative_rmse"], row["heavy_tail"]),
+            Entry(number(row["median_coverage"], 2), row["median_coverage"]),
             used_of(row["better_than"], len(ranking.table) - 1),
             used_of(row["worse_than"], len(ranking.table) - 1),
         ]
         for row in ranking.table.to_dict("records")
     ]
-    header = ["Estimator", "Worst setting", "Rel. MAE", "Rel. RMSE", "Beats", "Loses to"]
+    header = ["Estimator", "Max. rel. MAE", "Rel. RMSE", "Median coverage", "Beats", "Loses to"]
     notes = [
-        "Rel. MAE: in the worst setting. Rel. RMSE: root mean squared error over the best, "
-        f"averaged over all settings ({HEAVY_MARK} with heavy tails in some). Both only describe "
-        "this run. Beats and loses to: of the other estimators, in paired comparisons."
+        "Over the settings: the largest relative MAE, the average root mean squared error over the "
+        f"best ({HEAVY_MARK} with heavy tails in some) and the median coverage. These only "
+        "describe this run. Beats and loses to: of the other estimators, in paired comparisons."
     ]
-    return Table(f"Worst cases for {parameter}", header, rows, notes, left=2)
+    return Table(f"Further standings for {parameter}", header, rows, notes)
 
 
 def designs_table(ranking: Ranking, parameter: str) -> Table:
@@ -89,13 +89,16 @@ def ranking_plot(
     standings = ranking.table.to_dict("records")
     figure, grid = new_figure(1, 2, height=1.4 + ROW_HEIGHT * len(standings), sharey=True)
     errors, coverage = grid[0]
-    panels = (errors, "relative_mae", "mcse"), (coverage, "worst_coverage", "worst_coverage_mcse")
+    panels = [
+        (errors, "relative_mae", "worst_relative_mae"),
+        (coverage, "median_coverage", "worst_coverage"),
+    ]
     for place, row in enumerate(standings):
         style: dict[str, Any] = {"color": colours[row["estimator"]], "markersize": 4, "lw": 1}
-        for axes, value, mcse in panels:
-            axes.plot(row[value] + np.array([-2, 2]) * row[mcse], [place] * 2, **style)
-            axes.plot(row[value], place, "o", **style)
-        errors.plot(row["worst_relative_mae"], place, "x", **style)
+        reach = row["relative_mae"] + np.array([-2, 2]) * row["mcse"]
+        errors.plot(reach, [place] * 2, **style)
+        for axes, typical, worst in panels:
+            axes.plot(row[typical], place, "o", row[worst], place, "x", **style)
     for axes, best in ((errors, 1.0), (coverage, level)):
         axes.axvline(best, color=GREY, linestyle="--", linewidth=0.8, zorder=1)
         axes.grid(axis="y", color="#EEEEEE")
@@ -109,10 +112,10 @@ def ranking_plot(
     errors.xaxis.set_minor_formatter(NullFormatter())
     errors.set_yticks(range(len(standings)), [short(_name(row).text) for row in standings])
     errors.set_xlabel("Median absolute error over the best")
-    coverage.set(xlim=(-0.03, 1.03), xlabel="Lowest coverage")
+    coverage.set(xlim=(-0.03, 1.03), xlabel="Coverage")
     figure.supxlabel(
-        "Dot: average over settings, or lowest coverage, \N{PLUS-MINUS SIGN}2 Monte Carlo "
-        "standard errors. Cross: worst setting.",
+        "Dot: the average error over settings (\N{PLUS-MINUS SIGN}2 Monte Carlo standard errors), "
+        "and the median coverage. Cross: the worst setting.",
         size=FONT_SIZE - 2,
     )
     add_title(figure, f"Ranking for {parameter}")
@@ -131,7 +134,8 @@ def _notes(standings: list[dict[Any, Any]]) -> Iterator[str]:
     yield (
         "Rel. MAE: median absolute error over the best in each setting, as a geometric mean with "
         "equal weight for each design. Min. coverage: in its worst setting. "
-        "Monte Carlo standard errors are in brackets. ms: time per replicate, with its fits."
+        "Monte Carlo standard errors are in brackets. ms: time per replicate, with its fits; "
+        "work that is shared on first use counts only for the first estimator to use it."
     )
     yield (
         f"Verdicts are paired on the same replicates, at {FALSE_ALARMS:.0%} for all pairs together "

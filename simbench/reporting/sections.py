@@ -14,7 +14,7 @@ from simbench.reporting.failures import failure_tables
 from simbench.reporting.figures import PRINT_DPI, save_figure
 from simbench.reporting.files import file_name, stem
 from simbench.reporting.plots import Plot, evenly
-from simbench.reporting.rankings import designs_table, ranking_plot, ranking_table, worst_case_table
+from simbench.reporting.rankings import designs_table, ranking_plot, ranking_table, standings_table
 from simbench.reporting.tables import legend, measures_table
 from simbench.reporting.text import counted
 
@@ -31,7 +31,7 @@ def ranking_section(
     save_figure(figure, folder / FIGURES / name, FORMATS, PRINT_DPI)
     tables = {
         name: ranking_table(ranking, parameter),
-        f"{name}-worst": worst_case_table(ranking, parameter),
+        f"{name}-further": standings_table(ranking, parameter),
         f"{name}-designs": designs_table(ranking, parameter),
     }
     heading = f"Ranking for {parameter}"

@@ -1,7 +1,7 @@
 """Every estimator of an estimand on every design that has it, ranked."""
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -58,7 +58,7 @@ class Leaderboard:
         return self._ranking.designs
 
     def plot(self) -> Figure:
-        """Each estimator's relative error and lowest coverage."""
+        """Each estimator's relative error and coverage."""
         palette = colours(self.results.summary["estimator"])
         return ranking_plot(self._ranking, self._estimand, palette, LEVEL)
 
@@ -83,6 +83,7 @@ def leaderboard(
     full: bool = False,
     estimators: Any = None,
     design: Any = None,
+    params: Mapping[str, Any] | None = None,
     n: int | Sequence[int] = 500,
     reps: int = 200,
     seed: int = 1,
@@ -109,6 +110,7 @@ def leaderboard(
     designs = _designs(estimand, design, checked("seed", seed))
     results = execute(
         design=designs,
+        params=params,
         estimators=field,
         estimand=estimand,
         n=n,

@@ -48,6 +48,8 @@ def rerun_command(config: Mapping[str, Any]) -> str:
 def _overrides(config: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
     for key, value in config.items():
         name = "design" if key == "params" and not prefix else _key(key)
+        if "." in name:
+            raise _UnspeakableError
         nested = key in ("params", "options") if not prefix else prefix == "options."
         if nested:
             yield from _overrides(value, f"{prefix}{name}.")

@@ -30,6 +30,7 @@ def test_worst_coverage_failures_and_time():
     cells = [entry("a", errors, "one", 2, seconds=1), entry("a", errors, "two", 1, seconds=3)]
     row = rank(cells).table.iloc[0]
     assert (row.worst_coverage, row.worst_coverage_setting) == (2 / 3, "two, n=100")
+    assert row.median_coverage == pytest.approx(5 / 6)
     assert (row.failure_rate, row.failed, row.attempted, row.seconds) == (0.25, 2, 8, 2)
 
 

@@ -1,0 +1,45 @@
+import shlex
+
+import pytest
+
+import simbench
+from simbench.config.sweeps import read_study
+from simbench.workflows.rerun import rerun_command
+from simbench.workflows.run import DEFAULTS
+
+CONFIG = {
+    "design": ["kang_schafer", "mccaffrey"],
+    "estimators": ["<b>a_1 & 50%</b>", "=1+1", "$(date); a,b", "null", "mine"],
+    "ps_model": "x1 + I(x2**2)",
+    "params": {"effect": [0, 1e-05], "label": "1.0", "bootstrap": False},
+    "options": {"psm": {"strata": 10, "rule": "true"}},
+    "variants": {"mine": {"base": "aipw", "ps_model": ["x1", "x1**2"], "se": False}},
+    "cells": [{"n": 200, "design.effect": -3}],
+    "plugins": ["/my files/données.py"],
+    "shard": "1/2",
+    "reps": 1000,
+    "seed": "paper",
+}
+
+
+def test_the_command_reads_back_as_the_config():
+    command, subcommand, *words = shlex.split(rerun_command(CONFIG))
+    options, _ = read_study(words, DEFAULTS)
+    assert (command, subcommand) == ("simbench", "run")
+    assert {key: options[key] for key in CONFIG} == CONFIG
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"estimators": ['it\'s "odd" \\']},
+        {"params": {"label": "${oc.env:HOME}"}},
+        {"options": {"v1.2": {"floor": 0.1}}},
+        {"variants": {"a b": {"base": "aipw"}}},
+    ],
+)
+def test_what_a_command_line_cannot_hold_is_given_as_python(change, monkeypatch):
+    calls = []
+    monkeypatch.setitem(vars(simbench), "run", lambda **options: calls.append(options))
+    exec(rerun_command(CONFIG | change), {})
+    assert calls == [CONFIG | change]
