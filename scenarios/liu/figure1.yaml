@@ -6,7 +6,7 @@ run:
   estimand: ate
   estimators: [ipw_true, liu_local, liu_efficient, liu_normalised, tmle, brdr, tan, ipw]
   se: false
-  reps: 1000
+  reps: 300
   options:
     liu_local: {posited: cosine, normalise: false}
     liu_efficient: {normalise: false}
@@ -32,5 +32,5 @@ figure:
   axis: Average treatment effect
 
 notes:
-  - The paper gives no sample size or number of replicates for its figures.
+  - The paper gives no sample size or number of replicates for its figures; these are our choices.
   - Local and Efficient start from the data. The paper has no normalised form; it is our default.
