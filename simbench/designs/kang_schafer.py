@@ -1,5 +1,6 @@
 """The design of Kang and Schafer (2007), and its variant by McCaffrey et al. (2007)."""
 
+import math
 from functools import lru_cache, partial
 
 import numpy as np
@@ -10,6 +11,7 @@ from simbench.core.decorators import design
 from simbench.core.sample import Draw, Sample
 from simbench.designs.r_generator import r_streams
 from simbench.designs.selection import moments_among_treated
+from simbench.numerics.jit import kernel
 from simbench.numerics.links import expit
 
 LATENT = ("z1", "z2", "z3", "z4")
@@ -66,9 +68,9 @@ def _draw(
     rng: Generator, n: int, effect: float, selection: float, noise: float, interaction: float
 ) -> Draw:
     z = rng.standard_normal(4 * n).reshape(4, n)
-    propensity = expit((selection * PROPENSITY_SLOPES) @ z)
+    propensity = expit((selection * PROPENSITY_SLOPES).dot(z))
     t = rng.binomial(1, propensity) == 1
-    y0 = BASELINE + OUTCOME_SLOPES @ z + noise * rng.standard_normal(n)
+    y0 = BASELINE + OUTCOME_SLOPES.dot(z) + noise * rng.standard_normal(n)
     if interaction:
         y0 += interaction * z[0] * z[1]
     y1, treated = y0 + effect, _baseline_of_treated(selection)
@@ -90,8 +92,14 @@ def _baseline_of_treated(selection: float) -> float:
     return BASELINE + shift * float(OUTCOME_SLOPES @ PROPENSITY_SLOPES) / spread
 
 
+@kernel
 def distorted(z: Array) -> Array:
     """The 4 by n covariates that the analyst sees."""
-    z1, z2, z3, z4 = z
-    x1, root = np.exp(z1 / 2), z1 * z3 / 25 + 0.6
-    return np.array([x1, z2 / (1 + x1 * x1) + 10, root * root * root, (z2 + z4 + 20) ** 2])
+    x = np.empty(z.shape)
+    for i in range(z.shape[1]):
+        z1, z2, z3, z4 = z[0, i], z[1, i], z[2, i], z[3, i]
+        x[0, i] = math.exp(z1 / 2)
+        x[1, i] = z2 / (1 + x[0, i] ** 2) + 10
+        x[2, i] = (z1 * z3 / 25 + 0.6) ** 3
+        x[3, i] = (z2 + z4 + 20) ** 2
+    return x

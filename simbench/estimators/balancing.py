@@ -1,8 +1,4 @@
-"""The estimators of the effect on the treated that Shu and Tan compare theirs with.
-
-In the formulas f and g are the columns of the propensity and outcome models, each with 1. p is the
-fitted propensity, r marks an arm, and m is its outcome fit.
-"""
+"""The estimators of the effect on the treated that Shu and Tan compare theirs with."""
 
 from collections.abc import Callable
 
@@ -44,8 +40,8 @@ def hir(observed_arms: Arms, entropy_weights: Tracked, estimand: str, se: bool) 
 
         w = (1 - t) exp(c'f),    sum(w * f) = sum(t * f),    att = sum((t - w) * y) / sum(t)
 
-    It is consistent if the logit of the propensity, or the controls' outcome, is linear in f. It
-    uses no learner. HIR in Shu and Tan (2018), equation (15).
+    f is 1 and the propensity model's columns. It is consistent if the logit of the propensity, or
+    the controls' outcome, is linear in f. It uses no learner. HIR in Shu and Tan (2018).
     """
 
     def mean_of(treated: bool) -> Tracked:
@@ -65,7 +61,8 @@ def aipw_hir(
 
         att = sum((t - w) * (y - m0)) / sum(t)
 
-    It equals `hir` when m0 is linear in f. AIPW.HIR in Shu and Tan (2018).
+    m0 is the controls' outcome fit. It equals `hir` when m0 is linear in the propensity model's
+    columns. AIPW.HIR in Shu and Tan (2018).
     """
     t = observed_arms(True).member
 
@@ -83,14 +80,14 @@ def aipw_hir(
 def aipw_sp(
     observed_arms: Arms, propensity: Propensity, outcome: Outcome, estimand: str, se: bool
 ) -> Estimate:
-    """`aipw` in its semiparametric form, which averages over p in place of t.
+    """`aipw` in its semiparametric form, which averages over the propensity p in place of t.
 
     ::
 
         mean = sum(p * m + w * (y - m)) / sum(p),    w = t, or (1 - t) p / (1 - p)
 
-    It needs a right propensity model, unless the effect is constant. The SP form in Shu and Tan
-    (2018).
+    m is an arm's outcome fit. It needs a right propensity model, unless the effect is constant.
+    The SP form in Shu and Tan (2018).
     """
     p, q = chances(propensity, observed_arms)
 
@@ -108,7 +105,8 @@ def el(
 ) -> Estimate:
     """Empirical likelihood weights, after Qin and Zhang (2008).
 
-    With v = (1, p g), and d = p for the treated or 1 - p for the controls::
+    p is the fitted propensity, g is 1 and the outcome model's columns, and r marks an arm. With
+    v = (1, p g), and d = p for the treated or 1 - p for the controls::
 
         D = d + a'v,    sum(r * v / D) = sum(v),    mean = sum(r * p * y / D) / sum(p)
 
@@ -132,7 +130,8 @@ def ast(
 ) -> Estimate:
     """Auxiliary-to-study tilting, of Graham, Pinto and Egel (2016).
 
-    With L the logit of p for the treated, or of 1 - p for the controls::
+    p is the fitted propensity, g is 1 and the outcome model's columns, and r marks an arm. With L
+    the logit of p for the treated, or of 1 - p for the controls::
 
         D = expit(L + a'g),    sum(r * p * g / D) = sum(p * g)
         mean = sum(r * p * y / D) / sum(p)

@@ -1,8 +1,4 @@
-"""Shu and Tan's calibrated regression and likelihood estimators of the effect on the treated.
-
-In the formulas p is the augmented propensity, o = (1 - t) p / (1 - p) are the controls' odds, and
-xi = (t - o) H are control variates: their mean is 0 if the propensity model is right.
-"""
+"""Shu and Tan's calibrated regression and likelihood estimators of the effect on the treated."""
 
 from collections.abc import Callable
 from functools import partial
@@ -37,8 +33,10 @@ def lik(
     """Calibrated likelihood: weights by empirical likelihood, calibrated on the outcome fits.
 
     LIK in Shu and Tan (2018), section 4.2. p is the propensity model refitted with both outcome
-    fits m0 and m1 among its columns K, and H = ((1 - p) K, p, p m0). A first stage maximises
-    sum(log(1 + xi'lambda)). A second adjusts each arm's weights w until::
+    fits m0 and m1 among its columns K. With the controls' odds o = (1 - t) p / (1 - p) and
+    H = ((1 - p) K, p, p m0), the control variates xi = (t - o) H have mean 0 if that model is
+    right. A first stage maximises sum(log(1 + xi'lambda)). A second adjusts each arm's weights w
+    until::
 
         sum(w * (1, m)) = sum(t * (1, m)),    and then    mean = sum(w * y) / sum(t)
 
@@ -99,7 +97,7 @@ def reg(
 ) -> Estimate:
     """Calibrated regression: weighting by the augmented propensity, with control variates.
 
-    Shu and Tan (2018), section 4.1, with p and H as for `lik`::
+    Shu and Tan (2018), section 4.1, with p, o, H and xi as for `lik`::
 
         treated mean = sum(t * y - xi'b1) / sum(t),    sum(xi t (y - H'b1 / (1 - p))) = 0
         control mean = sum(o * y + xi'b0) / sum(t),    sum(xi o (y - H'b0 / p)) = 0

@@ -1,8 +1,6 @@
 """The plain mean, outcome regression, inverse probability weighting, and the two combined.
 
-In the formulas r marks an arm, m is its outcome fit, and s marks the population: all rows, or the
-treated. The weights are w = r / P(r = 1 | x) for all rows, and w = r p / (1 - p) for the controls
-as stand-ins for the treated. An effect is the difference of two such means.
+Each formula gives one arm's mean. An effect is the difference of two such means.
 """
 
 from functools import partial
@@ -59,7 +57,8 @@ def outcome_regression(observed_arms: Arms, outcome: Outcome, estimand: str, se:
 
         mean = sum(s * m) / sum(s)
 
-    It is consistent when the outcome model is right. OR in Shu and Tan (2018).
+    m is an arm's outcome fit, and s marks the population: all rows, or the treated. It is
+    consistent when the outcome model is right. OR in Shu and Tan (2018).
     """
 
     def mean_of(treated: bool, population: Arm | None) -> Estimate:
@@ -83,6 +82,9 @@ def ipw(
     ::
 
         mean = sum(w * y) / sum(s)
+
+    s marks the population: all rows, or the treated. w is 0 outside an arm, and inside it is one
+    over the row's fitted chance of that arm; for the ATT, a control's odds of treatment.
 
     It is consistent when the propensity model is right. The weights are neither normalised nor
     clipped, so adding a constant to the outcome changes an estimated effect.
@@ -110,7 +112,9 @@ def ipw_ratio(
 
         mean = sum(w * y) / sum(w)
 
-    It is consistent when the propensity model is right. IPW.ratio in Shu and Tan (2018).
+    w is 0 outside an arm, and inside it is one over the row's fitted chance of that arm; for the
+    ATT, a control's odds of treatment. It is consistent when the propensity model is right.
+    IPW.ratio in Shu and Tan (2018).
     """
 
     def mean_of(treated: bool, population: Arm | None) -> Estimate:
@@ -137,6 +141,9 @@ def aipw(
     ::
 
         mean = sum(s * m + w * (y - m)) / sum(s)
+
+    s marks the population: all rows, or the treated. m is an arm's outcome fit, and w are its
+    inverse probability weights.
 
     One right model of the two is enough. For the ATT this is the nonparametric form, AIPW in Shu
     and Tan (2018). The standard error allows for both fits if both are parametric, and otherwise

@@ -56,7 +56,7 @@ def times_used(train: Rows, n: int) -> Array | None:
 
 
 def require_both_arms(t: Array) -> None:
-    treated = np.count_nonzero(t == 1.0)
+    treated = t.dot(t)
     if treated in (0, len(t)):
         missing = "control" if treated else "treated (or observed)"
         raise EstimationError(f"an arm is empty: no {missing} rows")

@@ -83,8 +83,7 @@ class Regression:
                 f"a correction needs one derivative a row, of shape {self.score.shape}, "
                 f"but got {derivative.shape}"
             )
-        in_index = derivative if slope is None else frozen(derivative * slope)
-        return _correct(self.basis.vectors, self.factor, self.score, in_index)
+        return _correct(self.basis.vectors, self.factor, self.score, derivative, slope)
 
 
 def fit_linear(basis: Basis, y: Array, weights: Array) -> Regression:
@@ -148,9 +147,13 @@ def _normal_equations(
 
 
 @kernel
-def _correct(vectors: Array, factor: Array, score: Array, derivative: Array) -> Array:
+def _correct(
+    vectors: Array, factor: Array, score: Array, derivative: Array, slope: Array | None
+) -> Array:
     direction, effects = np.empty(len(vectors)), np.empty(len(score))
-    inner_products(vectors, derivative, direction)
+    for i in range(len(effects)):
+        effects[i] = derivative[i] if slope is None else derivative[i] * slope[i]
+    inner_products(vectors, effects, direction)
     cholesky_solve(factor, direction)
     combine(vectors, direction, effects)
     for i in range(len(effects)):

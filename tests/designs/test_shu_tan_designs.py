@@ -91,3 +91,10 @@ def test_moments_among_the_treated_match_adaptive_quadrature(intercept, slope):
 
     expected = moment(1) / moment(0), moment(2) / moment(0)
     assert moments_among_treated(intercept, slope) == pytest.approx(expected, abs=1e-8)
+
+
+def test_the_analyst_sees_kang_and_schafers_distortion():
+    draw = DESIGNS["kang_schafer"].function(np.random.default_rng(1), 50)
+    z1, z2, z3, z4 = draw.latent.values()
+    x = [np.exp(z1 / 2), z2 / (1 + np.exp(z1)) + 10, (z1 * z3 / 25 + 0.6) ** 3, (z2 + z4 + 20) ** 2]
+    np.testing.assert_allclose(draw.sample.x.T, x, rtol=1e-13)
