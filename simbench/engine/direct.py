@@ -16,7 +16,7 @@ from simbench.engine.settings import checked
 from simbench.engine.streams import Streams
 from simbench.engine.target import Target, not_finite, wire, wiring_of
 
-DEFAULTS = {
+DEFAULTS: dict[str, Any] = {
     **{role.model: None for role in ROLES.values()},
     **{role.learner: role.default_learner for role in ROLES.values()},
     "estimand": "ate",

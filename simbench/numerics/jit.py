@@ -48,7 +48,7 @@ class _Kernel:
         # so a digest of the callees' files in that name makes it notice those too.
         digest = module_digest(self._function.__module__, "simbench.numerics")
         self._function.__qualname__ += f"_{digest[:8]}"
-        dispatcher = numba.njit(error_model="numpy", fastmath=FAST_SUMS)(self._function)
+        dispatcher: Any = numba.njit(error_model="numpy", fastmath=FAST_SUMS)(self._function)
         try:
             dispatcher.enable_caching()
         except RuntimeError:  # no writable folder anywhere: compile in every process

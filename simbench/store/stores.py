@@ -127,7 +127,8 @@ class DiskStore(Store):
             raise UsageError(f"{self.out} holds no study. Name the `out` folder of a run.")
         stored = folders.read_json(path)
         try:
-            manifest = Manifest(**stored | {"series": [Entry(**one) for one in stored["series"]]})
+            series = [Entry(**one) for one in stored.pop("series")]
+            manifest = Manifest(**stored, series=series)
             # These names become paths, and a folder may have come from anywhere.
             names = (name for one in manifest.series for name in (one.folder, one.digest))
             if all(name.replace("-", "").isalnum() for name in names):

@@ -96,7 +96,7 @@ def _chosen(folder: str | Path, plugins: Any, narrowing: dict[str, list[Any]]) -
 
 
 def _flat(narrowing: Mapping[str, Any], prefix: str = "") -> dict[str, list[Any]]:
-    flat = {}
+    flat: dict[str, list[Any]] = {}
     for name, value in narrowing.items():
         key = prefix + name if prefix else SPELLINGS.get(name, name)
         if isinstance(value, Mapping):

@@ -76,7 +76,7 @@ class _Gathered:
 
     def cell(self, **more: Any) -> Cell:
         absent = np.broadcast_to(np.nan, len(self.replicates))
-        numbers = {name: self.numbers.pop(name, absent) for name in NUMBERS}
+        numbers: dict[str, Any] = {name: self.numbers.pop(name, absent) for name in NUMBERS}
         failed = self.replicates[np.isnan(numbers["estimate"])].tolist()
         return Cell(
             replicate=self.replicates,
