@@ -32,7 +32,7 @@ def toy_slow(sample, *, pause=0.02):
 
 
 @simbench.estimator(estimands=["centre"])
-def toy_faulty(sample, *, fault="raise", above=1.0):
+def toy_faulty(sample, *, fault="raise", above=0.0):
     """The mean, unless the first value is above a limit."""
     if sample[0] > above:
         match fault:

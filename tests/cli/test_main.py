@@ -64,7 +64,7 @@ def test_a_dry_run_shows_the_grid_and_writes_nothing(tmp_path, capsys):
 
 
 def test_the_printed_command_replays_a_failure(capsys):
-    sweep = "options.toy_faulty.above=9,1"
+    sweep = "options.toy_faulty.above=9,0"
     assert main([*TOY, "estimators=toy_mean,toy_faulty", "n=5", sweep, "out=my out"]) == 0
     notes = capsys.readouterr().err
     assert "ArithmeticError: too high" in notes

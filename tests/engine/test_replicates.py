@@ -84,7 +84,7 @@ def test_a_failure_is_a_counted_row_of_that_estimator_alone(fault, reason):
     results = toy_run(
         estimators=["toy_faulty", "toy_mean"], options={"toy_faulty": {"fault": fault}}
     )
-    faulty, high = rows_of(results, "toy_faulty"), rows_of(results, "toy_mean")["info.first"] > 1
+    faulty, high = rows_of(results, "toy_faulty"), rows_of(results, "toy_mean")["info.first"] > 0
     assert high.any()
     assert faulty.estimate.isna().equals(high)
     assert set(faulty.error[high]) == {reason}
@@ -97,7 +97,7 @@ def test_a_warning_is_recorded_and_leaves_the_row_usable():
         estimators=["toy_faulty", "toy_mean"], options={"toy_faulty": {"fault": "warn"}}
     )
     faulty, plain = rows_of(results, "toy_faulty"), rows_of(results, "toy_mean")
-    assert faulty.warning.notna().equals(plain["info.first"] > 1)
+    assert faulty.warning.notna().equals(plain["info.first"] > 0)
     assert faulty.estimate.equals(plain.estimate)
     assert "warning" not in plain
 

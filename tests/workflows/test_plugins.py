@@ -56,7 +56,8 @@ def offset():
 def constant(sample):
     return offset()
 
-print(simbench.run(design="kang_schafer", estimators=constant, reps=4, jobs=2).replicates.estimate.sum())
+results = simbench.run(design="kang_schafer", estimators=constant, reps=4, jobs=2)
+print(results.replicates.estimate.sum())
 """)
     ended = subprocess.run([sys.executable, script], capture_output=True, text=True)
     assert (ended.stdout, ended.stderr) == ("12.0\n", "")

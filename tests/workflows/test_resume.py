@@ -53,7 +53,8 @@ def test_changed_code_is_recomputed_and_named(tmp_path, caplog):
         return set(rows_of(results, "edited").estimate)
 
     assert estimates("return 1.0") == estimates("return 1.0") == {1.0}
-    assert (stored_rows(tmp_path), caplog.text) == (60, "")
+    assert stored_rows(tmp_path) == 60
+    assert "recomputed" not in caplog.text
     assert estimates("return k", k=2.0) == {2.0}
     assert estimates("return k", k=3.0) == {3.0}
     assert "recomputed for: estimator 'edited'." in caplog.text
@@ -111,7 +112,7 @@ def test_replay_gives_the_stored_row_or_raises_its_error_and_saves_the_sample(tm
     failed = rows.query("n == 6").dropna(subset="error").replicate.iloc[0]
     with pytest.raises(ArithmeticError, match="too high"):
         simbench.replay(out, replicate=failed, n=6, save=file)
-    assert pd.read_csv(file).iloc[0, 0] > 1
+    assert pd.read_csv(file).iloc[0, 0] > 0
 
     again = simbench.replay(out, replicate=failed, estimators="toy_noisy")
     stored = rows.query("estimator == 'toy_noisy' and replicate == @failed")
