@@ -32,7 +32,8 @@ class Group:
     @property
     def effective_size(self) -> float:
         """Kish's: so many unweighted rows would give a mean as precise."""
-        return float(self.weights.sum() ** 2 / (self.weights @ self.weights))
+        squares = self.weights @ self.weights
+        return float(self.weights.sum() ** 2 / squares) if 0 < squares < np.inf else 0.0
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Weighting:
                         f"{rare:,} of the {population:,} rows that the {kind} is about have a "
                         f"chance below {bound:.2g} of being among the {group.name}"
                     )
-                if not group.effective_size >= SMALL * min(group.size, population):
+                if group.effective_size < SMALL * min(group.size, population):
                     yield (
                         f"weighted for the {kind}, the {group.size:,} {group.name} count as "
                         f"{group.effective_size:,.1f}"
@@ -87,7 +88,8 @@ def _groups(kind: str, treated: Array, propensity: Propensity) -> tuple[Group, G
     p, q, everyone = propensity.fitted, propensity.complement, np.ones(len(treated), dtype=bool)
 
     def ratio(above: Array | float, below: Array, member: Array) -> Array:
-        return np.divide(above, below, out=np.zeros(len(member)), where=member)
+        with np.errstate(divide="ignore"):  # a learner may rule out a row's own treatment
+            return np.divide(above, below, out=np.zeros(len(member)), where=member)
 
     if kind == "att":
         controls = Group("controls", ~treated, ratio(p, q, ~treated), q[treated])
@@ -99,7 +101,8 @@ def _groups(kind: str, treated: Array, propensity: Propensity) -> tuple[Group, G
 
 
 def _mean(values: Array, weights: Array) -> float:
-    return float(values @ weights / weights.sum())
+    total = weights.sum()
+    return float(values @ weights / total) if 0 < total < np.inf else np.nan
 
 
 def _variance(values: Array) -> float:

@@ -41,7 +41,8 @@ def overlap_plot(weighting: Weighting) -> Figure:
     first, second = next(iter(weighting.groups.values()))
     sides = {first.name: first.member}
     sides["missing" if "mean" in weighting.groups else second.name] = ~first.member
-    edges = np.histogram_bin_edges(weighting.propensity, BINS).clip(0, 1)
+    low, high = weighting.propensity.min(), weighting.propensity.max()
+    edges = np.linspace(0.99 * low, min(1.01 * high, 1) or 1, BINS + 1)  # they may all be equal
     for (name, member), sign, colour in zip(sides.items(), (1, -1), COLOURS, strict=False):
         values = weighting.propensity[member]
         shares = sign * np.histogram(values, edges)[0] / len(values)

@@ -4,6 +4,7 @@ import pytest
 import statsmodels.formula.api as smf
 from scipy.special import expit
 from sklearn.dummy import DummyClassifier
+from sklearn.tree import DecisionTreeClassifier
 
 import simbench
 from simbench import UsageError
@@ -161,6 +162,16 @@ def test_poor_overlap_and_small_arms_are_warned_of(caplog):
     assert "Poor overlap" in caplog.text
     estimate(FRAME.groupby("t").head(5), covariates=[])
     assert "only 5 rows" in caplog.text
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "learner", [DecisionTreeClassifier(), DummyClassifier(strategy="most_frequent")]
+)
+def test_propensities_of_0_and_1_are_reported(learner, caplog):
+    found = estimate(ps_learner=learner, estimand=["ate", "att"], estimators="naive")
+    assert "Poor overlap" in caplog.text and "nan" not in repr(found)
+    assert len(found.figures) == 3
 
 
 def test_one_failure_leaves_the_other_estimators():
