@@ -24,9 +24,8 @@ labels:
 
 figure:
   panels:
-    ps_model: null
-    or_model: null
     design: [qin_example2_model1, qin_example2_model2, qin_example2_model3]
+    n: [200, 1000]
   limits: [-2, 2]
 
 notes:

@@ -15,3 +15,4 @@ labels:
 figure:
   panels:
     design: [qin_example3_model1, qin_example3_model2, qin_example3_model3]
+    n: [200, 1000]
