@@ -48,7 +48,7 @@ labels:
 figure:
   where: {parameter: mean_y0_minus_y1}
   boxes: [ht_par, ht_pava, haj_pava, cao_proj, np_aiwe, psm_5, psm_10, psm_20, new_pava1, new_pava2]
-  axis: Difference of mean CD4 counts, by bootstrap draw
+  axis: Bootstrap draws of the difference
 
 notes:
   - Each arm is a missing-data problem of its own, and is resampled by itself.

@@ -18,6 +18,7 @@ from simbench.reporting.text import counted, markdown_text, percent, terminal_wi
 
 UNEXPECTED = "unexplained"
 TRY_AGAIN = "Expected to agree. Try another seed, with at least the paper's replicates."
+CAPTION = "Quartiles come from all values. Any beyond the range are drawn at its end, and counted."
 SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
 
 
@@ -38,9 +39,9 @@ class Page:
             parts += [block_text(block, width) for block in self.layout.blocks()]
         parts.append(wrapped(self._remarks(), width))
         if self.layout:
-            for reason, lines in _disagreements(self.layout):
+            for reason, why, lines in _disagreements(self.layout):
                 marked = (f"{MARKS[verdict]} {line}" for verdict, line in lines)
-                parts.append(wrapped([reason, *marked], width))
+                parts.append(wrapped([f"[{reason}] {why}", *marked], width))
         return "\n\n".join(filter(None, parts))
 
     def markdown(self) -> str:
@@ -48,12 +49,12 @@ class Page:
         if self.layout:
             parts += [self._count(), *map(block_markdown, self.layout.blocks())]
         if self.image:
-            parts.append(f"![{markdown_text(self.heading)}]({self.image})")
+            parts += [f"![{markdown_text(self.heading)}]({self.image})", CAPTION]
         parts.append(_bullets(self._remarks()))
         if self.layout and (disagreements := list(_disagreements(self.layout))):
             parts.append("## Cells that do not agree")
-            for reason, lines in disagreements:
-                parts += [_prose(reason), _bullets([line for _, line in lines])]
+            for reason, why, lines in disagreements:
+                parts += [f"**{reason}:** {_prose(why)}", _bullets([line for _, line in lines])]
         return "\n\n".join(filter(None, parts)) + "\n"
 
     def _remarks(self) -> list[str]:
@@ -133,8 +134,8 @@ def _legend(cells: Sequence[Compared]) -> Iterator[str]:
         yield f"With fewer than {FEW_REPLICATES} usable replicates, verdicts are only indicative."
 
 
-def _disagreements(layout: Layout) -> Iterator[tuple[str, list[tuple[str, str]]]]:
-    """Each reason, and the verdict and a line for each cell that disagrees for it.
+def _disagreements(layout: Layout) -> Iterator[tuple[str, str, list[tuple[str, str]]]]:
+    """Each reason and its note, with the verdict and a line for each cell that it explains.
 
     Notes that begin alike are one reason. What differs between them goes with its cell.
     """
@@ -150,7 +151,7 @@ def _disagreements(layout: Layout) -> Iterator[tuple[str, list[tuple[str, str]]]
         for compared, own in cells:
             said = [_disagreement(layout, compared), *(one for one in own if one not in shared)]
             lines.append((compared.verdict.verdict, " ".join(said)))
-        yield f"[{reason_name(status)}] {' '.join(shared) or STATUSES[status]}", lines
+        yield reason_name(status), " ".join(shared) or STATUSES[status], lines
 
 
 def _disagreement(layout: Layout, compared: Compared) -> str:

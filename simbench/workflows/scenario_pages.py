@@ -116,7 +116,6 @@ def _figure_notes(run: ScenarioRun) -> Iterator[str]:
         for keys, boxes in _panels(run)
         for name, cell in boxes.items()
     }
-    yield "Quartiles come from all values. Those beyond the range are drawn at its end and counted."
     if any(cell.oracle for cell in cells.values()):
         yield f"An estimator marked {ORACLE_MARK} uses the truth."
     yield from troubles(cells)
