@@ -127,9 +127,8 @@ def _mean_starts(x: Array, y: Array) -> tuple[Array, Array]:
 
 def require_rows(rows: int, columns: int, arm: str) -> None:
     if rows < (needed := columns + NEIGHBOURS):
-        raise EstimationError(
-            f"too few rows: {arm} has {rows}, and an index of {columns} columns needs {needed}"
-        )
+        # Without the count itself, so that a run tallies these failures under one reason.
+        raise EstimationError(f"too few rows in {arm}: {columns} columns need at least {needed}")
 
 
 def all_but_pivot(b: Array) -> Array:

@@ -201,6 +201,12 @@ class TestAwkwardSamples:
         padded = np.column_stack([np.full(len(t), 0.1), x, x[:, 2], x[:, 0] - 2 * x[:, 1]])
         assert_allclose(results(padded, t, y), results(x, t, y), 1e-10)
 
+    def test_imputation_without_a_standard_error_stands_separation(self):
+        x, _, _ = draw()
+        t = x[:, 1] > 0
+        actual = evaluate("sdr_imp", Sample(x, t, x[:, 0] + x[:, 1] + 3 * t), se=False)["ate"]
+        assert actual.value == pytest.approx(3)
+
     def test_a_constant_outcome_has_no_effect(self):
         x, t, _ = draw()
         assert_allclose(results(x, t, np.full(len(t), 7.0), SHIFTING), 0, atol=1e-12)
@@ -210,8 +216,8 @@ class TestAwkwardSamples:
         ("spoil", "reason"),
         [
             (lambda x, t, y: (x, 0 * t, y), "an arm is empty: no treated"),
-            (lambda x, t, y: (x, np.arange(len(t)) < 15, y), "treated arm.* has 15.* needs 16"),
-            (lambda x, t, y: (x, np.arange(len(t)) > 0, y), "control arm.* has 1,"),
+            (lambda x, t, y: (x, np.arange(len(t)) < 15, y), "treated arm.* need at least 16"),
+            (lambda x, t, y: (x, np.arange(len(t)) > 0, y), "control arm.* need at least 16"),
             (lambda x, t, y: (0 * x, t, y), "a covariate that is not constant"),
             (lambda x, t, y: (np.where(x > 3, np.nan, x), t, y), "missing or infinite values"),
             (lambda x, t, y: (x, t, np.where(y > 3, np.nan, y)), "outcome is missing"),
