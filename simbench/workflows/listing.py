@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from simbench.core.components import ROLES, Component, Design, Estimator, Learner, Shared
 from simbench.core.estimands import MEANS_BEHIND_EFFECTS
-from simbench.core.registry import DESIGNS, ESTIMATORS, LEARNERS
+from simbench.core.registry import DESIGNS, ESTIMATORS, LEARNERS, SHARED
 from simbench.engine.wiring import behind
 
 PAPERS = {
@@ -30,6 +30,10 @@ def items(kind: str) -> list[Item]:
         return [_item(one, _of_estimator(one)) for one in ESTIMATORS.values()]
     learners = (one for registry in LEARNERS.values() for one in registry.values())
     return [_item(one, _of_learner(one)) for one in learners]
+
+
+def shared_items() -> list[Item]:
+    return [_item(one, {"options": _options(one)}) for one in SHARED.values()]
 
 
 def _item(component: Component, facts: dict[str, str]) -> Item:
