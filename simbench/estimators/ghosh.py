@@ -16,7 +16,7 @@ from simbench.core.decorators import estimator
 from simbench.core.errors import UsageError
 from simbench.core.estimands import ATE, from_means
 from simbench.core.estimate import Estimate
-from simbench.estimators.index_arms import IndexArm, IndexArms
+from simbench.estimators.index_arms import IndexArm, IndexArms, arms_behind
 
 ArmMean = Callable[[IndexArm, bool], Estimate]
 
@@ -24,7 +24,7 @@ sdr = partial(estimator, estimands=ATE, paper="ghosh")
 
 
 @sdr(shift_invariant=True)
-def sdr_imp(sdr_arms: IndexArms, estimand: str, se: bool) -> Estimate:
+def sdr_imp(sdr_fitted: IndexArms, estimand: str, se: bool) -> Estimate:
     """Imputation of the missing potential outcomes from a single-index model in each arm.
 
     IMP in Ghosh, Ma and de Luna (2021)::
@@ -34,11 +34,11 @@ def sdr_imp(sdr_arms: IndexArms, estimand: str, se: bool) -> Estimate:
     It is consistent when each arm's mean depends on one index. Only its standard error uses the
     propensity.
     """
-    return _estimate(_imputed, sdr_arms, estimand, se, propensity=se)
+    return _estimate(_imputed, sdr_fitted, estimand, se, propensity=se)
 
 
 @sdr(shift_invariant=True)
-def sdr_imp2(sdr_arms: IndexArms, estimand: str, se: bool) -> Estimate:
+def sdr_imp2(sdr_fitted: IndexArms, estimand: str, se: bool) -> Estimate:
     """The mean prediction of a single-index model in each arm, for observed outcomes too.
 
     IMP2 in Ghosh, Ma and de Luna (2021)::
@@ -50,7 +50,7 @@ def sdr_imp2(sdr_arms: IndexArms, estimand: str, se: bool) -> Estimate:
         m = arm.outcome.fitted
         return _mean(m, arm.through_link + arm.outcome.correction(np.ones(len(m))) if se else None)
 
-    return _estimate(mean_of, sdr_arms, estimand, se, propensity=se)
+    return _estimate(mean_of, sdr_fitted, estimand, se, propensity=se)
 
 
 @sdr()
@@ -87,7 +87,7 @@ def sdr_ipw(
 
 
 @sdr(doubly_robust=True, shift_invariant=True)
-def sdr_aipw(sdr_arms: IndexArms, estimand: str, se: bool) -> Estimate:
+def sdr_aipw(sdr_fitted: IndexArms, estimand: str, se: bool) -> Estimate:
     """Augmented inverse probability weighting with single-index propensity and outcome models.
 
     AIPW in Ghosh, Ma and de Luna (2021)::
@@ -96,11 +96,11 @@ def sdr_aipw(sdr_arms: IndexArms, estimand: str, se: bool) -> Estimate:
 
     It is consistent when the propensity, or each arm's mean, depends on one index.
     """
-    return _estimate(_augmented, sdr_arms, estimand, se)
+    return _estimate(_augmented, sdr_fitted, estimand, se)
 
 
 @sdr(doubly_robust=True)
-def sdr_iaipw(sdr_arms: IndexArms, estimand: str, se: bool) -> Estimate:
+def sdr_iaipw(sdr_fitted: IndexArms, estimand: str, se: bool) -> Estimate:
     """Improved `sdr_aipw`, whose augmentation is scaled to lessen the variance.
 
     IAIPW in Ghosh, Ma and de Luna (2021), with A = (1 - a / q) * m::
@@ -118,11 +118,13 @@ def sdr_iaipw(sdr_arms: IndexArms, estimand: str, se: bool) -> Estimate:
         scale = weighted @ centred / denominator if denominator else 1.0
         return _mean(weighted + scale * augmentation, arm.augmented_influence if se else None)
 
-    return _estimate(mean_of, sdr_arms, estimand, se)
+    return _estimate(mean_of, sdr_fitted, estimand, se)
 
 
 @sdr(doubly_robust=True, shift_invariant=True)
-def sdr_shrinkage(sdr_arms: IndexArms, estimand: str, se: bool, *, power: float = 1.5) -> Estimate:
+def sdr_shrinkage(
+    sdr_fitted: IndexArms, estimand: str, se: bool, *, power: float = 1.5
+) -> Estimate:
     """A mixture of `sdr_aipw` and `sdr_imp` that leans on the first as far as they disagree.
 
     Ghosh, Ma and de Luna (2021). With G the gap between their ATEs, f the influence terms of
@@ -135,14 +137,14 @@ def sdr_shrinkage(sdr_arms: IndexArms, estimand: str, se: bool, *, power: float 
     """
     if not (isinstance(power, Real) and 0 < power <= 10):
         raise UsageError(f"power must be a number above 0 and at most 10, not {power!r}.")
-    weight = _shrinkage_weight(sdr_arms(True), sdr_arms(False), power)
+    weight = _shrinkage_weight(sdr_fitted(True), sdr_fitted(False), power)
 
     def mean_of(arm: IndexArm, se: bool) -> Estimate:
         terms = weight * arm.augmented + (1.0 - weight) * _imputations(arm)
         influence = weight * arm.augmented_influence + (1.0 - weight) * arm.imputed_influence
         return _mean(terms, influence if se else None)
 
-    estimate = _estimate(mean_of, sdr_arms, estimand, se)
+    estimate = _estimate(mean_of, sdr_fitted, estimand, se)
     estimate.info = {**(estimate.info or {}), "aipw_weight": weight}
     return estimate
 
@@ -188,7 +190,7 @@ def _estimate(
 ) -> Estimate:
     """The estimand, with what is known of the fits that it used."""
     estimate = from_means(estimand, lambda treated: mean_of(arms(treated), se))
-    used = [arms(t) for t in (True, False) if estimand in ("ate", "mean_y1" if t else "mean_y0")]
+    used = arms_behind(estimand, arms)
     models, info = [arm.outcome_model for arm in used if outcome], {}
     if propensity:
         models.append(used[0].propensity_model)

@@ -85,3 +85,15 @@ def sdr_arms(
     """Each arm with its single-index fits: `sdr_arms(True)` is the treated arm."""
     arms = [IndexArm(t, observed_arms, sdr_outcome[t], sdr_propensity) for t in (False, True)]
     return arms.__getitem__
+
+
+@shared
+def sdr_fitted(sdr_arms: IndexArms, estimand: str) -> IndexArms:
+    """`sdr_arms`, with the outcome fits that the estimand needs already made."""
+    for arm in arms_behind(estimand, sdr_arms):
+        arm.outcome_model.prepare()
+    return sdr_arms
+
+
+def arms_behind(estimand: str, arms: IndexArms) -> list[IndexArm]:
+    return [arms(t) for t in (True, False) if estimand != ("mean_y0" if t else "mean_y1")]

@@ -52,6 +52,10 @@ class Model(Generic[F]):
         except EstimationError as error:
             return f"{self._title}: {error}"
 
+    def prepare(self) -> None:
+        """Fit now, inside a need: the engine charges that time to all who name the need."""
+        _ = self._made
+
     @property
     def fit(self) -> F:
         if isinstance(self._made, str):
@@ -129,6 +133,7 @@ def sdr_outcome(
 def sdr_propensity(
     sample: Sample,
     ps_columns: Array,
+    se: bool,
     *,
     smoothing: float = SMOOTHING,
     vic: bool = False,
@@ -152,7 +157,10 @@ def sdr_propensity(
         fit = fit_logit_index(columns.x, sample.t, columns.covariance, bandwidth, link_bandwidth)
         return fit, criterion.vic(columns.x, sample.t, fit.index) if vic else []
 
-    return PropensityModel(Model("ps", make, "propensity index"), clip)
+    model = Model("ps", make, "propensity index")
+    if se:  # every standard error reads it
+        model.prepare()
+    return PropensityModel(model, clip)
 
 
 def _arm_models(
