@@ -134,8 +134,7 @@ def _notes(standings: list[dict[Any, Any]]) -> Iterator[str]:
     yield (
         "Rel. MAE: median absolute error over the best in each setting, as a geometric mean with "
         "equal weight for each design. Min. coverage: in its worst setting. "
-        "Monte Carlo standard errors are in brackets. ms: time per replicate, with its fits; "
-        "work that is shared on first use counts only for the first estimator to use it."
+        "Monte Carlo standard errors are in brackets. ms: time per replicate, with its fits."
     )
     yield (
         f"Verdicts are paired on the same replicates, at {FALSE_ALARMS:.0%} for all pairs together "
