@@ -1,6 +1,7 @@
 """A study from YAML: conf/config.yaml, its groups, and a user's own file on top."""
 
 import json
+import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -50,7 +51,8 @@ def read_yaml(file: Path) -> dict[str, Any]:
     try:
         if file.stat().st_size > MOST_BYTES:
             raise UsageError(f"{file} is past the limit of {MOST_BYTES:,} bytes for a study.")
-        content = OmegaConf.to_container(OmegaConf.create(_text(file.read_bytes())))
+        text = re.sub(r"(?m)^null:", '"null":', _text(file.read_bytes()))  # an option's name
+        content = OmegaConf.to_container(OmegaConf.create(text))
     except OSError as error:
         raise UsageError(f"cannot read the study {file}: {error.strerror}.") from None
     except yaml.MarkedYAMLError as error:

@@ -29,7 +29,9 @@ def here() -> AbstractContextManager[Backend]:
 
 @contextmanager
 def processes(jobs: int, timeout: float | None, *, reusable: bool) -> Iterator[Backend]:
-    workers = [_spare.pop() if reusable and _spare else Worker() for _ in range(jobs)]
+    workers = [
+        _spare.pop() if reusable and _spare else Worker(reusable=reusable) for _ in range(jobs)
+    ]
     idle: SimpleQueue[Worker] = SimpleQueue()
     for worker in workers:
         idle.put(worker)

@@ -1,5 +1,6 @@
 """What runs inside a worker process."""
 
+import ctypes
 import itertools
 import mmap
 import os
@@ -8,6 +9,7 @@ import struct
 import sys
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 from types import FrameType
 
@@ -18,6 +20,7 @@ from simbench.engine.packing import unpack
 STEP, PAUSES = struct.Struct("qqq"), struct.Struct("q")
 BOARD_BYTES = STEP.size + PAUSES.size
 IDLE = -1  # in place of a replicate
+PR_SET_PDEATHSIG = 1
 TICK = 0.05  # seconds
 STARTING_UP = ("<frozen importlib", f"numba{os.sep}core{os.sep}")
 
@@ -25,12 +28,17 @@ _board: mmap.mmap
 _steps = itertools.count()
 
 
-def start(board: Path, parent: int) -> None:
+def start(board: Path, parent: int, tied: bool) -> None:
+    """If `tied`, Linux ends it with the thread that started it, even inside compiled code."""
     global _board
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C ends
     with board.open("r+b") as file:
         _board = mmap.mmap(file.fileno(), BOARD_BYTES)
-    threading.Thread(target=_watch, args=(board, parent), daemon=True).start()
+    with suppress(OSError):  # both have it mapped now, so a kill leaves no file behind
+        board.unlink()
+    if tied and sys.platform == "linux":
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+    threading.Thread(target=_watch, args=(parent,), daemon=True).start()
 
 
 def run(packed: bytes, order: Order) -> Done:
@@ -44,13 +52,12 @@ def _mark(replicate: int, step: int) -> None:
     STEP.pack_into(_board, 0, replicate, step, next(_steps))
 
 
-def _watch(board: Path, parent: int) -> None:
+def _watch(parent: int) -> None:
     """Die with the parent, and tell it of imports and compilation, which no timeout counts."""
     main = threading.main_thread().ident or 0
     for tick in itertools.count():
         time.sleep(TICK)
         if os.getppid() != parent and sys.platform != "win32":
-            board.unlink(missing_ok=True)
             os._exit(1)
         if _is_starting_up(sys._current_frames().get(main)):
             PAUSES.pack_into(_board, STEP.size, tick)

@@ -1,5 +1,6 @@
 """Checks of a run's plain settings, with their limits."""
 
+import math
 import numbers
 from collections.abc import Mapping
 from typing import Any
@@ -35,7 +36,7 @@ def checked(name: str, value: Any) -> Any:
         return value if value == "bootstrap" else bool(value)
     if name == "level" and not (_is_number(value) and 0 < value < 1):
         raise UsageError(f"level must lie between 0 and 1, such as 0.95, not {value!r}.")
-    if name in ("timeout", "target_mcse") and not (_is_number(value) and value > 0):
+    if name in ("timeout", "target_mcse") and not (_is_number(value) and 0 < value < math.inf):
         raise UsageError(f"{name} must be a positive number, not {value!r}.")
     if name == "null" and not _is_number(value):
         raise UsageError(f"null must be a number, not {value!r}.")

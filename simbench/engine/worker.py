@@ -4,12 +4,12 @@ Each worker is a joblib (loky) executor of one process: in a shared pool, one de
 chunk in flight, and nothing would say whose it was.
 """
 
+import mmap
 import multiprocessing
 import os
 import signal
 import tempfile
 import time
-import weakref
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import replace
@@ -21,16 +21,15 @@ from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 from simbench.core.errors import UsageError, reason
 from simbench.engine import inside
 from simbench.engine.chunk import Done, Order, Step
+from simbench.store.chunks import TIMED_OUT
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Worker:
-    def __init__(self) -> None:
-        handle, name = tempfile.mkstemp(prefix="simbench-")
-        os.close(handle)
-        self._board = Path(name)
-        self._remove_board = weakref.finalize(self, self._board.unlink, missing_ok=True)
+    def __init__(self, *, reusable: bool = False) -> None:
+        """A reusable worker outlives the thread that first runs it."""
+        self._reusable = reusable
         self._executor: Any = None
         self._process: Any = None
         self._closed = False
@@ -43,7 +42,7 @@ class Worker:
             hung = self._watch(future, timeout)
             if not hung and not isinstance(future.exception(), BrokenProcessPool):
                 return future.result()
-            step = hung or inside.STEP.unpack_from(self._board.read_bytes())[:2]
+            step = hung or inside.STEP.unpack_from(self._board[:])[:2]
             ending = self._stop()
             if step[0] == inside.IDLE and step in deaths:
                 raise UsageError(
@@ -51,7 +50,7 @@ class Worker:
                 )
             # One death may come from outside, as when memory runs short. Two are the step's own.
             if hung or step in deaths:
-                why = f"timed out after {timeout:g} s" if hung else f"the worker died ({ending})"
+                why = f"{TIMED_OUT} {timeout:g} s" if hung else f"the worker died ({ending})"
                 upto = range(order.replicates.start, step[0] + 1)
                 order = replace(order, replicates=upto, fatal={**order.fatal, step: why})
             deaths.append(step)
@@ -60,7 +59,6 @@ class Worker:
         """End the process at once. Any thread may call this."""
         self._closed = True
         self._stop()
-        self._remove_board()
 
     def _submit(self, packed: bytes, order: Order) -> Future[Done]:
         if self._closed:
@@ -68,14 +66,21 @@ class Worker:
         if self._process is not None and not self._process.is_alive():
             self._stop()
         if self._executor is None:
-            self._board.write_bytes(inside.STEP.pack(inside.IDLE, 0, 0) + inside.PAUSES.pack(0))
-            multiprocessing.current_process().daemon = False  # a Dask worker may then have children
-            self._executor = ProcessPoolExecutor(
-                1, initializer=inside.start, initargs=(self._board, os.getpid()), env=ONE_THREAD
-            )
+            self._start()
         future = self._executor.submit(inside.run, packed, order)
         self._process = next(iter(self._executor._processes.values()), None)
         return future
+
+    def _start(self) -> None:
+        with tempfile.NamedTemporaryFile(prefix="simbench-", delete=False, buffering=0) as file:
+            file.write(inside.STEP.pack(inside.IDLE, 0, 0) + inside.PAUSES.pack(0))
+            self._board = mmap.mmap(file.fileno(), inside.BOARD_BYTES)
+        self._board_file = Path(file.name)
+        multiprocessing.current_process().daemon = False  # a Dask worker may then have children
+        arguments = (self._board_file, os.getpid(), not self._reusable)
+        self._executor = ProcessPoolExecutor(
+            1, initializer=inside.start, initargs=arguments, env=ONE_THREAD
+        )
 
     def _watch(self, future: Future[Done], timeout: float | None) -> Step | None:
         """Wait for the future, or return the step that has passed the timeout."""
@@ -86,7 +91,7 @@ class Worker:
                 raise InterruptedError
             if timeout is None:
                 continue
-            board = self._board.read_bytes()
+            board = self._board[:]
             replicate, step, _ = inside.STEP.unpack_from(board)
             if board != seen or replicate == inside.IDLE:
                 seen, since = board, time.monotonic()
@@ -100,5 +105,6 @@ class Worker:
         if executor is not None:
             with suppress(Exception):
                 executor.shutdown(wait=True, kill_workers=True)
+                self._board_file.unlink()
         code = getattr(process, "exitcode", None) or 0
         return signal.Signals(-code).name if -code in set(signal.Signals) else f"exit code {code}"

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, Self
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-NAME = re.compile(r"(\d+)-(\d+)-([0-9a-f]{8})\.parquet")
+NAME = re.compile(r"(\d+)-(\d+)-([0-9a-f]{8})(?:-timeout_([\d.e+-]+))?\.parquet")
+TIMED_OUT = "timed out after"  # begins the error of such a row
 INFO = "info."  # begins the name of each column beyond the schema's
 NUMBERS = ("estimate", "se", "ci_low", "ci_high", "truth")
 SCHEMA = {
@@ -27,15 +28,17 @@ class Chunk(NamedTuple):
     start: int
     stop: int
     checksum: str
+    timeout: str = ""  # in seconds, if a row ran into it
 
     @classmethod
     def named(cls, name: str) -> Self | None:
         match = NAME.fullmatch(name)
-        return cls(int(match[1]), int(match[2]), match[3]) if match else None
+        return cls(int(match[1]), int(match[2]), match[3], match[4] or "") if match else None
 
     @property
     def name(self) -> str:
-        return f"{self.start:09d}-{self.stop:09d}-{self.checksum}.parquet"
+        timeout = self.timeout and f"-timeout_{self.timeout}"
+        return f"{self.start:09d}-{self.stop:09d}-{self.checksum}{timeout}.parquet"
 
     @property
     def replicates(self) -> range:

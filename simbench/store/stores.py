@@ -14,7 +14,7 @@ import yaml
 from simbench.core.errors import UsageError
 from simbench.core.files import replacing, write_durably
 from simbench.store import folder as folders
-from simbench.store.chunks import Chunk, Columns, checksum, decode, encode
+from simbench.store.chunks import TIMED_OUT, Chunk, Columns, checksum, decode, encode
 from simbench.store.manifest import Entry, Manifest
 from simbench.store.ranges import gaps
 
@@ -25,13 +25,21 @@ class Store:
     """The store of a run without `out`. It lives in memory, and starts empty."""
 
     out: Path | None = None
+    timeout: float | None = None  # the study's: a row that ran into another one does not count
 
     def __init__(self) -> None:
         self._contents: defaultdict[str, dict[Chunk, bytes]] = defaultdict(dict)
 
     def add(self, series: str, replicates: range, columns: Columns) -> None:
         content = encode(columns)
-        self.put(series, Chunk(replicates.start, replicates.stop, checksum(content)), content)
+        timed_out = any(error.startswith(TIMED_OUT) for error in filter(None, columns["error"]))
+        timeout = self._timeout_text if timed_out else ""
+        chunk = Chunk(replicates.start, replicates.stop, checksum(content), timeout)
+        self.put(series, chunk, content)
+
+    @property
+    def _timeout_text(self) -> str:
+        return f"{self.timeout:g}" if self.timeout else ""
 
     def missing(self, series: str, wanted: range) -> list[range]:
         return gaps(wanted, (chunk.replicates for chunk in self.chunks(series)))
@@ -74,12 +82,14 @@ class DiskStore(Store):
 
     out: Path
 
-    def __init__(self, out: Path) -> None:
-        self.out, self._root = out, out / "store"
+    def __init__(self, out: Path, timeout: float | None = None) -> None:
+        self.out, self.timeout, self._root = out, timeout, out / "store"
 
     def chunks(self, series: str) -> list[Chunk]:
         named = (Chunk.named(path.name) for path in (self._root / series).glob("*.parquet"))
-        return sorted(chunk for chunk in named if chunk)
+        return sorted(
+            chunk for chunk in named if chunk and chunk.timeout in ("", self._timeout_text)
+        )
 
     def content(self, series: str, chunk: Chunk) -> bytes:
         path = self._root / series / chunk.name
@@ -120,6 +130,7 @@ class DiskStore(Store):
         write_durably(self.out / "config.yaml", yaml.safe_dump(manifest.config, sort_keys=False))
 
     def manifest(self) -> Manifest:
+        """That of the latest run, whose timeout the store takes on."""
         path = self._root / "study.json"
         if not self.out.exists():
             raise UsageError(f"there is no folder {self.out}.")
@@ -132,6 +143,7 @@ class DiskStore(Store):
             # These names become paths, and a folder may have come from anywhere.
             names = (name for one in manifest.series for name in (one.folder, one.digest))
             if all(name.replace("-", "").isalnum() for name in names):
+                self.timeout = manifest.config.get("timeout")
                 return manifest
         except (KeyError, TypeError, AttributeError):
             pass

@@ -22,7 +22,8 @@ def dry_run(study: Study) -> Results:
     store = Store()
     if study.options["out"] is not None:
         out = folders.as_folder(study.options["out"])
-        store = DiskStore(out) if folders.check(out, study.options["seed"]) else store
+        if folders.check(out, study.options["seed"]):
+            store = DiskStore(out, study.execution.timeout)
     manifest, recomputed = study.manifest(store), set(study.to_recompute())
     entries = [replace(e, folder=f"{e.digest}-new") if recomputed & set(e.components) else e
                for e in manifest.series]  # fmt: skip

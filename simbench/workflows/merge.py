@@ -30,7 +30,9 @@ def merge(*folders: str | Path | Sequence[str | Path], out: str | Path | None = 
     if out is None:
         return _copied(sources, manifests, joined, Store())
     with holding(out, joined.config["seed"]) as folder:
-        results = _copied(sources, manifests, joined, DiskStore(folder))
+        results = _copied(
+            sources, manifests, joined, DiskStore(folder, joined.config.get("timeout"))
+        )
         write_outputs(results)
     return results
 

@@ -125,7 +125,7 @@ def _store_of(study: Study) -> Iterator[Store]:
         yield Store()
         return
     with holding(study.options["out"], study.options["seed"]) as out:
-        store = DiskStore(out)
+        store = DiskStore(out, study.execution.timeout)
         code = {str(part): digest for part, digest in study.code.items()}
         if changed := store.note_code(code, study.to_recompute()):
             log.warning("The code has changed, so rows are recomputed for: %s.", ", ".join(changed))

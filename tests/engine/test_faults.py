@@ -33,6 +33,24 @@ def test_an_estimator_that_ends_or_hangs_its_worker_becomes_a_failed_row():
     assert rows_of(results, "toy_mean")["info.first"].equals(firsts)
 
 
+def test_rows_that_timed_out_are_computed_again_without_that_timeout(tmp_path):
+    study = {"estimators": "toy_slow", "options": {"toy_slow": {"pause": 1}}, "reps": 1}
+    assert toy_run(**study, timeout=0.2, out=tmp_path).replicates.error.notna().all()
+    assert simbench.load(tmp_path).replicates.error.tolist() == ["timed out after 0.2 s"]
+    assert toy_run(**study, out=tmp_path).replicates.error.isna().all()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux can end a worker in compiled code")
+def test_a_worker_stuck_in_compiled_code_dies_with_its_parent(tmp_path):
+    stuck = ["options.toy_faulty.fault=hang", "options.toy_faulty.above=-99"]
+    process = start(*TOY_RUN, "estimators=toy_faulty", *stuck, "jobs=1", f"out={tmp_path}")
+    parent = psutil.Process(process.pid)
+    (worker,) = wait_until(lambda: [c for c in parent.children() if c.cpu_times().user > 3])
+    process.kill()
+    wait_until(lambda: is_gone(worker), 30)
+    process.communicate()
+
+
 def slow_run(out):
     words = [*TOY_RUN, "estimators=toy_slow", "reps=300", "jobs=2", f"out={out}"]
     process = start(*words, start_new_session=True)
