@@ -36,7 +36,7 @@ def undetermined(columns: Mapping[str, Array], arm: Array, who: str) -> str:
     if not columns:
         return ""
     matrix = np.array(list(columns.values())).T
-    everywhere, within = (basis_of(it).transform[:, 1:].any(axis=0) for it in (matrix, matrix[arm]))
+    everywhere, within = (np.any(basis_of(it).transform[:, 1:], 0) for it in (matrix, matrix[arm]))
     names = [name for name, lost in zip(columns, everywhere & ~within, strict=True) if lost]
     if not names:
         return ""
