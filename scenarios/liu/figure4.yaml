@@ -1,4 +1,4 @@
-title: Birth weights, bootstrap draws of the effect of smoking
+title: Birth weights, bootstrapped effect of smoking
 like: table4
 
 figure:

@@ -36,3 +36,6 @@ notes:
     As in the paper, and unlike the default, the weights of Efficient and Local are not normalised.
     Nor are those of Logistic, which is why it lies so far below the others.
   - Efficient and Local start at the logistic slopes, and Local posits a logistic link.
+  - >-
+    In a draw, their bandwidth is cross-validated without any copy of the row that is left out.
+    Otherwise it would come out much narrower than on the data.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from simbench.analysis.comparison import Tally
 from simbench.analysis.printed import REPRODUCES, STATUSES
 from simbench.analysis.verdicts import FEW_REPLICATES
-from simbench.reporting.paper_pages import Page, count_text, reason_name
+from simbench.reporting.paper_pages import UNEXPECTED, Page, count_text, reason_name
 from simbench.reporting.terminal import wrapped
 from simbench.reporting.text import markdown_table, markdown_text, text_table
 
@@ -28,8 +28,8 @@ class Entry(NamedTuple):
 def closing_text(entries: Sequence[Entry], left_out: Mapping[str, str]) -> str:
     parts, tables = [], [entry for entry in entries if entry.rows]
     if len(tables) > 1:
-        rows = [[entry.name, *_counts([entry])] for entry in tables]
-        parts.append(text_table(["", *_header()], rows))
+        header = ["", "cells", "agree", "explained", UNEXPECTED]
+        parts.append(text_table(header, [_brief_row(entry) for entry in tables]))
     figures = [entry.name for entry in entries if not entry.rows]
     lines = [f"Figures: {', '.join(figures)}."] if figures else []
     if tables:
@@ -50,7 +50,7 @@ def index_markdown(entries: Sequence[Entry], left_out: Mapping[str, str]) -> str
         parts += [
             f"{total.agreeing:,} of {total.cells:,} printed cells agree with ours. "
             f"{_expected_text(entries)} [comparison.csv](comparison.csv) has every cell.",
-            markdown_table(["Paper", *_header()], rows),
+            markdown_table(["Paper", "cells", "agree", *map(reason_name, REASONS)], rows),
             "Whether a cell agrees is decided by the numbers alone. The reason why one does not "
             "is its model-labelled status, and its table's page gives the evidence.",
             "\n".join(f"- `{reason_name(status)}`: {meanings[status]}." for status in REASONS),
@@ -67,14 +67,17 @@ def _tally(entries: Iterable[Entry]) -> Tally:
     return Tally(row for entry in entries for row in entry.rows)
 
 
-def _header() -> list[str]:
-    return ["cells", "agree", *map(reason_name, REASONS)]
-
-
 def _counts(entries: Iterable[Entry]) -> list[str]:
     tally = _tally(entries)
     counts = [tally.cells, tally.agreeing, *(tally.reasons[status] for status in REASONS)]
     return [f"{count:,}" for count in counts]
+
+
+def _brief_row(entry: Entry) -> list[str]:
+    tally = _tally([entry])
+    unexplained = tally.reasons[REPRODUCES]
+    counts = tally.cells, tally.agreeing, tally.reasons.total() - unexplained, unexplained
+    return [entry.name, *map(str, counts)]
 
 
 def _expected_text(entries: Sequence[Entry]) -> str:
