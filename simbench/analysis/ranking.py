@@ -25,7 +25,7 @@ from simbench.analysis.summary import CellSummary
 from simbench.core.arrays import Array
 from simbench.core.components import ROLES
 
-SMALLEST_ERROR = 1e-12  # an exact estimator has this error, so that ratios stay finite
+ERROR_RANGE = (1e-12, 1e50)  # errors are clipped to it, so that their ratios stay finite
 
 
 class Ranking(NamedTuple):
@@ -64,7 +64,7 @@ class _Entrant:
         if key not in self._logs:
             own = np.where(rows, self.errors, np.nan)
             medians = np.append(np.median(own[rows]), resampled_medians(own))
-            self._logs[key] = np.log(np.maximum(medians, SMALLEST_ERROR))
+            self._logs[key] = np.log(medians.clip(*ERROR_RANGE))
         return self._logs[key]
 
 
@@ -187,7 +187,7 @@ def _ratio(contest: _Contest, name: str, metric: str) -> float:
     own, best = (
         one.figures[metric].value for one in (contest.entrants[name], contest.best(metric))
     )
-    return max(own, SMALLEST_ERROR) / max(best, SMALLEST_ERROR)
+    return float(np.clip(own, *ERROR_RANGE) / np.clip(best, *ERROR_RANGE))
 
 
 def _balanced(designs: Sequence[Any], values: Array) -> float:

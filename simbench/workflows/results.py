@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("simbench")
 
 MOST_GAPS_LISTED = 10
+MOST_ROWS_KEPT = 500_000  # in memory, since plots and reports go through the cells many times
 COLUMNS = [*STANDARD_KEYS, "replicate", *NUMBERS, "error"]
 
 
@@ -43,6 +44,7 @@ class Results:
         self.config: dict[str, Any] = manifest.config
         self.versions: dict[str, str] = manifest.versions
         self.descriptions: dict[str, dict[str, str]] = manifest.descriptions
+        self._kept: list[Cell] | None = None
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -55,6 +57,18 @@ class Results:
 
     def cells(self) -> Iterator[Cell]:
         """Each cell's replicates as arrays, one cell at a time."""
+        if self._kept is not None:
+            yield from self._kept
+            return
+        kept, rows = [], 0
+        for cell in self._read_cells():
+            rows += cell.attempted
+            if rows <= MOST_ROWS_KEPT:
+                kept.append(cell)
+            yield cell
+        self._kept = kept if rows <= MOST_ROWS_KEPT else None
+
+    def _read_cells(self) -> Iterator[Cell]:
         seen = set()
         for entry in self._manifest.series:
             for cell in cells_of(entry, self._store):

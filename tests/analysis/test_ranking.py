@@ -53,6 +53,14 @@ def test_a_variant_with_its_own_model_meets_the_others_under_each_of_theirs():
     assert set(table.settings) == set(table.of_settings) == {2}
 
 
+@pytest.mark.filterwarnings("error")
+def test_exact_and_enormous_errors_are_ranked():
+    errors = noise(5, 30)
+    table = rank([entry("huge", errors * 1e300), entry("exact", errors * 0)]).table
+    assert list(table.estimator) == ["exact", "huge"]
+    assert np.isfinite(table.relative_mae).all()
+
+
 def test_an_oracle_sets_no_standard():
     errors = noise(3, 50)
     table = rank([entry("a", errors), entry("seer", errors / 4, oracle=True)]).table
