@@ -1,8 +1,5 @@
 """`simbench leaderboard`."""
 
-import logging
-from pathlib import Path
-
 HELP = """\
 usage: simbench leaderboard [estimand=ate] [plugins=[FILE.py]] [KEY=VALUE ...]
 
@@ -32,7 +29,7 @@ examples:
 
 
 def main(arguments: list[str]) -> int:
-    from simbench.cli.output import default_out, shown
+    from simbench.cli.output import default_out, print_folder_notes
     from simbench.config import read_options
     from simbench.reporting.text import show
     from simbench.workflows.leaderboard import leaderboard
@@ -42,5 +39,5 @@ def main(arguments: list[str]) -> int:
         options["out"] = default_out("leaderboard")
     board = leaderboard(**options)
     show(repr(board))
-    logging.getLogger("simbench").info("\nThe results are in %s", shown(Path(options["out"])))
+    print_folder_notes(board.results)
     return 0

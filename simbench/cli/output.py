@@ -28,9 +28,15 @@ def shown(path: Path) -> str:
 
 def print_results(results: "Results") -> None:
     from simbench.reporting.terminal import print_summary
-    from simbench.workflows.failures import failure_note
 
     print_summary(results.summary)
+    print_folder_notes(results)
+
+
+def print_folder_notes(results: "Results") -> None:
+    """What failed, how to replay it, and where the results are."""
+    from simbench.workflows.failures import failure_note
+
     sys.stdout.flush()
     log, folder = logging.getLogger("simbench"), shown(results.out or Path())
     if note := failure_note(results, folder):
