@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from simbench.analysis.cells import Cell
 from simbench.analysis.settings import Setting, settings
-from simbench.analysis.summary import CellSummary, cell_summaries
+from simbench.analysis.summary import CellSummary, cell_summaries, values_of
 from simbench.reporting.boxplots import Box, boxplot
 from simbench.reporting.figures import colours, save_figure
 from simbench.reporting.files import stem
@@ -21,6 +21,7 @@ from simbench.reporting.trends import sweeps, trend_plot
 from simbench.reporting.zips import Zip, zip_plot
 
 MOST_PLOTS = 12  # of each kind
+MOST_DESIGNS = 6  # along one axis; a ranking compares more of them better
 # These name a table or its rows. Their boxplots compare them better than a line would.
 NOT_SWEPT = ("estimator", "parameter", "ps_model", "or_model")
 
@@ -73,6 +74,8 @@ def trend_plots(
         return Plot(f"measures_by_{key}", sweep, draw)
 
     swept = [key for key in (cells[0].keys if cells else ()) if key not in NOT_SWEPT]
+    if swept and len(values_of(cells, "design")) > MOST_DESIGNS:
+        swept.remove("design")
     keys = [against] if against else sorted(swept, key=lambda key: key != "n")
     by_key = [[plot(key, sweep) for sweep in sweeps(cells, key)] for key in keys]
     return [one for turn in zip_longest(*by_key) for one in turn if one]

@@ -19,6 +19,7 @@ from simbench.reporting.tables import main_metrics, name_of
 
 WIDE_RANGE = 30  # a ratio of sizes that calls for a logarithmic axis
 MOST_TICKS = 7
+INCHES_PER_LETTER = 0.065
 DODGE = 0.02  # of the axis between neighbouring estimators, so that their bars do not hide
 MOST_DODGE = 0.3  # of the smallest gap between values, for all of them
 LARGEST = 1e100
@@ -47,9 +48,12 @@ def trend_plot(
     per_line = max(min(102 // (max(map(len, names)) + 8), 4), 1)
     rows, columns = math.ceil(len(shown) / 2), min(len(shown), 2)
     legend_height = 0.19 * (math.ceil(len(series) / per_line) + 1)
-    figure, grid = new_figure(rows, columns, height=0.5 + 2.2 * rows + legend_height)
-
     shapes, places = markers(colours), _places(values_of(cells, key))
+    ticks = _ticks(places)
+    slant = math.sin(math.radians(_angle(ticks)))
+    panel_height = 2.2 + slant * INCHES_PER_LETTER * max(map(len, ticks.values()))
+    figure, grid = new_figure(rows, columns, height=0.5 + panel_height * rows + legend_height)
+
     styles: dict[str, Any] = {
         name: {"color": colours[name], "marker": shapes[name]} for name in series
     }
@@ -59,7 +63,7 @@ def trend_plot(
     for axes, metric in zip(grid.flat, shown, strict=False):
         for (name, line), shift in zip(series.items(), shifts, strict=True):
             _draw(axes, line, metric, key, {v: x + shift for v, x in places.items()}, styles[name])
-        _mark_key(axes, key, places)
+        _mark_key(axes, key, ticks)
         _mark_metric(axes, metric, np.array([cell[metric].value for cell in cells]), level)
     for unused in grid.flat[len(shown) :]:
         unused.remove()
@@ -119,17 +123,25 @@ def _draw(
         axes.plot(x[heavy], y[heavy], linestyle="", markersize=4, markerfacecolor="white", **style)
 
 
-def _mark_key(axes: Axes, key: str, places: dict[Any, float]) -> None:
+def _ticks(places: dict[Any, float]) -> dict[float, str]:
     ticks: dict[float, str] = {}
     room = (max(places.values()) - min(places.values())) / MOST_TICKS
     for value, x in places.items():
         if isinstance(value, str) or not ticks or x - max(ticks) >= room:
             ticks[x] = short(f"{value:g}" if isinstance(value, float) else value, 24)
-    axes.set_xticks(list(ticks), list(ticks.values()))
-    if sum(map(len, ticks.values())) > 30:
-        axes.tick_params(axis="x", labelrotation=30)
-        for text in axes.get_xticklabels():
-            text.set(horizontalalignment="right", rotation_mode="anchor")
+    return ticks
+
+
+def _angle(ticks: dict[float, str]) -> int:
+    if sum(map(len, ticks.values())) <= 30:
+        return 0
+    return 30 if len(ticks) <= MOST_TICKS else 90
+
+
+def _mark_key(axes: Axes, key: str, ticks: dict[float, str]) -> None:
+    angle = _angle(ticks)
+    slanted: dict[str, Any] = {"ha": "right", "rotation_mode": "anchor"} if 0 < angle < 90 else {}
+    axes.set_xticks(list(ticks), list(ticks.values()), rotation=angle, **slanted)
     axes.set_xlabel("Sample size n" if key == "n" else short(key))
 
 

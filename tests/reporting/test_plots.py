@@ -64,6 +64,10 @@ def text_boxes(figure):
     return [(text.get_text(), text.get_window_extent(renderer)) for text in texts]
 
 
+def overlapping(boxes):
+    return [(a, b) for (a, x), (b, y) in combinations(boxes, 2) if x.padded(-1).overlaps(y)]
+
+
 @pytest.mark.parametrize("kind", ["boxplot", "zip", "trend", "ranking"])
 def test_no_text_overlaps_or_is_cut_with_fifteen_estimators(kind):
     figure = draw(kind, crowd())
@@ -71,7 +75,12 @@ def test_no_text_overlaps_or_is_cut_with_fifteen_estimators(kind):
     assert sum("name_" in text for text, _ in boxes) == 10
     assert any("<b>a_1 & 50%</b>" in text for text, _ in boxes)
     assert Bbox.union([figure.bbox, *(box for _, box in boxes)]).bounds == figure.bbox.bounds
-    assert [(a, b) for (a, x), (b, y) in combinations(boxes, 2) if x.padded(-1).overlaps(y)] == []
+    assert overlapping(boxes) == []
+
+
+def test_many_long_names_along_a_trends_axis_do_not_overlap():
+    cells = [cell([1, 2, 4], 1, keys={"rule": name}) for name in FIFTEEN]
+    assert overlapping(text_boxes(draw("trend", cells))) == []
 
 
 @pytest.mark.filterwarnings("error")
