@@ -30,13 +30,9 @@ examples:
 
 def main(arguments: list[str]) -> int:
     from simbench.config import read_options
-    from simbench.core.errors import UsageError
     from simbench.reporting.text import show
     from simbench.workflows.gate import gate
 
-    options = read_options(gate, arguments)
-    if not options.get("baseline"):
-        raise UsageError("name the baseline, as in `simbench gate baseline=accuracy.yaml`.")
-    findings = gate(**options)
+    findings = gate(**read_options(gate, arguments))
     show(findings.text)
     return 0 if findings.passed else 1

@@ -1,12 +1,15 @@
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 from sklearn.linear_model import Ridge
 
 import simbench
+from simbench.core.registry import ESTIMATORS
 from simbench.testing import assert_gate
+from simbench.workflows.baselines import Baseline
 
 N = 25
 SD = N**-0.5
@@ -185,3 +188,12 @@ def test_the_assertion_neither_records_nor_passes_without_a_baseline(tmp_path):
         assert_gate(tmp_path / "none.yaml")
     with pytest.raises(simbench.UsageError, match="cannot fail"):
         assert_gate(tmp_path / "none.yaml", update=True)
+
+
+def test_every_built_in_estimator_is_gated():
+    """To add one: list it in the study of tests/accuracy.yaml, and gate that with update=true."""
+    gated = {
+        one.cell["estimator"]
+        for one in Baseline.read(Path(__file__).parents[1] / "accuracy.yaml").cells
+    }
+    assert {name for name in ESTIMATORS if ESTIMATORS.is_built_in(name)} == gated

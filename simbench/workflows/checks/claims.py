@@ -58,25 +58,25 @@ def spread_vanishes(smaller: Cell, cell: Cell) -> Verdict | None:
 def standard_errors(cell: Cell, level: float) -> Verdict:
     """Against the estimates' own spread and centre, so that a bias is not counted twice."""
     error, coverage = figure(cell, "se_rel_error"), figure(cell, "be_coverage")
-    found, wrong = [], False
+    found, faults = [], []
     if math.isfinite(error.value):
         ratio = error.value + 1
         found.append(f"SE/SD {with_error(ratio, error.mcse)}")
         room = math.log1p(SE_ALLOWANCE) + CLEARLY * error.mcse / ratio if ratio else 0.0
-        wrong = not ratio or abs(math.log(ratio)) > room
+        if not ratio or abs(math.log(ratio)) > room:
+            faults.append(f"the standard errors are too {'small' if ratio < 1 else 'large'}")
     if coverage.reps > 1:
         found.append(f"coverage apart from bias {percent(coverage.value)}")
         least = level - COVERAGE_ALLOWANCE
-        wrong |= coverage.value < least - CLEARLY * math.sqrt(
-            abs(least * (1 - least)) / coverage.reps
-        )
+        if coverage.value < least - CLEARLY * math.sqrt(abs(least * (1 - least)) / coverage.reps):
+            faults.append("the intervals cover too seldom")
     if not found:
         return skipped("it gives none")
     lacking = cell.attempted - cell.failed - max(error.reps, coverage.reps)
     if lacking > MOST_FAILURES * cell.attempted:
         return failed(f"{lacking:,} of {cell.attempted:,} replicates have none")
     detail = ", ".join(found)
-    return failed(f"{detail}: they do not match the spread") if wrong else passed(detail)
+    return failed(f"{detail}: {faults[0]}") if faults else passed(detail)
 
 
 def _lags(before: Figure, after: Figure, growth: float) -> bool:

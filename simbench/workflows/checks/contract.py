@@ -17,6 +17,7 @@ from simbench.core.estimands import ATE, ATT, INDEX, STANDARD
 from simbench.core.estimate import Estimate
 from simbench.core.sample import Draw, Sample, resampled
 from simbench.core.sources import PACKAGE
+from simbench.designs.proving_ground import PROVING_GROUND
 from simbench.engine.direct import evaluate
 from simbench.engine.source import Source
 from simbench.workflows.checks.verdicts import (
@@ -180,6 +181,8 @@ class _Contract:
         if isinstance(self.sample, Sample) and self._works_with(t=lambda sample: sample.t == 1):
             detail = f"sample.t holds floats; for a mask, write sample.t == 1. Here: {cause}"
             return "treatment_types", detail
+        if self.settings["design"] is PROVING_GROUND and not isinstance(error, EstimationError):
+            cause += ". If it needs another kind of sample, give design=NAME."
         return "answers", cause
 
     def _works_with(self, **changes: Callable[[Sample], Array]) -> bool:

@@ -1,0 +1,61 @@
+"""The code in the manual and in examples/ runs, each in a process of its own."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+
+
+def python(*arguments, folder):
+    done = subprocess.run([sys.executable, *arguments], cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def figures(output, estimator):
+    """Each of its rows, as the bias and the coverage with their Monte Carlo errors."""
+    rows = re.findall(rf"^{estimator} .*", output, re.MULTILINE)
+    pairs = [re.findall(r"(-?[\d.]+) \(([\d.]+)\)", row) for row in rows]
+    return [(*map(float, row[0]), *map(float, row[-1])) for row in pairs]
+
+
+def test_the_tutorial(tmp_path):
+    output = python(ROOT / "tests/follow_page.py", ROOT / "docs/tutorial.md", folder=tmp_path)
+    assert "stable_aipw: 11 passed" in output
+    assert "2 passed" in output
+    assert {".html", ".tex", ".pdf"} <= {path.suffix for path in tmp_path.glob("study/report/**/*")}
+
+
+def test_the_page_on_extending(tmp_path):
+    output = python(ROOT / "tests/follow_page.py", ROOT / "docs/extending.md", folder=tmp_path)
+    assert "none failed" in output
+    assert "with failures" not in output
+
+
+@pytest.mark.parametrize(
+    ("example", "estimator", "rows"),
+    [
+        ("overlap_weights", "overlap", 2),
+        ("scikit_learn", "aipw_splines", 1),
+        ("double_ml", "double_ml", 1),
+    ],
+)
+def test_an_example_is_unbiased_and_covers(example, estimator, rows, tmp_path):
+    output = python(ROOT / f"examples/{example}.py", folder=tmp_path)
+    found = figures(output, estimator)
+    assert len(found) == rows
+    for bias, bias_error, coverage, coverage_error in found:
+        assert abs(bias) < 4 * bias_error
+        assert abs(coverage - 0.95) < 4 * coverage_error or coverage == 1
+    assert "with failures" not in output
+
+
+def test_the_t_interval_falls_short_only_for_a_small_skewed_sample(tmp_path):
+    found = figures(python(ROOT / "examples/t_interval.py", folder=tmp_path), "t_interval")
+    coverage = [row[2] for row in found]  # by sigma, and then by n
+    assert coverage[1] == pytest.approx(0.95, abs=0.015)
+    assert coverage[2] < 0.88 < coverage[3]
