@@ -1,19 +1,28 @@
-"""The code in the manual and in examples/ runs, each in a process of its own."""
+"""The code in the manual and in examples/ runs."""
 
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+from tests.follow_page import follow
+
 ROOT = Path(__file__).parent.parent
 
 
-def python(*arguments, folder):
-    done = subprocess.run([sys.executable, *arguments], cwd=folder, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+@pytest.fixture
+def example(own_names, monkeypatch, capsys):
+    """Runs one as a script, and gives what it printed."""
+    monkeypatch.setenv("COLUMNS", "200")
+
+    def output(name):
+        runpy.run_path(str(ROOT / f"examples/{name}.py"), run_name="__main__")
+        return capsys.readouterr().out
+
+    return output
 
 
 def figures(output, estimator):
@@ -24,28 +33,32 @@ def figures(output, estimator):
 
 
 def test_the_tutorial(tmp_path):
-    output = python(ROOT / "tests/follow_page.py", ROOT / "docs/tutorial.md", folder=tmp_path)
+    command = [sys.executable, ROOT / "tests/follow_page.py", ROOT / "docs/tutorial.md"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    output = done.stdout
+    assert done.returncode == 0, output + done.stderr
     assert "stable_aipw: 11 passed" in output
     assert "2 passed" in output
     assert {".html", ".tex", ".pdf"} <= {path.suffix for path in tmp_path.glob("study/report/**/*")}
 
 
-def test_the_page_on_extending(tmp_path):
-    output = python(ROOT / "tests/follow_page.py", ROOT / "docs/extending.md", folder=tmp_path)
+def test_the_page_on_extending(own_names, capsys):
+    follow((ROOT / "docs/extending.md").read_text(encoding="utf-8"))
+    output = capsys.readouterr().out
     assert "none failed" in output
     assert "with failures" not in output
 
 
 @pytest.mark.parametrize(
-    ("example", "estimator", "rows"),
+    ("name", "estimator", "rows"),
     [
         ("overlap_weights", "overlap", 2),
         ("scikit_learn", "aipw_splines", 1),
         ("double_ml", "double_ml", 1),
     ],
 )
-def test_an_example_is_unbiased_and_covers(example, estimator, rows, tmp_path):
-    output = python(ROOT / f"examples/{example}.py", folder=tmp_path)
+def test_an_example_is_unbiased_and_covers(example, name, estimator, rows):
+    output = example(name)
     found = figures(output, estimator)
     assert len(found) == rows
     for bias, bias_error, coverage, coverage_error in found:
@@ -54,8 +67,8 @@ def test_an_example_is_unbiased_and_covers(example, estimator, rows, tmp_path):
     assert "with failures" not in output
 
 
-def test_the_t_interval_falls_short_only_for_a_small_skewed_sample(tmp_path):
-    found = figures(python(ROOT / "examples/t_interval.py", folder=tmp_path), "t_interval")
+def test_the_t_interval_falls_short_only_for_a_small_skewed_sample(example):
+    found = figures(example("t_interval"), "t_interval")
     coverage = [row[2] for row in found]  # by sigma, and then by n
     assert coverage[1] == pytest.approx(0.95, abs=0.015)
     assert coverage[2] < 0.88 < coverage[3]

@@ -26,7 +26,9 @@ def load_plugins(files: Any = None) -> bool:
     with distinct_names():
         installed = _load_installed()
         for path in paths:
-            _load_file(path)
+            if _load_file(path):  # it may have replaced what an earlier call's files defined
+                for other in _loaded.keys() - paths:
+                    del _loaded[other]
     return installed or bool(paths)
 
 
@@ -51,12 +53,13 @@ def _load_installed() -> bool:
     return bool(points)
 
 
-def _load_file(path: Path) -> None:
+def _load_file(path: Path) -> bool:
+    """Say whether it ran."""
     if not path.is_file():
         raise UsageError(f"there is no plugin file {path}.")
     source = path.read_bytes()
     if _loaded.get(path) == digest(source):
-        return
+        return False
     # Under its own name it can be imported by its neighbours, unless that would hide a library.
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))
@@ -75,6 +78,7 @@ def _load_file(path: Path) -> None:
     finally:
         _loading.pop()
     _loaded[path] = digest(source)
+    return True
 
 
 def _module_name(path: Path) -> str:

@@ -12,6 +12,8 @@ import simbench
 from simbench.engine.direct import OneSample, evaluate, need
 from simbench.learners.scikit import as_learner
 
+pytestmark = pytest.mark.usefixtures("own_names")
+
 
 @pytest.fixture
 def sample():

@@ -8,6 +8,8 @@ import simbench
 from simbench.designs.proving_ground import PROVING_GROUND
 from simbench.testing import assert_check
 
+pytestmark = pytest.mark.usefixtures("own_names")
+
 QUICK = {"reps": 100, "progress": False}
 
 

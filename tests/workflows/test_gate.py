@@ -11,6 +11,8 @@ from simbench.core.registry import ESTIMATORS
 from simbench.testing import assert_gate
 from simbench.workflows.baselines import Baseline
 
+pytestmark = pytest.mark.usefixtures("own_names")
+
 N = 25
 SD = N**-0.5
 QUIET = {"progress": False}

@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from simbench import UsageError
+from simbench.core.registry import ESTIMATORS
 from simbench.workflows.plugins import load_plugins
 from tests.running import command, toy_run
 
@@ -70,3 +71,13 @@ def test_an_installed_package_registers_through_its_entry_point(tmp_path):
     (info / "entry_points.txt").write_text("[simbench.plugins]\ntheirs = their_package\n")
     listed = command("list", "estimators", env=os.environ | {"PYTHONPATH": str(tmp_path)})
     assert "installed" in listed.stdout.splitlines()
+
+
+def test_going_back_to_an_earlier_file_restores_its_definitions(tmp_path, own_names):
+    code = "import simbench\n@simbench.estimator(estimands=['mu'])\ndef twin():\n    return %d\n"
+    files = [tmp_path / "first_twin.py", tmp_path / "second_twin.py"]
+    for number, file in enumerate(files):
+        file.write_text(code % number)
+    for number in (0, 1, 0):
+        load_plugins(files[number])
+        assert ESTIMATORS["twin"]() == number

@@ -1,0 +1,10 @@
+import pytest
+
+from simbench.core.registry import DESIGNS, ESTIMATORS, LEARNERS, SHARED
+
+
+@pytest.fixture
+def own_names(monkeypatch):
+    """What the test registers is forgotten when it ends."""
+    for registry in (DESIGNS, ESTIMATORS, SHARED, *LEARNERS.values()):
+        monkeypatch.setattr(registry, "_components", dict(registry))
