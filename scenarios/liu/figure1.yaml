@@ -16,7 +16,7 @@ run:
 labels:
   estimator:
     ipw_true: True weights
-    liu_oracle: Oracle
+    liu_oracle: True link
     liu_local: Local
     liu_efficient: Efficient
     liu_normalised: "Efficient, normalised"

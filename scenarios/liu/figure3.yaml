@@ -24,4 +24,4 @@ run:
     liu_normalised_2: {base: liu_efficient, dimension: 2, normalise: true}
 
 figure:
-  limits: [-60, 60]
+  limits: [-45, 55]

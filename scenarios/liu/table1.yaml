@@ -17,8 +17,9 @@ layout:
   columns: [parameter]
 
 labels:
-  estimator: {liu_oracle: Oracle, liu_local: Local, liu_efficient: Efficient}
+  estimator: {liu_oracle: True link, liu_local: Local, liu_efficient: Efficient}
   metric: {median: median, median_se: median se, sd: sd, coverage: coverage}
 
 notes:
   - Every fit starts at the true coefficients, which no analyst can do.
+  - The paper heads the rows of the true link "Oracle".
