@@ -39,12 +39,13 @@ class Baseline:
         if not path.exists():
             raise UsageError(f"there is no baseline {path}. {RECORD}")
         try:
-            text = path.read_text(encoding="utf-8-sig")
-            content = json.loads(text) if path.suffix == ".json" else yaml.safe_load(text)
+            text = path.read_text(encoding="utf-8-sig", errors="replace")
+            load = json.loads if path.suffix == ".json" else yaml.safe_load
+            content = load(text) if MARK in text else None
         except OSError as error:
             raise UsageError(f"cannot read the baseline {path}: {error.strerror}.") from None
         except (ValueError, yaml.YAMLError) as error:
-            raise _damaged(path, " ".join(str(error).split())) from None
+            raise _damaged(path, " ".join(str(error).split()).partition(": ")[0]) from None
         if not isinstance(content, dict) or MARK not in content:
             raise UsageError(f"{path} is not a simbench baseline. Choose another file.")
         if (version := content.pop(MARK)) != FORMAT:
@@ -59,8 +60,8 @@ class Baseline:
                 content[side] = dict(content.get(side, {}))
             if strange := content["study"].keys() - {*STUDY, "reps"}:
                 raise ValueError(f"its study has the unknown option {strange.pop()!r}")
-            if not content["cells"]:
-                raise ValueError("it has no cells")
+            if not (content["cells"] and content["study"].get("reps")):
+                raise ValueError("it lacks its cells, or its study's reps")
             return cls(reason=content.pop("reason", ""), **content)
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise _damaged(path, reason(error)) from None

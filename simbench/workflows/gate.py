@@ -27,6 +27,7 @@ from simbench.workflows.findings import Findings
 from simbench.workflows.gated_study import (
     RECORDED_REPS,
     STUDY,
+    prepare,
     simulate,
     storable,
     to_compare,
@@ -98,6 +99,7 @@ def gate(
         at_least=_bounds("at_least", old.at_least, at_least),
         at_most=_bounds("at_most", old.at_most, at_most),
     )
+    prepare(current.study)
     folder = None if out is None else claim(out)
 
     if update:

@@ -1,5 +1,6 @@
 """A baseline's study: how it is stored, and run again on new samples."""
 
+import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -11,30 +12,24 @@ from simbench.analysis.cells import Cell
 from simbench.core.components import Design
 from simbench.core.errors import UsageError
 from simbench.core.registry import DESIGNS, component_of
-from simbench.engine.cells import listed
+from simbench.engine.cells import DICTS, LISTS, cells_of, listed, overridden
 from simbench.engine.settings import checked
 from simbench.engine.source import Population
 from simbench.workflows.plugins import load_plugins
-from simbench.workflows.run import execute
+from simbench.workflows.run import DEFAULTS, execute
 
-# The options of `run` that make a study, apart from `reps`.
-STUDY = (
-    *("design", "params", "n", "estimators", "estimand", "ps_model", "or_model"),
-    *(
-        "ps_learner",
-        "or_learner",
-        "options",
-        "variants",
-        "cells",
-        "se",
-        "draws",
-        "level",
-        "plugins",
-    ),
-)
+STUDY = (*LISTS, *DICTS, "cells", "plugins")  # the options of `run` that make one, but for `reps`
 RECORDED_REPS, COMPARED_REPS = 2000, 500
+FEW_REPS = 100
 
 Study = dict[str, Any]
+
+
+def prepare(study: Study) -> None:
+    """Load its plugins, and refuse a study that a baseline could not hold or a run not read."""
+    _plain(study, "study")
+    load_plugins(study.get("plugins"))
+    cells_of(DEFAULTS | study)
 
 
 def to_compare(study: Study, reps: int | None) -> Study:
@@ -56,14 +51,17 @@ def simulate(study: Study, seed: int, setup_seed: int, **running: Any) -> Iterat
         designs = [_with_fixed_setup(design, setup_seed) for design in _designs(part)]
         return part | {"design": designs} if designs else part
 
-    load_plugins(study.get("plugins", ()))
+    fewest = min((study | cell)["reps"] for cell in _cells(study) or [{}])
+    if fewest < FEW_REPS:
+        logging.getLogger("simbench").warning(
+            "With reps=%d, a gate misses even large changes. Use %d or more.", fewest, COMPARED_REPS
+        )
     return execute(**_in_each_part(study, with_fixed_setups), seed=seed, **running).cells()
 
 
 def storable(study: Study) -> Study:
     """In names and numbers. Plugins, and the files that designs read, become paths."""
-    load_plugins(study.get("plugins", ()))
-    parts = [study, *study.get("cells", ())]
+    parts = [study, *_cells(study)]
     files = {name for part in parts for design in _designs(part) for name in design.files}
 
     def with_paths(part: Study) -> Study:
@@ -79,8 +77,13 @@ def storable(study: Study) -> Study:
 
 def _in_each_part(study: Study, change: Any) -> Study:
     """Apply `change` to the study, and to each entry of its `cells`."""
-    cells = {"cells": [change(dict(cell)) for cell in study["cells"]]} if "cells" in study else {}
+    cells = {"cells": [change(cell) for cell in _cells(study)]} if "cells" in study else {}
     return change(study) | cells
+
+
+def _cells(study: Study) -> list[Study]:
+    """With keys such as `design.effect` spelt out."""
+    return [overridden({}, cell) for cell in study.get("cells", ())]
 
 
 def _designs(part: Study) -> list[Design]:

@@ -176,6 +176,10 @@ def raising(sample):
     return sample.x[:, 7].mean()
 
 
+def exiting(sample):
+    raise SystemExit(0)
+
+
 def unreliable(sample, outcome):
     if sample.x.sum() > 10:
         raise simbench.EstimationError("too far right")
@@ -193,6 +197,7 @@ def unreliable(sample, outcome):
         (forgiving, "empty_arm", "no control rows"),
         (unnormalised, "shift", "in place of"),
         (raising, "answers", "IndexError"),
+        (exiting, "answers", "SystemExit"),
         (unreliable, "answers", "most with: too far right"),
     ],
 )

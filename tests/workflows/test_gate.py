@@ -109,8 +109,9 @@ def test_a_json_baseline_is_json(tmp_path):
     assert_gate(path)
 
 
-def test_a_cell_that_is_missing_or_new_fails(baseline):
+def test_a_cell_that_is_missing_or_new_fails(baseline, caplog):
     text = str(simbench.gate(baseline, n=30, reps=10, **QUIET))
+    assert "misses even large changes" in caplog.text
     assert "missing from this run" in text
     assert "not in the baseline" in text
 
@@ -176,6 +177,8 @@ def test_a_file_that_is_no_sound_baseline_is_refused_and_kept(baseline, old, new
         ({"at_least": {"coverage": 0.9}, "se": False}, "no cell of the study has"),
         ({"or_learner": Ridge()}, "sklearn_learner"),
         ({"options": {"gated_mean": {"bias": np.nan}}}, "every replicate"),
+        ({"cells": 3}, "list of dicts"),
+        ({"params": 3}, "must be a dict"),
         ({"seed": "paper"}, "must be a number"),
     ],
 )

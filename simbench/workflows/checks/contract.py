@@ -40,7 +40,7 @@ SEARCH_DEPTH = 4  # how far inside a need its arrays are looked for
 ONE_ARM = {"mean": True, ATE[1]: True, ATE[2]: False, ATT[1]: True}
 OBSERVED_ONLY = "Use sample.y[sample.t == 1]: a NaN times 0 is still NaN."
 
-Answer = dict[str, Estimate] | Exception
+Answer = dict[str, Estimate] | BaseException
 
 
 def contract_verdicts(
@@ -69,8 +69,8 @@ class _Contract:
         self.estimator, self.draw, self.settings = estimator, draw, settings
         self.sample, self.estimand = draw.sample, settings["estimand"]
         first = self._answer(draw)
-        self.error = first if isinstance(first, Exception) else None
-        self.expected = {} if isinstance(first, Exception) else first
+        self.error = first if isinstance(first, BaseException) else None
+        self.expected = {} if isinstance(first, BaseException) else first
 
     def verdicts(self) -> dict[str, Verdict]:
         if self.error is not None:
@@ -118,7 +118,8 @@ class _Contract:
         if isinstance(self.sample, Sample):  # a new one, without its rows' former numbers
             shuffled = _with_sample(shuffled)
         verdict = self._unmoved(shuffled, "shuffling the rows")
-        if verdict and self._moved(self._answer(self.draw, seed=self.settings["seed"] ^ 1)):
+        other_seed = self.settings["seed"] ^ 1
+        if verdict and self._repeats and self._moved(self._answer(self.draw, seed=other_seed)):
             return skipped("its random numbers move the estimate too")
         return verdict
 
@@ -170,7 +171,7 @@ class _Contract:
         verdicts = [self._unmoved(shifted, change, step) for step in steps]
         return verdicts[0] if all(verdicts) else None
 
-    def _diagnosis(self, error: Exception) -> tuple[str, str]:
+    def _diagnosis(self, error: BaseException) -> tuple[str, str]:
         """The check that an ordinary sample's failure falls under, and what to say of it."""
         cause = reason(error) + _place(error)
         if "read-only" in str(error):
@@ -203,7 +204,7 @@ class _Contract:
 
     def _moved(self, answer: Answer, step: float = 0.0, tolerance: float = TOLERANCE) -> str:
         """How this answer differs from the first, if it does."""
-        if isinstance(answer, Exception):
+        if isinstance(answer, BaseException):
             return f"makes it fail: {reason(answer)}{_place(answer)}"
         if answer.keys() != self.expected.keys():
             return f"changes its parameters to {', '.join(answer)}"
@@ -221,7 +222,7 @@ class _Contract:
                 return evaluate(estimator or self.estimator, draw, **{**self.settings, **settings})
         except UsageError:
             raise
-        except Exception as error:
+        except (Exception, SystemExit) as error:  # or sys.exit(0) would pass for success
             return error
 
     @cached_property
@@ -269,7 +270,7 @@ def _arrays(value: Any, path: str, depth: int = SEARCH_DEPTH) -> Iterator[tuple[
             yield from _arrays(part, f"{path}.{str(name).lstrip('_')}", depth - 1)
 
 
-def _place(error: Exception) -> str:
+def _place(error: BaseException) -> str:
     """The last line of the user's own code that the error passed through."""
     frames = [
         frame
