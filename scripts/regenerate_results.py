@@ -47,7 +47,8 @@ def copy_leaderboard(store: Path, target: Path, estimand: str, reps: str) -> str
 
 
 def regenerate(store: Path, results: Path, jobs: int, reps: int | None) -> bool:
-    if any(results.glob("*")) and not (results / "comparison.csv").is_file():
+    held = {path.name for path in results.glob("*")}
+    if held and not {"comparison.csv", "leaderboards"} <= held:
         raise simbench.UsageError(f"{results} holds other files, and would be replaced.")
     if store.resolve().is_relative_to(results.resolve()):
         raise simbench.UsageError(f"the store cannot lie in {results}, which is replaced.")

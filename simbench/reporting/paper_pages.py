@@ -37,7 +37,7 @@ class Page:
         parts = [f"{heading}\n{'=' * min(len(heading), width)}"]
         if self.layout:
             parts += [block_text(block, width) for block in self.layout.blocks()]
-        parts.append(wrapped(self._remarks(), width))
+        parts.append(wrapped(self._remarks("below that"), width))
         if self.layout:
             for reason, why, lines in _disagreements(self.layout):
                 marked = (f"{MARKS[verdict]} {line}" for verdict, line in lines)
@@ -50,17 +50,17 @@ class Page:
             parts += [self._count(), *map(block_markdown, self.layout.blocks())]
         if self.image:
             parts += [f"![{markdown_text(self.heading)}]({self.image})", CAPTION]
-        parts.append(_bullets(self._remarks()))
+        parts.append(_bullets(self._remarks("in brackets")))
         if self.layout and (disagreements := list(_disagreements(self.layout))):
             parts.append("## Cells that do not agree")
             for reason, why, lines in disagreements:
                 parts += [f"**{reason}:** {_prose(why)}", _bullets([line for _, line in lines])]
         return "\n\n".join(filter(None, parts)) + "\n"
 
-    def _remarks(self) -> list[str]:
+    def _remarks(self, error_place: str) -> list[str]:
         if not self.layout:
             return list(self.notes)
-        return [*self.notes, *_legend(self.layout.cells), *_troubles(self.layout)]
+        return [*self.notes, *_legend(self.layout.cells, error_place), *_troubles(self.layout)]
 
     def _count(self) -> str:
         assert self.layout
@@ -116,7 +116,7 @@ def _troubles(layout: Layout) -> list[str]:
     return lines
 
 
-def _legend(cells: Sequence[Compared]) -> Iterator[str]:
+def _legend(cells: Sequence[Compared], error_place: str) -> Iterator[str]:
     given = {compared.verdict.verdict for compared in cells}
     marks = {
         f"{MARKS[DIFFERS]} differs": DIFFERS in given,
@@ -128,7 +128,7 @@ def _legend(cells: Sequence[Compared]) -> Iterator[str]:
     }
     parts = ["Each figure of ours stands above the print"]
     if any(math.isfinite(compared.verdict.mcse) for compared in cells):
-        parts[0] += ", and has its Monte Carlo standard error (mcse)"
+        parts[0] += f", with its Monte Carlo standard error {error_place}"
     yield "; ".join(parts + [mark for mark, used in marks.items() if used]) + "."
     if any(not compared.exact and compared.ours.reps < FEW_REPLICATES for compared in cells):
         yield f"With fewer than {FEW_REPLICATES} usable replicates, verdicts are only indicative."

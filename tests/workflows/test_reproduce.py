@@ -1,5 +1,7 @@
 import csv
 import re
+import runpy
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ from simbench.cli.main import main
 from simbench.workflows import scenarios
 from tests.data.test_datasets import needs_data
 
+SCRIPTS = Path(__file__).parents[2] / "scripts"
 TABLE = """
 title: A small table
 run: {design: kang_schafer, n: 200, estimand: mean, estimators: [or, naive], or_model: z, reps: 200}
@@ -176,3 +179,25 @@ def test_the_applications_give_the_printed_estimates(name, estimates):
     assert comparison.ours[~comparison.metric.str.startswith("bootstrap")].notna().all()
     expected = comparison.query("status == 'reproduces' and not metric.str.startswith('boot')")
     assert list(expected.verdict) == ["agrees"] * estimates
+
+
+def script(name, monkeypatch, *arguments):
+    monkeypatch.setattr("sys.argv", [name, *arguments, "--jobs", "1"])
+    return runpy.run_path(str(SCRIPTS / name))["main"]()
+
+
+@pytest.mark.parametrize(
+    ("cells", "name", "code"),
+    [(RIGHT, "qin/table1", 0), (WRONG, "qin/table1", 1), (RIGHT, "qin", 2)],
+)
+def test_the_sample_check_fails_on_a_fault_or_without_data(paper, monkeypatch, cells, name, code):
+    paper(cells)
+    assert script("check_reproduction.py", monkeypatch, name) == code
+
+
+@pytest.mark.parametrize("held", ["thesis.tex", "comparison.csv"])
+def test_regenerating_never_replaces_another_folder(tmp_path, monkeypatch, held):
+    monkeypatch.setattr("logging.basicConfig", lambda **_: None)
+    (tmp_path / held).write_text("mine")
+    assert script("regenerate_results.py", monkeypatch, "--results", str(tmp_path)) == 2
+    assert (tmp_path / held).read_text() == "mine"
