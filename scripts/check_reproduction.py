@@ -1,7 +1,8 @@
 """Reproduce every table at fewer replicates, and fail if cells that should agree do not.
 
 Each table is judged by itself, by the rule of `simbench reproduce`, so that a fault in a small one
-is not lost among the others. One that lacks its data fails too.
+is not lost among the others. One that lacks its data fails too. Every figure is drawn, from a few
+replicates, so that a fault in one does not wait for the end of a full run.
 """
 
 import argparse
@@ -11,7 +12,7 @@ import time
 import simbench
 from simbench.workflows.scenarios import select
 
-REPS = 200
+REPS, FIGURE_REPS = 200, 2
 # Tables whose cost calls for another count. None is the paper's own, at which Shu and Tan's
 # simulations must match to the last digit.
 OTHER_REPS = {
@@ -39,6 +40,12 @@ def passes(table: str, seed: int | None, jobs: int) -> bool:
     return found.passed
 
 
+def draw(figure: str) -> None:
+    print(f"{figure:18}", end="", flush=True)
+    drawn = simbench.reproduce(figure, reps=FIGURE_REPS, progress=False).figures[figure]
+    print(f"{len(drawn.axes)} panel(s) drawn")
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenario", nargs="?", default="all", help="a paper or a table")
@@ -46,7 +53,10 @@ def main() -> int:
     parser.add_argument("--jobs", type=int, default=-1, help="default: all cores")
     given = parser.parse_args()
     try:
-        tables = [str(one) for one in select(given.scenario) if one.is_table]
+        scenarios = select(given.scenario)
+        for figure in (str(one) for one in scenarios if one.figure):
+            draw(figure)
+        tables = [str(one) for one in scenarios if one.is_table]
         failed = [table for table in tables if not passes(table, given.seed, given.jobs)]
     except simbench.UsageError as error:
         print(f"error: {error}", file=sys.stderr)
