@@ -94,6 +94,8 @@ def _format_of(path: Path) -> Format:
         start = file.read(16)
     if not start:
         raise UsageError("the file is empty.")
+    if start.lstrip().lower().startswith((b"<!doctype", b"<html", b"<table", b"<?xml")):
+        raise UsageError("it holds HTML or XML. Open it in a spreadsheet, and save it as xlsx.")
     by_content = [form for form in FORMATS if start.startswith(form.signatures)]
     return [*by_content, *(form for form in FORMATS if suffix in form.suffixes), TEXT][0]
 

@@ -13,6 +13,7 @@ from simbench.core.errors import UsageError, unknown
 MOST_ROWS = 20_000_000
 MOST_COLUMNS = 50_000  # of a file, used or not
 MOST_BYTES = 8 * 2**30  # of a file, unpacked
+LONGEST_NAME = 200  # that a message quotes in full
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
 DECIMALS = {"point": ".", "comma": ","}
@@ -113,7 +114,7 @@ def positions(wanted: Sequence[str], header: Sequence[object]) -> dict[str, int]
         alike = places.get(folded(name), [])
         matches = [place for place in alike if names[place] == tidy(name)] or alike
         if not matches:
-            raise unknown("column", name, filter(None, names))
+            raise unknown("column", name, (known[:LONGEST_NAME] for known in names if known))
         if len(matches) > 1:
             raise UsageError(
                 f"the header is duplicated: columns {matches[0] + 1} and {matches[1] + 1} are "

@@ -14,16 +14,18 @@ from simbench.core.formula import MOST_LEVELS
 from simbench.data.numerals import CURRENCIES, Numerals, read_numerals
 from simbench.data.table import DECIMALS, Column, Reading, Table, folded, shown, tidy
 
-# In any letter case. The second group can be a category, so it counts only among numbers.
+# In any letter case. All but the first group can be categories, so they count only among numbers.
 MISSING_TEXT = ("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "\\n", ".")
+MAYBE_ZERO = ("none", "nil", "-", "\u2013", "\u2014")
 MISSING_NUMBER = (
     *MISSING_TEXT,
-    *("none", "nil", "missing", "unknown", "#null!", "-", "--", "\u2013", "\u2014", "?", ".."),
+    *MAYBE_ZERO,
+    *("missing", "unknown", "#null!", "--", "?", ".."),
     *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),  # Stata's
 )
 FEW_LEVELS = 12  # up to here, texts such as "10 mg" and "20-29" are taken for categories
 
-_SPREADSHEET_ERROR = re.compile(r"#[A-Z][A-Z0/_-]+[!?]|#{3,}")
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z][A-Z0/_-]+[!?]|#{3,}|Err:\d+")
 _GENOTYPE = re.compile(r"(([a-z])/?\2)+", re.IGNORECASE)
 _NUMBER_LIKE = re.compile(rf"[-+(<>~{CURRENCIES}]*\s*[.,]?\d")
 
@@ -45,7 +47,7 @@ class Variable:
 
     def as_categories(self, names: list[str], codes: Array) -> "Variable":
         """`codes` point into `names`, which may repeat; -1 is missing."""
-        levels = sorted(set(names))
+        levels = sorted(set(names), key=lambda name: (name.casefold(), name))
         places = {level: place for place, level in enumerate(levels)}
         values = np.array([*(places[name] for name in names), np.nan])[codes]
         return Variable(self.name, values, tuple(levels), {}, self.spelled_missing)
@@ -93,11 +95,14 @@ def _without(text: pa.Array, spellings: Collection[str], exactly: Collection[str
 
 def _as_numerals(column: Column, table: Table) -> Numerals | None:
     """None for a column of text. One that is mostly numbers is refused for its text."""
+    assert column.text is not None
     text = _without(column.text, MISSING_NUMBER)
     stored = 0 if column.numbers is None else np.count_nonzero(~np.isnan(column.numbers))
     numerals = read_numerals(text, among_numbers=bool(stored))
     words = np.asarray(pc.is_valid(text)) & ~numerals.readable
     if not words.any():
+        if text.null_count > column.text.null_count:
+            _note_zeros(column, table)
         return numerals
     count = numerals.readable.sum() + stored
     distinct = pc.unique(text).drop_null()[: 2 * MOST_LEVELS].to_pylist()
@@ -114,6 +119,17 @@ def _as_numerals(column: Column, table: Table) -> Numerals | None:
         f"missing value, list it in read.na=[...]; for categories, pass "
         f"categorical=[{column.name}]."
     )
+
+
+def _note_zeros(column: Column, table: Table) -> None:
+    """Accountants write a dash for 0, and a count of children may be "none"."""
+    assert column.text is not None
+    doubtful = np.asarray(pc.is_in(pc.ascii_lower(column.text), pa.array(MAYBE_ZERO)))
+    if doubtful.any():
+        table.notes.append(
+            f"In {column.name!r}, {shown(column.text[int(doubtful.argmax())].as_py())} is read as "
+            f"missing, in {count_rows(doubtful, table.rows)}. If it means zero, write 0."
+        )
 
 
 def _ambiguous(numerals: Numerals) -> Array:
@@ -166,6 +182,8 @@ def _numeric(column: Column, parsed: Array | None, table: Table, reading: Readin
         values = np.where(np.isnan(parsed), column.numbers, parsed)
     if reading.na:
         codes = read_numerals(pa.array(reading.na, pa.string())).point
+        with np.errstate(all="ignore"):  # in single precision, -99.9 is -99.90000153
+            codes = np.append(codes, codes[codes % 1 != 0].astype(np.float32))
         values = np.where(np.isin(values, codes), np.nan, values)
     if (infinite := np.isinf(values)).any():
         raise UsageError(

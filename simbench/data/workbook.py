@@ -1,10 +1,11 @@
 """Excel and OpenDocument workbooks."""
 
+import io
 import re
 import zipfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -21,12 +22,21 @@ MOST_SHEET_CELLS = 100_000_000  # from A1 to the last cell in use; each takes me
 _CELL = re.compile(rb'<(?:\w+:)?c ([^>]*?\br="([A-Z]+)(\d+)"[^>]*)(?<!/)>(.*?)</(?:\w+:)?c>', re.S)
 _VALUE = re.compile(rb"<(?:\w+:)?v>([^<]+)")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_ODS_ERROR = re.compile(  # a formula's cell that shows one, and how often it is repeated
+    rb'<table:table-cell(?=[^>]* table:formula=)(?=[^>]*( table:number-columns-repeated="\d+")|)'
+    rb"[^>]*(?<!/)>(?=\s*<text:p>(?:#[A-Z]|Err:\d))"
+)
 
 
 def read_workbook(path: Path, wanted: Sequence[str], reading: Reading) -> Table:
-    faults = _faulty_cells(path)
+    parts = _parts(path)
+    is_xlsx, is_ods = "xl/workbook.xml" in parts, "content.xml" in parts
+    faults = _faulty_cells(path) if is_xlsx else {}
     # From an open file, the format is told by the content and not by the name.
-    with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+    with (
+        _with_errors_as_text(path) if is_ods else path.open("rb") as file,
+        CalamineWorkbook.from_filelike(file) as book,
+    ):
         sheet, header = _choose_sheet(book, wanted, reading)
         rows: list[list[Any]] = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
     grid.require(header, reading)
@@ -38,6 +48,11 @@ def read_workbook(path: Path, wanted: Sequence[str], reading: Reading) -> Table:
     notes: list[str] = []
     data = [row for batch in grid.body(enumerate(rows, 1), header, reading, notes) for row in batch]
     columns = {name: _column(name, [row[at] for _, row in data]) for name, at in places.items()}
+    if not (is_xlsx or is_ods) and any(row[at] == "" for _, row in data for at in places.values()):
+        notes.append(
+            "In this format an error such as #DIV/0! reads as an empty cell, and so as missing. "
+            "To have errors refused, save the file as xlsx."
+        )
     numbers = np.array([number for number, _ in data], dtype=np.int64)
     return Table(columns, numbers, False, {"sheet": sheet, "header": str(header.number)}, notes)
 
@@ -80,14 +95,29 @@ def _column(name: str, cells: list[Any]) -> Column:
     return Column(name, numbers, text)
 
 
-def _faulty_cells(path: Path) -> dict[str, dict[tuple[int, int], str]]:
-    """An xlsx file's errors and formulas without a result, which calamine reads as empty cells."""
+def _parts(path: Path) -> list[str]:
+    """The files inside it. The old xls format is no archive, and has none."""
     if not zipfile.is_zipfile(path):
-        return {}
+        return []
     with zipfile.ZipFile(path) as archive:
         check_size(size=sum(part.file_size for part in archive.infolist()))
-        if "xl/workbook.xml" not in archive.namelist():
-            return {}
+        return archive.namelist()
+
+
+def _with_errors_as_text(path: Path) -> IO[bytes]:
+    """A copy of an ods file. Its errors are stored as nothing or as 0, and only shown as errors."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(path) as archive, zipfile.ZipFile(buffer, "w") as copy:
+        for part in ("mimetype", "META-INF/manifest.xml", "content.xml"):
+            text = rb'<table:table-cell office:value-type="string"\1>'
+            copy.writestr(part, _ODS_ERROR.sub(text, archive.read(part)))
+    buffer.seek(0)
+    return buffer
+
+
+def _faulty_cells(path: Path) -> dict[str, dict[tuple[int, int], str]]:
+    """An xlsx file's errors and formulas without a result, which calamine reads as empty cells."""
+    with zipfile.ZipFile(path) as archive:
         return {name: _scan(name, archive.read(part)) for name, part in _sheet_parts(archive)}
 
 

@@ -1,3 +1,6 @@
+import zipfile
+from pathlib import Path
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -148,3 +151,56 @@ def test_a_pickle_is_not_opened(tmp_path):
     FRAME.to_pickle(path := tmp_path / "data.pkl")
     with pytest.raises(UsageError, match="can run code"):
         read(path)
+
+
+@pytest.mark.parametrize(
+    "stored",
+    [
+        'office:value-type="float" office:value="0"',
+        'office:value-type="string" office:string-value=""',
+    ],
+)
+def test_an_error_in_an_ods_file_is_neither_zero_nor_missing(tmp_path, stored):
+    name = '<table:table-cell office:value-type="string" office:string-value="{}"/>'.format
+    one = '<table:table-cell table:formula="of:=1" office:value-type="float" office:value="1"/>'
+    error = f'<table:table-cell table:formula="of:=1/0" {stored} table:number-columns-repeated="2">'
+    error += "<text:p>#DIV/0!</text:p></table:table-cell>"
+    rows = [name("a") + name("y") + name("z"), one * 3, error + one, one * 3]
+    sheet = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    with zipfile.ZipFile(path := tmp_path / "book.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        book.writestr("content.xml", f'<table:table table:name="data">{sheet}</table:table>')
+    assert list(read_study(path, outcome="z", treatment=None, covariates=[]).sample.y) == [1] * 3
+    with pytest.raises(UsageError, match=r"'y' .* row 3: '#DIV/0!'"):
+        read_study(path, outcome="y", treatment=None, covariates=[])
+
+
+def test_an_xls_file_warns_that_its_empty_cells_may_be_errors(caplog):
+    path = Path(__file__).parent / "error.xls"  # y: 1, #DIV/0!, 2
+    study = read_study(path, outcome="y", treatment=None, covariates=["x"])
+    assert list(study.sample.t) == [1, 0, 1] and "#DIV/0!" in caplog.text
+
+
+def test_a_missing_code_is_found_in_single_precision(tmp_path):
+    frame = FRAME.assign(age=FRAME.age.astype("float32").mask(FRAME.index == 4, -99.9))
+    frame.astype({"age": "float32"}).to_stata(path := tmp_path / "data.dta")
+    assert read(path, read={"na": [-99.9]}, missing="drop").dropped == 1
+
+
+def test_a_dash_among_numbers_is_not_silently_missing(tmp_path, caplog):
+    FRAME.assign(y=["-", *FRAME.y[1:]]).to_csv(path := tmp_path / "data.csv")
+    read(path, treatment=None, treated=None)
+    assert "'-' is read as missing, in row 2" in caplog.text
+
+
+def test_the_first_level_is_the_alphabetical_one_in_any_letter_case():
+    assert read(FRAME.replace("white", "White")).levels["race"] == ("asian", "black", "White")
+
+
+@pytest.mark.parametrize("start", ["", "exported today "])
+def test_a_web_page_named_xls_gets_a_short_refusal(tmp_path, start):
+    (path := tmp_path / "data.xls").write_text(start + FRAME.to_html())
+    with pytest.raises(UsageError, match="unknown column" if start else "HTML") as refusal:
+        read(path)
+    assert len(str(refusal.value)) < 1000
