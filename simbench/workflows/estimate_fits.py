@@ -80,7 +80,15 @@ def add_bootstrap(rows: list[Row], request: Request, study: Study, **run_options
 
 
 def _check_formulas(request: Request, study: Study) -> None:
+    firsts = {f"{name}[{it[0]}]": (name, it[1:]) for name, it in study.levels.items() if it[1:]}
     for formula in request.formulas:
+        for first in firsts.keys() & formula.variables:
+            name, others = firsts[first]
+            rest = " - ".join(f"`{name}[{level}]`" for level in others)
+            raise UsageError(
+                f"{first!r} is the first level of {name!r}, which has no indicator of its own. "
+                f"Write I(1 - {rest})."
+            )
         try:
             formula.columns(study.sample)
         except NotFinite as error:

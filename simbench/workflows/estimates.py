@@ -46,7 +46,7 @@ class Estimates:
         self.propensity = pd.Series(weighting.propensity, study.rows) if weighting else None
         self._weighting, self._outcome, self._settings = weighting, study.outcome, request.settings
         self._preamble = [*study.description(), *_model_lines(request, weighting is not None)]
-        self._notes = list(_lacking_errors(self.estimates)) if self._settings["se"] is True else []
+        self._notes = list(_error_notes(self.estimates, request))
 
     @cached_property
     def figures(self) -> dict[str, "Figure"]:
@@ -95,7 +95,12 @@ def _model_lines(request: Request, weighted: bool) -> Iterator[str]:
             yield f"{name.title()} model ({learner}): {terms or 1}"
 
 
-def _lacking_errors(estimates: pd.DataFrame) -> Iterator[str]:
+def _error_notes(estimates: pd.DataFrame, request: Request) -> Iterator[str]:
+    """Whose standard errors are not what the tables' titles say."""
+    pinned = {task.target.estimator.name: task.target.estimator.pinned for task in request.tasks}
+    for name, pins in pinned.items():
+        if own := [f"{key}={str(pins[key]).lower()}" for key in ("se", "draws") if key in pins]:
+            yield f"{name} has its own setting: {', '.join(own)}."
     lacking = estimates["estimator"][estimates["ci_low"].isna() & (estimates["error"] == "")]
-    if len(lacking):
+    if len(lacking) and request.settings["se"] is True:
         yield f"No standard error from {', '.join(lacking.unique())}: se=bootstrap gives one."

@@ -244,3 +244,16 @@ def test_the_command_reads_prints_and_writes(tmp_path, capsys):
 
     assert main(["estimate", f"data={file}", *ARGUMENTS, f"out={tmp_path}"]) == 2
     assert "not simbench's" in capsys.readouterr().err
+
+
+def test_the_first_level_has_no_indicator_and_the_refusal_says_what_to_write():
+    with pytest.raises(UsageError, match="first level") as refusal:
+        estimate(ps_model="`race[asian]`")
+    found = estimate(ps_model=str(refusal.value).partition("Write ")[2].rstrip("."))
+    assert values(found)["aipw"] == pytest.approx(aipw(FRAME, ps="I(race == 'asian')"))
+
+
+def test_a_variant_with_its_own_standard_error_does_not_pass_for_bootstrapped():
+    variants = {"sandwich": {"base": "or", "se": True}}
+    found = estimate(estimators=["or", "sandwich"], variants=variants, se="bootstrap", draws=5)
+    assert "sandwich has its own setting: se=true" in repr(found)
