@@ -1,6 +1,6 @@
 """Summaries of a table of replicates that was made elsewhere."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from numbers import Real
 from statistics import NormalDist
 from typing import Any
@@ -40,6 +40,7 @@ def summarize(
         raise UsageError(f"null must be a finite number, not {null!r}.")
     _check_columns(frame)
     keys = _keys(frame, by)
+    frame = _groupable(frame, [*keys, "replicate"])
     _check_replicates(frame, keys)
     return summarize_cells(_cells(frame, keys, level), null=null)
 
@@ -77,6 +78,16 @@ def _keys(frame: pd.DataFrame, by: str | Sequence[str] | None) -> list[str]:
         if name in ("replicate", "estimate"):
             raise UsageError(f"by={name!r} would leave each replicate in a cell of its own.")
     return list(dict.fromkeys([*names, "estimator"]))
+
+
+def _groupable(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """pandas cannot group by a list, or by a column whose name the index has too."""
+
+    def hashable(value: Any) -> Any:
+        return value if isinstance(value, Hashable) else str(value)
+
+    plain = {name: frame[name].map(hashable) for name in keys if frame[name].dtype == object}
+    return frame.assign(**plain).rename_axis(index=[None] * frame.index.nlevels)
 
 
 def _check_replicates(frame: pd.DataFrame, keys: list[str]) -> None:

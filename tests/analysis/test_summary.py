@@ -105,3 +105,10 @@ def test_summarize_uses_the_level_unless_a_row_has_its_own_interval(frame):
 def test_summarize_names_what_is_wrong(frame, change, options, message):
     with pytest.raises(simbench.UsageError, match=message):
         simbench.summarize(change(frame), **options)
+
+
+def test_a_key_may_hold_lists_and_be_the_index_too():
+    frame = pd.DataFrame({"estimator": "a", "replicate": [0, 1] * 2, "estimate": [1, 2, 3, 5]})
+    frame = frame.assign(truth=0, beta=[[1, 2], [1, 2], [3], [3]])
+    summary = simbench.summarize(frame.set_index("estimator", drop=False), by="beta")
+    assert list(summary.query("metric == 'bias'")["value"]) == [1.5, 4]
