@@ -161,5 +161,6 @@ def _mark_metric(axes: Axes, metric: str, values: Any, level: float | None) -> N
         axes.yaxis.get_major_locator().set_params(numticks=7)  # type: ignore[call-arg]
     else:
         return
+    axes.autoscale(axis="y")  # the margins were those of the linear scale
     axes.yaxis.set_major_formatter(PLAIN)
     axes.yaxis.set_minor_formatter(NullFormatter())

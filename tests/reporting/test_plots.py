@@ -110,3 +110,11 @@ def test_a_pdf_embeds_no_type_3_font():
 
 def test_a_selection_runs_from_the_first_to_the_last():
     assert [evenly(range(9), most) for most in (0, 1, 3)] == [[], [0], [0, 4, 8]]
+
+
+def test_a_trend_on_a_logarithmic_scale_leaves_room_for_its_highest_point():
+    errors = {"a": 0.01, "b": 0.02, "wild": 30}
+    cells = [cell([2 + e] * 3, name=k, keys={"n": n}) for n in (1, 2) for k, e in errors.items()]
+    bias = draw("trend", cells).axes[0]
+    assert bias.get_yscale() == "symlog"
+    assert (bias.transData - bias.transAxes).transform((1, 30))[1] < 0.97
