@@ -116,5 +116,4 @@ def test_a_trend_on_a_logarithmic_scale_leaves_room_for_its_highest_point():
     errors = {"a": 0.01, "b": 0.02, "wild": 30}
     cells = [cell([2 + e] * 3, name=k, keys={"n": n}) for n in (1, 2) for k, e in errors.items()]
     bias = draw("trend", cells).axes[0]
-    assert bias.get_yscale() == "symlog"
-    assert (bias.transData - bias.transAxes).transform((1, 30))[1] < 0.97
+    assert bias.get_yscale() == "symlog" and bias.get_ylim()[1] > 40
