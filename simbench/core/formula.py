@@ -50,7 +50,7 @@ class Formula:
             matrix = sample.x
         else:
             matrix = locked(self._transposed(sample, latent)).T
-        if not np.isfinite(matrix).all():
+        if np.count_nonzero(np.isfinite(matrix)) < matrix.size:
             row, column = np.argwhere(~np.isfinite(matrix))[0]
             term = self.names(sample, latent)[column]
             raise NotFinite(term, matrix[row, column], original_rows(sample)[row])

@@ -13,7 +13,7 @@ class Generator(np.random.Generator):
         """
         one_trial = type(n) is int and n == 1 and size is None
         vector = type(p) is np.ndarray and p.dtype == np.float64 and p.ndim == 1 and len(p) > 0
-        if not (one_trial and vector and p.min() > 0.0 and p.max() <= 1.0):
+        if not (one_trial and vector and p[p.argmin()] > 0.0 and p[p.argmax()] <= 1.0):
             return super().binomial(n, p, size)
         likely = p > 0.5
         return ((self.random(len(p)) > np.maximum(p, 1.0 - p)) != likely).astype(np.int64)

@@ -17,9 +17,11 @@ SMALLEST_PIVOT = 1e-12
 
 def frozen(values: ArrayLike) -> Array:
     """The one array type that kernels are compiled for: float, contiguous and read-only."""
-    view = np.ascontiguousarray(values, np.float64).view()
-    view.setflags(write=False)
-    return view
+    array = np.ascontiguousarray(values, np.float64)
+    if array.flags.writeable:
+        array = array.view()
+        array.setflags(False)
+    return array
 
 
 @kernel
