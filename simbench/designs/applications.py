@@ -84,7 +84,7 @@ def _with_cps() -> Data:
 def _with_psid() -> Data:
     import pandas as pd
 
-    frame, scores = _nsw_frame("psid1"), {}
+    frame, scores = _nsw_frame("psid1"), dict[str, Array]()
     for name, columns in NSW_MODELS.items():
         kept = principal_components(frame[list(columns)].to_numpy(), SMALLEST_COMPONENT)
         scores |= dict(zip(PSID_MODELS[name], kept.T, strict=True))
