@@ -11,7 +11,7 @@ Rows: TypeAlias = Array | slice
 
 def locked(array: Array) -> Array:
     """Make an array that nobody else holds read-only, without a copy."""
-    array.setflags(False)
+    array.setflags(write=False)
     return array.view()  # unlike its owner, a view cannot be made writable again
 
 

@@ -6,6 +6,7 @@ parameters); annotate one with `Literal[...]` to have its value checked before a
 
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar, overload
 
 from simbench.core.components import (
@@ -174,9 +175,9 @@ def _registering(kind: type[Component], name: str | None, **declared: Any) -> Ca
     def register(function: F) -> F:
         if not inspect.isfunction(function):
             raise UsageError(f"a {kind.kind} must be a function, not {function!r}.")
-        component = kind(
-            name=name or function.__name__, function=function, stamp=stamp(function), **declared
-        )
+        component = kind(name=name or function.__name__, function=function, **declared)
+        if not component.built_in:  # ours are hashed by their modules, and only when they run
+            component = replace(component, stamp=stamp(function))
         _check_signature(component)
         registry_of(component).add(component, built_in=component.built_in)
         setattr(function, ATTRIBUTE, component)

@@ -20,7 +20,7 @@ def frozen(values: ArrayLike) -> Array:
     array = np.ascontiguousarray(values, np.float64)
     if array.flags.writeable:
         array = array.view()
-        array.setflags(False)
+        array.setflags(write=False)
     return array
 
 
