@@ -18,3 +18,12 @@ def locked(array: Array) -> Array:
 def locked_copy(values: ArrayLike) -> Array:
     """A read-only float copy, stored column by column as the kernels read it."""
     return locked(np.array(values, dtype=np.float64, order="F"))
+
+
+def read_only(value: Any) -> Any:
+    """The value with read-only views for its arrays, also in plain dicts, lists and tuples."""
+    if isinstance(value, np.ndarray):
+        return locked(value.view())
+    if type(value) is dict:
+        return {key: read_only(part) for key, part in value.items()}
+    return type(value)(map(read_only, value)) if type(value) in (list, tuple) else value

@@ -177,7 +177,8 @@ def _registering(kind: type[Component], name: str | None, **declared: Any) -> Ca
             raise UsageError(f"a {kind.kind} must be a function, not {function!r}.")
         component = kind(name=name or function.__name__, function=function, **declared)
         if not component.built_in:  # ours are hashed by their modules, and only when they run
-            component = replace(component, stamp=stamp(function))
+            functions = filter(None, [function, declared.get("setup")])
+            component = replace(component, stamp="".join(map(stamp, functions)))
         _check_signature(component)
         registry_of(component).add(component, built_in=component.built_in)
         setattr(function, ATTRIBUTE, component)

@@ -25,6 +25,9 @@ class Fit:
         """The same model, fitted on these rows (numbers or a mask) and predicted for all."""
         return self._refit(rows)
 
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self  # it is read-only, and `_refit` leads to the whole replicate
+
 
 class Propensity(Fit):
     """The fitted probability that `t` is 1, for every row."""
@@ -118,11 +121,11 @@ class _OneArm(Outcome):
     def __init__(self, both: Outcome, treated: bool) -> None:
         hidden = EstimationError("an estimator of a mean has only outcome.treated")
         super().__init__(both._arms[treated], hidden)
-        self.both, self.name = both, "treated" if treated else "control"
+        self._both, self._name = both, "treated" if treated else "control"
         self.parametric, self.info = both.parametric, both.info
 
     def correction(self, treated: Array | None = None, control: Array | None = None) -> Array:
-        return self.both.correction(**{self.name: treated})
+        return self._both.correction(**{self._name: treated})
 
 
 def arm_rows(sample: Sample, treated: bool, train: Rows = slice(None)) -> Array:

@@ -48,6 +48,6 @@ def _attempt(target: Target, values: Values) -> list[tuple[str, float]]:
         rows = target.rows(values)
     except UsageError:
         raise
-    except Exception:  # counted by its absence
+    except (Exception, SystemExit):  # counted by its absence
         return []
     return [(parameter, row.value) for parameter, row in rows.items() if math.isfinite(row.value)]

@@ -26,6 +26,15 @@ def own_copy(shared: Node, values: Values) -> Any:
     return locked(sample.copy()) if isinstance(sample, np.ndarray) else deepcopy(sample)
 
 
+def own_piece(shared: Node, values: Values) -> Any:
+    """A shared piece likewise: it may be a dict of arrays, a data frame or a fitted model."""
+    piece = values[shared]
+    try:
+        return own_copy(shared, values)
+    except Exception:  # it holds something that has no copy, such as a connection
+        return piece
+
+
 def one_arm(treated: bool, sample: Any) -> Any:
     return arm_of(sample, treated=treated) if isinstance(sample, Sample) else sample
 

@@ -50,6 +50,7 @@ class _Grid:
         self._populations: dict[str, Population] = {}
         self._sources: dict[tuple[Population, int], Source] = {}
         self._code: dict[Component, str] = {}
+        self._named: dict[str, str] = {}  # fits are shared by name, so a name has one code
         self._probed: set[tuple[Source, str]] = set()
 
     def add(self, number: int, cell: Cell) -> None:
@@ -109,7 +110,10 @@ class _Grid:
             if ROLES[role].model in wiring.used:
                 self._probe(source, role, wiring.settings[ROLES[role].model])
         components = [source.design, *wiring.components]
-        self._code |= {one: code_hash(one) for one in components if one not in self._code}
+        for component in (one for one in components if one not in self._code):
+            code = self._code[component] = code_hash(component)
+            if self._named.setdefault(str(component), code) != code:
+                raise UsageError(f"two {component.kind}s are named {component.name!r}. Rename one.")
         return {
             "source": source,
             "target": target,

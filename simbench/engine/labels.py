@@ -18,6 +18,7 @@ TAKEN = (  # by other columns of the tables
     *(*STANDARD, "estimator", "parameter", "replicate", "estimate", "se", "ci_low", "ci_high"),
     *("truth", "error", "warning", "metric", "value", "mcse", "reps", "failed", "attempted"),
     *("heavy_tail", "oracle", "warnings", "truth_varies"),
+    *("estimand", "level", "ps_learner", "or_learner"),  # plots and reports read these as settings
 )
 LONGEST_LABEL = 60
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from simbench.core.components import Component, Design
-from simbench.core.fingerprint import digest, fingerprint, source_file, stamp
+from simbench.core.fingerprint import digest, fingerprint, source_file
 from simbench.core.sources import module_digest
 from simbench.engine.source import Source
 from simbench.engine.target import Target
@@ -54,6 +54,4 @@ def code_hash(component: Component) -> str:
         parts = [module_digest(function.__module__, "simbench") for function in functions]
     else:
         parts = [fingerprint(function) for function in functions if not source_file(function)]
-        files = [source_file(function) for function in functions]
-        parts += [stamp(f) for f, file in zip(functions, files, strict=True) if file != files[0]]
     return digest(fingerprint([component.stamp, parts]))

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from simbench.core.arrays import read_only
 from simbench.core.components import Design
 from simbench.core.errors import UsageError, reason
 from simbench.core.fingerprint import file_digest, fingerprint
@@ -106,8 +107,16 @@ class Drawer:
             return self.design.paper_streams(self.n, replicates)
         return map(self.streams.generator, replicates)
 
+    @cached_property
+    def _locked(self) -> Mapping[str, Any]:
+        """A draw that shuffled its set-up in place would change the draws after it."""
+        return self.arguments if self.design.built_in else read_only(self.arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:  # without `_locked`: a pickle may unlock arrays
+        return Drawer, (self.design, self.arguments, self.n, self.seed, self.streams)
+
     def draw(self, rng: Any) -> Draw:
-        draw = self.design.function(rng, self.n, **self.arguments)
+        draw = self.design.function(rng, self.n, **self._locked)
         if not isinstance(draw, Draw):
             raise UsageError(
                 f"{self.design.location}: {self.design} must return "

@@ -46,7 +46,8 @@ def tasks_for(lacking: Iterable[tuple[Series, str, list[range]]]) -> list[Task]:
     """From each series, its folder and the replicates that it lacks."""
     by_source: defaultdict[Any, dict[str, tuple[Series, list[range]]]] = defaultdict(dict)
     for series, folder, gaps in lacking:
-        by_source[series.source][folder] = series, gaps
+        # Two names for one model share a folder, and may ask for different replicates.
+        by_source[series.source].setdefault(folder, (series, []))[1].extend(gaps)
     return [task for of_source in by_source.values() for task in _of_one_source(of_source)]
 
 

@@ -96,7 +96,12 @@ class Wiring:
                 return self._fit(self._learner(name), view, handed)
         reader = self._path[-1] if self._path else None
         piece = _named(name, reader)
-        if not isinstance(piece, Learner) or isinstance(reader, Learner):
+        if not isinstance(piece, Learner):
+            node = self._component(piece, view, handed)
+            if reader is None or reader.built_in:
+                return node
+            return Node(node.key, partial(given.own_piece, node), (node,), lazy=True)
+        if isinstance(reader, Learner):
             return self._component(piece, view, handed)
         is_model = piece.role == "outcome" or view is View.TREATED
         return self._fit(piece, view, handed) if is_model else self._component(piece, view, handed)

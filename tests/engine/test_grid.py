@@ -101,3 +101,29 @@ def test_a_mistake_is_refused_before_anything_is_written(options, message, tmp_p
     with pytest.raises(UsageError, match=message):
         causal(**options, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_two_learners_of_one_name_are_refused(own_names):
+    def pinned(name, value):
+        @simbench.learner(role="propensity")
+        def constant(sample):
+            return [value] * len(sample)
+
+        return simbench.variant("ipw", name=name, ps_learner=constant)
+
+    with pytest.raises(UsageError, match="two learners are named 'constant'"):
+        simbench.run("kang_schafer", estimators=[pinned("a", 0.2), pinned("b", 0.8)], reps=1)
+
+
+def test_two_names_for_one_model_each_get_their_replicates():
+    cells = [{"ps_model": "z", "reps": 4}, {"ps_model": "z1 + z2 + z3 + z4", "reps": 2}]
+    results = simbench.run("kang_schafer", estimators="ipw", estimand="mean", n=50, cells=cells)
+    assert results.replicates.replicate.tolist() == [0, 1, 2, 3, 0, 1]
+
+
+def test_a_parameter_is_not_taken_for_the_level_of_the_intervals(own_names):
+    @simbench.design
+    def levelled(rng, n, *, level=1):
+        return simbench.Draw(level + rng.random(n), {"centre": level})
+
+    assert "design.level" in toy_run(design=levelled, params={"level": [1, 2]}).summary

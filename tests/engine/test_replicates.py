@@ -1,6 +1,7 @@
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 from scipy import stats
@@ -160,3 +161,38 @@ def test_a_wrong_return_type_names_its_file_and_line(answer, expected):
 
     with pytest.raises(UsageError, match=rf"test_replicates.py, line \d+: .*{expected}"):
         toy_run(estimators=confused)
+
+
+@pytest.mark.parametrize("holder", [lambda w: {0: w}, lambda w: (w,), lambda w: pd.DataFrame(w)])
+def test_an_estimator_cannot_change_a_shared_piece(holder, own_names):
+    @simbench.shared
+    def held(sample):
+        return holder(np.ones(3))
+
+    @simbench.estimator(estimands=["centre"])
+    def rescales(held):
+        weights = held if isinstance(held, pd.DataFrame) else held[0]
+        weights *= 2
+        return held[0].sum()
+
+    @simbench.estimator(estimands=["centre"])
+    def reads(held):
+        return held[0].sum()
+
+    results = toy_run(estimators=[rescales, reads], reps=2)
+    assert results.replicates.estimate.tolist() == [6, 6, 3, 3]
+
+
+def test_a_draw_cannot_change_the_setup_of_the_next(own_names):
+    @simbench.design(setup=lambda: {"values": np.arange(9.0)}, estimands=["centre"])
+    def shuffles(rng, n, setup):
+        rng.shuffle(setup["values"])
+        return simbench.Draw(setup["values"][:n])
+
+    assert toy_run(design=shuffles).replicates.error.str.contains("read-only").all()
+
+
+def test_a_failed_bootstrap_draw_is_counted_even_if_it_exits():
+    options = {"toy_faulty": {"fault": "exit"}}
+    rows = toy_run(estimators="toy_faulty", options=options, se="bootstrap", draws=9).replicates
+    assert rows["info.bootstrap_failed"].max() > 0

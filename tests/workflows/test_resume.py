@@ -1,8 +1,10 @@
 """Resuming, extending, sharding and replaying all give the rows of one straight run."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
+from scipy.stats import norm
 
 import simbench
 from simbench import UsageError
@@ -122,3 +124,52 @@ def test_replay_gives_the_stored_row_or_raises_its_error_and_saves_the_sample(tm
             simbench.replay(out, replicate=0, **options)
     with pytest.raises(UsageError, match="from 0 to 29"):
         simbench.replay(out, replicate=30)
+
+
+@pytest.mark.parametrize("module", ["__main__", None, __name__])
+@pytest.mark.parametrize(
+    "helper",
+    [
+        "f = lambda: K",
+        "@functools.cache\ndef f(): return K",
+        "f = functools.partial(lambda a: K, 0)",
+        "g = np.vectorize(lambda a: K)\ndef f(): return g(0)",
+        "box = types.SimpleNamespace(g=lambda: K)\ndef f(): return box.g()",
+        "class A:\n @staticmethod\n def g(): return K\ndef f(): return A.g()",
+        "class A:\n @property\n def g(self): return K\ndef f(): return A().g",
+        "class A:\n def g(self): return K\nclass B(A): pass\nf = B().g",
+    ],
+)
+def test_a_changed_helper_in_a_notebook_is_seen(helper, module, tmp_path, own_names):
+    def estimate(value):
+        namespace = {"__name__": module, "__file__": __file__} if module else {}
+        exec(
+            f"import functools, types, simbench, numpy as np\n{helper.replace('K', value)}\n"
+            "@simbench.estimator(estimands=['centre'])\ndef edited(sample): return f()",
+            namespace,
+        )
+        return toy_run(estimators="edited", reps=1, out=tmp_path).replicates.estimate[0]
+
+    assert [estimate(value) for value in "121"] == [1, 2, 1]
+    assert stored_rows(tmp_path) == 2
+
+
+def test_a_name_defined_twice_in_one_file_is_two_codes(tmp_path, own_names):
+    @simbench.estimator(estimands=["centre"], name="twice")
+    def first(sample):
+        return 1.0
+
+    @simbench.estimator(estimands=["centre"], name="twice")
+    def second(sample):
+        return 2.0
+
+    toy_run(estimators=first, out=tmp_path)
+    assert set(toy_run(estimators=second, out=tmp_path).replicates.estimate) == {2.0}
+
+
+def test_what_a_function_does_not_read_is_no_change(tmp_path):
+    for value in (1, 2):
+        np.random.seed(value)  # noqa: NPY002 (a scipy distribution holds this state)
+        estimator = defined_at_a_prompt("return sample.sum() + law.mean()", sum=value, law=norm())
+        toy_run(estimators=estimator, out=tmp_path)
+    assert stored_rows(tmp_path) == 30
