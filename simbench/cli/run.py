@@ -62,9 +62,10 @@ def main(arguments: list[str]) -> int:
     from simbench.config.launchers import launch, launcher_in
     from simbench.config.sweeps import read_study
     from simbench.store.folder import as_folder
+    from simbench.workflows.plugins import load_plugins
     from simbench.workflows.run import DEFAULTS, conduct
 
-    options, hydra = read_study(arguments, DEFAULTS)
+    options, hydra = read_study(arguments, DEFAULTS, load_plugins)
     if options["out"] is None:
         options["out"] = default_out("run")
     launcher = None

@@ -16,6 +16,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from simbench.core.errors import UsageError, unknown
 from simbench.core.sources import shipped
+from simbench.engine.settings import checked
 
 VERSION_BASE = "1.3"
 USERS_STUDY = "users_study"
@@ -75,20 +76,30 @@ def _text(content: bytes) -> str:
 
 def _with_defaults(content: dict[str, Any]) -> dict[str, Any]:
     """Our config always lies beneath. `design` is a group whose options are the designs."""
-    defaults = ["config"]
-    for entry in content.get("defaults") or ["_self_"]:
+    defaults, entries = ["config"], content.get("defaults") or ["_self_"]
+    if not isinstance(entries, list) or not all(map(_is_default, entries)):
+        raise UsageError("defaults must be a list such as [{study: standard_job}, _self_].")
+    for entry in entries:
         group, choice = next(iter(entry.items())) if isinstance(entry, dict) else ("", entry)
         if group.split()[-1:] in (["design"], ["/design"]):
-            content = {**content, "design": {"name": choice, **content.get("design", {})}}
+            own = content.get("design") or {}
+            own = own if isinstance(own, dict) else {"name": own}
+            content = {**content, "design": {"name": choice, **own}}
         elif choice not in ("config", "/config"):
             defaults.append({"override study": choice} if group == "study" else entry)  # type: ignore[arg-type]
     defaults.sort(key=lambda entry: "override " in str(entry))
     return content | {"defaults": defaults}
 
 
+def _is_default(entry: Any) -> bool:
+    names = list(entry) if isinstance(entry, dict) else [entry]
+    return len(names) == 1 and isinstance(names[0], str)
+
+
 def _by_design(config: dict[str, Any]) -> dict[str, Any]:
     """`design: {name: kang_schafer, effect: 2}` is a design and its `params`."""
     if isinstance(design := config.get("design"), dict):
         name = design.pop("name", None)
-        config |= {"design": name, "params": {**(config.get("params") or {}), **design}}
+        params = checked("params", config.get("params") or {})
+        config |= {"design": name, "params": {**params, **design}}
     return config

@@ -4,11 +4,12 @@ import inspect
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-from simbench.config.words import LISTS_OF_TEXT, Override, parse, rejoined
+from simbench.config.words import Override, parse, rejoined
 from simbench.core.errors import UsageError, unknown
 from simbench.engine.cells import DICTS, KEYS, merged
 
 ALL_CORES = -1
+NAMES_A_FILE = ("design.data=", "params.data=")
 SYNONYMS = {"estimator": "estimators", "plugin": "plugins"}
 
 
@@ -43,6 +44,7 @@ def read_words(
 ) -> tuple[list[str], list[Override]]:
     """The words without `=`, and the others."""
     bare, overrides = [], []
+    of_file = any(word.lstrip("+").startswith(NAMES_A_FILE) for word in arguments)
     for word in rejoined(arguments):
         if word.startswith("-"):
             raise stray(word)
@@ -52,7 +54,7 @@ def read_words(
         key, _, text = word.lstrip("+").partition("=")
         key = SYNONYMS[key] if SYNONYMS.get(key) in known and key not in known else key
         check_key(key, known)
-        overrides.append(parse(f"{key}={text}"))
+        overrides.append(parse(f"{key}={text}", of_file=of_file))
     return bare, overrides
 
 
@@ -65,11 +67,7 @@ def check_key(key: str, known: Collection[str]) -> None:
 
 
 def as_one(override: Override) -> Any:
-    key, values = override
-    if len(values) > 1:
-        return values
-    is_name = isinstance(values[0], str) and key.rpartition(".")[2] in LISTS_OF_TEXT
-    return values if is_name else values[0]
+    return override.values if override.is_list or len(override.values) > 1 else override.values[0]
 
 
 def applied(options: Mapping[str, Any], dotted: str, value: Any) -> dict[str, Any]:

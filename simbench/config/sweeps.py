@@ -1,6 +1,7 @@
 """The command line of `run`: Hydra's flags, a study file, and sweeps as the cells of one study."""
 
-from collections.abc import Collection, Mapping, Sequence
+import logging
+from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -8,13 +9,14 @@ from typing import Any, NamedTuple
 
 from simbench.config.files import composed
 from simbench.config.overrides import applied, as_one, check_key, read_words, stray
-from simbench.config.words import MOST_VALUES, Override
+from simbench.config.words import MOST_VALUES, Override, rejoined
 from simbench.core.errors import UsageError
-from simbench.engine.cells import KEYS, overridden
+from simbench.engine.cells import KEYS, changes_of, overridden
 
 MULTIRUN = ("-m", "--multirun", "hydra.mode=MULTIRUN")
 NAME_FLAGS = ("--config-name", "-cn")
 FOLDER_FLAGS = ("--config-dir", "-cd", "--config-path", "-cp")
+GLOB = "=glob("
 SUFFIXES = (".yaml", ".yml")
 
 
@@ -23,11 +25,16 @@ class Request(NamedTuple):
     hydra: list[str]  # overrides of Hydra's own, for a launcher
 
 
-def read_study(arguments: Sequence[str], known: Collection[str]) -> Request:
+def read_study(
+    arguments: Sequence[str],
+    known: Collection[str],
+    load_plugins: Callable[[Any], object] = lambda files: None,
+) -> Request:
     words, name, folders = _without_flags(arguments)
     hydra = [word for word in words if word.lstrip("+").startswith(("hydra/", "hydra."))]
     words = [word for word in words if word not in hydra]
-    bare, overrides = read_words(words, [*known, "study", "config"])
+    words = rejoined(words)
+    bare, overrides = read_words([w for w in words if GLOB not in w], [*known, "study", "config"])
     own = {o.key: as_one(o) for o in overrides if o.key in ("study", "config")}
     overrides = [override for override in overrides if override.key not in own]
     file = _study_file([*bare, *filter(None, [own.get("config")])], name, folders)
@@ -42,13 +49,34 @@ def read_study(arguments: Sequence[str], known: Collection[str]) -> Request:
     if file:
         options = _paths_beside(file, options)
 
+    if any(GLOB in word for word in words):  # it picks from the plugins' names too
+        given = [as_one(override) for override in overrides if override.key == "plugins"]
+        load_plugins([options["plugins"], *given][-1])
+        overrides = [o for o in read_words(words, [*known, *own])[1] if o.key not in own]
+
     multirun = any(flag in arguments for flag in MULTIRUN)
     sweeps = [o for o in overrides if multirun and len(o.values) > 1 and not _is_one_list(o)]
     for override in (override for override in overrides if override not in sweeps):
         options = applied(options, override.key, as_one(override))
+    cells = [overridden({}, cell) for cell in changes_of(options["cells"])]
+    _warn_of_overruled([one.key for one in overrides if one not in sweeps], cells)
     if sweeps:
-        options["cells"] = _cells(sweeps, options["cells"] or [{}])
+        options["cells"] = _cells(sweeps, cells)
     return Request(options, hydra)
+
+
+def _warn_of_overruled(keys: Sequence[str], cells: Sequence[Mapping[str, Any]]) -> None:
+    for key in keys:
+        if own := sum(_sets(cell, key.replace("design.", "params.", 1)) for cell in cells):
+            logging.getLogger("simbench").warning(
+                "%s= has no effect on %d of %d cells, which set their own.", key, own, len(cells)
+            )
+
+
+def _sets(settings: Any, dotted: str) -> bool:
+    key, _, rest = dotted.partition(".")
+    has_key = isinstance(settings, Mapping) and key in settings
+    return has_key and (not rest or _sets(settings[key], rest))
 
 
 def _is_one_list(override: Override) -> bool:
@@ -65,7 +93,7 @@ def _cells(sweeps: Sequence[Override], cells: Sequence[Mapping[str, Any]]) -> li
         raise UsageError(f"this sweep has {count:,} cells, past the limit of {MOST_VALUES:,}.")
     keys = [sweep.key for sweep in sweeps]
     return [
-        overridden(overridden({}, cell), dict(zip(keys, values, strict=True)))
+        overridden(cell, dict(zip(keys, values, strict=True)))
         for values in product(*(sweep.values for sweep in sweeps))
         for cell in cells
     ]

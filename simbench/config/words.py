@@ -34,6 +34,7 @@ GLOBBED: dict[str, Mapping[str, Any]] = {
 class Override(NamedTuple):
     key: str
     values: list[Any]  # several where commas, range() or glob() sweep it
+    is_list: bool = False  # even of one value
 
 
 def rejoined(arguments: Sequence[str]) -> list[str]:
@@ -49,10 +50,11 @@ def rejoined(arguments: Sequence[str]) -> list[str]:
     return words
 
 
-def parse(word: str) -> Override:
+def parse(word: str, *, of_file: bool = False) -> Override:
+    """`of_file`: the design reads a data file, so a parameter such as `outcome` names a column."""
     key, _, text = word.partition("=")
     key = key.lstrip("+")
-    last = key.rpartition(".")[2] if not key.startswith("options.") else ""
+    last = _kind_of(key, of_file)
     if text == "null":
         return Override(key, [None])
     if last in TEXT:
@@ -60,7 +62,8 @@ def parse(word: str) -> Override:
     if not text.strip():
         raise UsageError(f"{key}= has no value.")
     if last in (*LISTS_OF_TEXT, *FORMULAS) and not text.startswith("glob("):
-        return Override(key, [_texts(part, word) for part in _split(text, word)])
+        values = [_texts(part, word) for part in _split(text, word)]
+        return Override(key, values, last in LISTS_OF_TEXT and isinstance(values[0], str))
     try:
         override = _parser().parse_override(f"key={text}")
     except HydraException as error:
@@ -80,7 +83,15 @@ def parse(word: str) -> Override:
     if not 0 < len(values) <= MOST_VALUES:
         count = f"more values than the limit of {MOST_VALUES:,}" if values else "no values"
         raise UsageError(f"{word} gives {count}.")
-    return Override(key, values)
+    return Override(key, values, last in LISTS_OF_TEXT)
+
+
+def _kind_of(key: str, of_file: bool) -> str:
+    """The part of a key that says how its value is read. Users' own names say nothing."""
+    head, last = key.partition(".")[0], key.rpartition(".")[2]
+    if head == "options" or (head == "variants" and last not in FORMULAS):
+        return ""
+    return last if head not in ("design", "params") or of_file or last == "data" else ""
 
 
 def _sweep(override: Any) -> Iterator[Any]:

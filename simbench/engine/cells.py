@@ -1,6 +1,6 @@
 """A study's cells: its settings as checked lists, once for each entry of `cells`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import prod
 from typing import Any
 
@@ -25,14 +25,18 @@ Cell = dict[str, Any]
 
 def cells_of(study: Mapping[str, Any]) -> list[Cell]:
     common = {key: study[key] for key in KEYS}
-    changes = [{}] if study["cells"] is None else study["cells"]
+    cells = [_checked(overridden(common, change)) for change in changes_of(study["cells"])]
+    _check_names(cells)
+    return cells
+
+
+def changes_of(cells: Any) -> Sequence[Mapping[str, Any]]:
+    changes = [{}] if cells is None else cells
     if not isinstance(changes, list | tuple) or not all(isinstance(c, Mapping) for c in changes):
         raise UsageError("cells must be a list of dicts, such as [{n: 200, ps_model: x}].")
     if not changes:
         raise UsageError("cells is empty. Leave it out to cross all the settings.")
-    cells = [_checked(overridden(common, change)) for change in changes]
-    _check_names(cells)
-    return cells
+    return changes
 
 
 def overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

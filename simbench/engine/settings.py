@@ -38,7 +38,9 @@ def checked(name: str, value: Any) -> Any:
         raise UsageError(f"level must lie between 0 and 1, such as 0.95, not {value!r}.")
     if name in ("timeout", "target_mcse") and not (_is_number(value) and 0 < value < math.inf):
         raise UsageError(f"{name} must be a positive number, not {value!r}.")
-    if name == "null" and not _is_number(value):
+    if name in ("dry_run", "progress") and value not in (True, False, None):
+        raise UsageError(f"{name} must be true or false, not {value!r}.")
+    if name == "null" and not (_is_number(value) and math.isfinite(value)):
         raise UsageError(f"null must be a number, not {value!r}.")
     if name in ("params", "options", "variants") and not isinstance(value, Mapping):
         raise UsageError(f"{name} must be a dict, not {value!r}.")

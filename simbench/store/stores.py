@@ -117,6 +117,10 @@ class DiskStore(Store):
         write_durably(self._root / "code.json", json.dumps(self._code, indent=1))
         return changed
 
+    def code_of(self, component: str) -> str | None:
+        """Its hash in the latest run. A merged folder has none."""
+        return self._code.get(component, {}).get("hash")
+
     def set_aside_damage(self, series: Iterable[str]) -> None:
         for name in series:
             for chunk in self.chunks(name):

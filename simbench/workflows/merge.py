@@ -10,6 +10,7 @@ from simbench.engine.cells import KEYS, overridden
 from simbench.store.folder import as_folder, holding
 from simbench.store.manifest import Entry, Manifest
 from simbench.store.stores import DiskStore, Store
+from simbench.workflows.agreement import check_rows, check_settings
 from simbench.workflows.outputs import write_outputs
 from simbench.workflows.results import Results, log, warn_of_gaps
 
@@ -62,6 +63,7 @@ def _joined(sources: list[DiskStore], manifests: list[Manifest]) -> Manifest:
             entries[str(entry)] = replace(known, reps=reps, start=0, stop=reps)
         for kind, texts in manifest.descriptions.items():
             descriptions.setdefault(kind, {}).update(texts)
+    check_settings(sources, manifests)
     config = _config(manifests)
     return replace(first, config=config, descriptions=descriptions, series=list(entries.values()))
 
@@ -86,6 +88,12 @@ def _copied(
     series = [replace(e, folder=store.folder_of(e.digest, e.components)) for e in joined.series]
     joined, places = replace(joined, series=series), {e.digest: e.folder for e in series}
     store.set_aside_damage(places.values())
+    folders = [{entry.digest: entry.folder for entry in one.series} for one in manifests]
+    for entry in series:
+        held = [
+            (s, f[entry.digest]) for s, f in zip(sources, folders, strict=True) if entry.digest in f
+        ]
+        check_rows(entry, [(store, entry.folder), *held])
     for source, manifest in zip(sources, manifests, strict=True):
         for entry in manifest.series:
             held = set(store.chunks(places[entry.digest]))

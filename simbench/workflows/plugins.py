@@ -2,7 +2,7 @@
 
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import entry_points
@@ -25,8 +25,11 @@ def load_plugins(files: Any = None) -> bool:
     paths = plugin_paths(files)
     with distinct_names():
         installed = _load_installed()
+        earlier = set(sys.modules)
         for path in paths:
-            if _load_file(path):  # it may have replaced what an earlier call's files defined
+            if _load_file(
+                path, earlier
+            ):  # it may have replaced what an earlier call's files defined
                 for other in _loaded.keys() - paths:
                     del _loaded[other]
     return installed or bool(paths)
@@ -53,8 +56,8 @@ def _load_installed() -> bool:
     return bool(points)
 
 
-def _load_file(path: Path) -> bool:
-    """Say whether it ran."""
+def _load_file(path: Path, earlier: Container[str]) -> bool:
+    """Say whether it ran. `earlier` has the modules from before this call's plugins."""
     if not path.is_file():
         raise UsageError(f"there is no plugin file {path}.")
     source = path.read_bytes()
@@ -66,6 +69,9 @@ def _load_file(path: Path) -> bool:
     spec = spec_from_file_location(_module_name(path), path)
     if spec is None:
         raise UsageError(f"the plugin {path} must be a Python file, ending in .py.")
+    if spec.name in sys.modules and spec.name not in earlier:  # another plugin imported it
+        _loaded[path] = digest(source)
+        return True
     module = sys.modules[spec.name] = module_from_spec(spec)
     _loading.append(path)
     try:

@@ -29,6 +29,7 @@ from simbench.store.stores import Store
 from simbench.workflows.plugins import load_plugins, plugin_paths, refuse_while_loading
 
 BACKENDS = ("local", "dask")
+SWITCHES = ("dry_run", "progress")
 PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "pandas", "pyarrow")
 RECORDED = (
     *KEYS,
@@ -57,7 +58,7 @@ class Study:
         refuse_while_loading()
         options = dict(given)
         options["jobs"] = 1 if options["jobs"] is None else options["jobs"]
-        for name in ("seed", "jobs", "max_reps", "null", "timeout", "target_mcse"):
+        for name in ("seed", "jobs", "max_reps", "null", "timeout", "target_mcse", *SWITCHES):
             if options[name] is not None or name not in ("timeout", "target_mcse"):
                 options[name] = checked(name, options[name])
         shard, address = _shard(options), _address(options)

@@ -3,6 +3,7 @@ import pytest
 from simbench import UsageError
 from simbench.config import read_options
 from simbench.config.sweeps import read_study
+from simbench.workflows.plugins import load_plugins
 from simbench.workflows.run import DEFAULTS, run
 
 
@@ -31,6 +32,12 @@ def test_the_config_has_the_defaults_of_the_function():
         (["options.a.b=x", "options.a.c=false"], {"options": {"a": {"b": "x", "c": False}}}),
         (["ps_model=x1 + I(x2**2) + I(x3==1)"], {"ps_model": "x1 + I(x2**2) + I(x3==1)"}),
         (["cells=[{n:1},{n:2}]"], {"cells": [{"n": 1}, {"n": 2}]}),
+        (
+            ["design.treated=0.3", "design.outcome=a,b"],
+            {"params": {"treated": 0.3, "outcome": ["a", "b"]}},
+        ),
+        (["design.covariates=5"], {"params": {"covariates": 5}}),
+        (["design.data=1", "design.covariates=5"], {"params": {"data": "1", "covariates": ["5"]}}),
         (["out=2024.10"], {"out": "2024.10"}),
         (["out=~/données (1), ${x}=y"], {"out": "~/données (1), ${x}=y"}),
         (["plugins=Ann's.py,b c.py"], {"plugins": ["Ann's.py", "b c.py"]}),
@@ -101,3 +108,27 @@ def test_a_bad_study_file_is_explained(text, message, tmp_path):
     (file := tmp_path / "study.yaml").write_text(text)
     with pytest.raises(UsageError, match=message):
         study(file)
+
+
+@pytest.mark.parametrize(
+    "text", ["cells: {n: 3}", "defaults: 3", "defaults: [{}]", "design: {name: a}\nparams: 3"]
+)
+def test_a_study_of_the_wrong_shape_is_explained(text, tmp_path):
+    (file := tmp_path / "study.yaml").write_text(text)
+    with pytest.raises(UsageError, match="must be a"):
+        study(file, "-m", "n=1,2")
+
+
+def test_a_word_that_cells_overrule_is_reported(caplog):
+    study("cells=[{n:1,design.effect:1},{n:2}]", "n=3", "design.effect=2", "reps=5")
+    assert [message.partition(" cells")[0] for message in caplog.messages] == [
+        "n= has no effect on 2 of 2",
+        "design.effect= has no effect on 1 of 2",
+    ]
+
+
+def test_a_glob_covers_the_plugins(tmp_path, own_names):
+    source = "import simbench\nsimbench.variant('ipw', name='globbed')"
+    (file := tmp_path / "toy_globbed.py").write_text(source)
+    found = read_study(["estimators=glob(globb*)", f"plugins={file}"], DEFAULTS, load_plugins)
+    assert found.options["estimators"] == ["globbed"]

@@ -81,3 +81,10 @@ def test_going_back_to_an_earlier_file_restores_its_definitions(tmp_path, own_na
     for number in (0, 1, 0):
         load_plugins(files[number])
         assert ESTIMATORS["twin"]() == number
+
+
+def test_a_plugin_may_import_a_later_one(tmp_path, own_names):
+    (tmp_path / "toy_importer.py").write_text("import toy_imported")
+    (tmp_path / "toy_imported.py").write_text(HEAD + "def imported(sample):\n    return 1")
+    load_plugins([tmp_path / "toy_importer.py", tmp_path / "toy_imported.py"])
+    assert "imported" in ESTIMATORS

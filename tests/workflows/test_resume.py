@@ -173,3 +173,22 @@ def test_what_a_function_does_not_read_is_no_change(tmp_path):
         estimator = defined_at_a_prompt("return sample.sum() + law.mean()", sum=value, law=norm())
         toy_run(estimators=estimator, out=tmp_path)
     assert stored_rows(tmp_path) == 30
+
+
+def test_folders_with_different_series_merge_only_under_the_same_parameters(tmp_path):
+    toy_run(out=tmp_path / "a")
+    toy_run(out=tmp_path / "b", estimators="toy_noisy", n=6)
+    toy_run(out=tmp_path / "c", estimators="toy_noisy", params={"centre": 5})
+    assert len(simbench.merge(tmp_path / "a", tmp_path / "b").replicates) == 60
+    with pytest.raises(UsageError, match=r"differ in design\.centre of toy_normal"):
+        simbench.merge(tmp_path / "a", tmp_path / "c")
+
+
+def test_a_merge_does_not_mix_recomputed_rows_with_old_ones(tmp_path, monkeypatch):
+    estimator = defined_at_a_prompt("import os; return float(os.environ['TOY_VALUE'])")
+    monkeypatch.setenv("TOY_VALUE", "1")
+    toy_run(estimators=estimator, out=tmp_path / "whole")
+    monkeypatch.setenv("TOY_VALUE", "2")
+    toy_run(estimators=estimator, out=tmp_path / "part", shard="2/2", recompute="edited")
+    with pytest.raises(UsageError, match="different estimates"):
+        simbench.merge(tmp_path / "part", out=tmp_path / "whole")
