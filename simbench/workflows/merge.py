@@ -90,10 +90,10 @@ def _copied(
     store.set_aside_damage(places.values())
     folders = [{entry.digest: entry.folder for entry in one.series} for one in manifests]
     for entry in series:
-        held = [
+        given = [
             (s, f[entry.digest]) for s, f in zip(sources, folders, strict=True) if entry.digest in f
         ]
-        check_rows(entry, [(store, entry.folder), *held])
+        check_rows(entry, [(store, entry.folder), *given])
     for source, manifest in zip(sources, manifests, strict=True):
         for entry in manifest.series:
             held = set(store.chunks(places[entry.digest]))
