@@ -7,7 +7,7 @@ import pandas as pd
 
 from simbench.analysis.weighting import BALANCED, Weighting
 from simbench.reporting.tables import Entry, Table
-from simbench.reporting.text import MISSING, counted, decimals_for, number
+from simbench.reporting.text import LARGEST_PRECISE, MISSING, counted, decimals_for, number
 
 MOST_COVARIATES = 40
 
@@ -20,11 +20,13 @@ def estimate_tables(estimates: pd.DataFrame, level: float, draws: int | None) ->
     for parameter, rows in estimates.groupby("parameter", sort=False):
         errors = rows["se"][rows["se"] > 0]
         precision = errors.min() if len(errors) else rows["estimate"].abs().max() / 10
-        decimals = decimals_for(precision) if math.isfinite(precision) else None
+        shown = precision / 10 if precision < 0.01 else precision  # not 0.001 for 0.0014
+        decimals = decimals_for(shown) if math.isfinite(shown) else None
         body = []
         for row in rows.to_dict("records"):
             value, se, low, high = (
-                number(row[name], decimals) for name in ("estimate", "se", "ci_low", "ci_high")
+                number(row[name], decimals, LARGEST_PRECISE)
+                for name in ("estimate", "se", "ci_low", "ci_high")
             )
             interval = MISSING if low == MISSING else f"{low} to {high}"
             body.append([Entry(text) for text in (row["estimator"], value, se, interval)])

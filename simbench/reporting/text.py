@@ -12,6 +12,7 @@ MISSING = "-"
 GAP = "  "
 NARROWEST = 80
 LARGEST_FIXED, SMALLEST_FIXED = 1e6, 1e-5  # beyond these a number gets an exponent
+LARGEST_PRECISE = 1e15  # but up to here, one with a known error keeps the digits that it calls for
 ROUNDING = 1e-13  # an error this small beside its figure is shown as none
 
 Table = Sequence[Sequence[str]]
@@ -28,11 +29,11 @@ def show(text: str) -> None:
     print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
-def number(value: float, decimals: int | None = None) -> str:
+def number(value: float, decimals: int | None = None, largest: float = LARGEST_FIXED) -> str:
     """With these decimals, or by default enough of them for its size."""
     if math.isnan(value):
         return MISSING
-    if abs(value) >= LARGEST_FIXED or (decimals is None and 0 < abs(value) < SMALLEST_FIXED):
+    if abs(value) >= largest or (decimals is None and 0 < abs(value) < SMALLEST_FIXED):
         return f"{value:.2e}"
     return f"{value:z.{decimals_for(value) if decimals is None else decimals}f}"
 
@@ -42,10 +43,10 @@ def with_error(value: float, error: float) -> str:
     if not math.isfinite(value) or not math.isfinite(error):
         return number(value)
     error = 0.0 if error < ROUNDING * abs(value) else error
-    if 0 < error < SMALLEST_FIXED or max(abs(value), error) >= LARGEST_FIXED:
+    if 0 < error < SMALLEST_FIXED or error >= LARGEST_FIXED or abs(value) >= LARGEST_PRECISE:
         return f"{number(value)} ({error:.1e})"
     decimals = decimals_for(error or value / 10)
-    return f"{number(value, decimals)} ({number(error, decimals)})"
+    return f"{number(value, decimals, LARGEST_PRECISE)} ({number(error, decimals)})"
 
 
 def percent(part: float) -> str:

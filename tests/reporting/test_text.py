@@ -99,3 +99,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         scratch.write_text("half")
         raise OSError
     assert [one.read_text() for one in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_large_figure_keeps_the_digits_that_its_error_calls_for():
+    assert with_error(5_204_321.4, 2006.2) == "5204321 (2006)"

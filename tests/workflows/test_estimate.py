@@ -257,3 +257,12 @@ def test_a_variant_with_its_own_standard_error_does_not_pass_for_bootstrapped():
     variants = {"sandwich": {"base": "or", "se": True}}
     found = estimate(estimators=["or", "sandwich"], variants=variants, se="bootstrap", draws=5)
     assert "sandwich has its own setting: se=true" in repr(found)
+
+
+@pytest.mark.parametrize("y", [FRAME.y * 1e4 + 5e6, FRAME.y / 60])
+def test_the_printed_figures_keep_the_digits_that_their_error_calls_for(y):
+    found = estimate(FRAME.assign(y=y), estimand="mean_y1", estimators="or")
+    (line,) = (line.split() for line in repr(found).splitlines() if line.startswith("or "))
+    row = found.estimates.iloc[0]
+    printed = [float(line[place]) for place in (1, 2, 3, 5)]
+    assert printed == pytest.approx(list(row["estimate":"ci_high"]), abs=row.se / 20)
