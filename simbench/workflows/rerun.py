@@ -14,6 +14,7 @@ from simbench.workflows.run import DEFAULTS
 ALWAYS_SHOWN = ("reps", "seed")
 _WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _RESERVED = ("true", "false", "null", "inf", "nan")
+_OBJECT = re.compile(r"'((?:DataFrame|Table|Series|ndarray) [0-9a-f]{6})'")  # as a config has it
 _UNSAFE = re.compile(r"""[\\'"]|\$\{|^\?\?\?$""")  # these mean something to Hydra even in quotes
 
 
@@ -26,6 +27,8 @@ def rerun_prose(results: Results) -> Iterator[Block]:
     yield Block("Software", "heading")
     yield Block(f"Computed with {versions}. To run it again:")
     yield Block(rerun_command(results.config), "code")
+    for name in dict.fromkeys(_OBJECT.findall(repr(results.config))):
+        yield Block(f"{name} stands for data that were given in Python. Give them in its place.")
     own = [
         name
         for kind, registry in (("design", DESIGNS), ("estimator", ESTIMATORS))

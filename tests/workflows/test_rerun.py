@@ -1,10 +1,11 @@
 import shlex
 
+import pandas as pd
 import pytest
 
 import simbench
 from simbench.config.sweeps import read_study
-from simbench.workflows.rerun import rerun_command
+from simbench.workflows.rerun import rerun_command, rerun_prose
 from simbench.workflows.run import DEFAULTS
 
 CONFIG = {
@@ -43,3 +44,10 @@ def test_what_a_command_line_cannot_hold_is_given_as_python(change, monkeypatch)
     monkeypatch.setitem(vars(simbench), "run", lambda **options: calls.append(options))
     exec(rerun_command(CONFIG | change), {})
     assert calls == [CONFIG | change]
+
+
+def test_a_data_frame_does_not_pass_for_a_file():
+    data = pd.DataFrame({"x": range(24), "y": [1, 2, None, None] * 6})
+    params = {"data": data, "outcome": "y", "covariates": ["x"], "models": "linear"}
+    results = simbench.run("plasmode", params=params, estimators="naive", reps=2)
+    assert "given in Python" in list(rerun_prose(results))[-1].text
