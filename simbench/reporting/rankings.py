@@ -146,6 +146,8 @@ def _notes(standings: list[dict[Any, Any]]) -> Iterator[str]:
         yield "An estimator without standard errors has no coverage."
     if any(row["oracle"] for row in standings):
         yield f"{ORACLE_MARK} Uses the truth, so it sets no standard for the others."
+    if not standings[0]["of_settings"]:
+        yield "No estimator mostly succeeds in any setting, so this order means nothing."
     if partial := [row for row in standings if row["settings"] < row["of_settings"]]:
         counts = ", ".join(f"{row['estimator']} ({row['settings']})" for row in partial)
         yield f"Ranked last, since they mostly succeed in only so many settings: {counts}."

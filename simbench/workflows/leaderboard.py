@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 
 from simbench.analysis.ranking import Ranking, rank
 from simbench.analysis.resampling import MOST_REPLICATES
-from simbench.core.components import ROLES, Design, Estimator
+from simbench.core.components import Design, Estimator
 from simbench.core.errors import UsageError, unknown
 from simbench.core.estimands import ATE, ATT
 from simbench.core.registry import DESIGNS, ESTIMATORS
 from simbench.engine.cells import listed
+from simbench.engine.direct import DEFAULTS
 from simbench.engine.options import completed
 from simbench.engine.settings import checked
 from simbench.engine.source import Population, Source
@@ -26,6 +27,7 @@ from simbench.reporting.files import write_csv
 from simbench.reporting.html import tables_html
 from simbench.reporting.rankings import head_to_head, ranking_plot, ranking_table
 from simbench.reporting.terminal import table_text, wrapped
+from simbench.reporting.text import counted
 from simbench.workflows.plugins import load_plugins
 from simbench.workflows.results import Results
 from simbench.workflows.run import execute
@@ -125,7 +127,11 @@ def leaderboard(
     )
     ranking = rank(results.cells())
     own = (one.name for one in field if not ESTIMATORS.is_built_in(one.name))
-    notes = [line for name in own for line in head_to_head(ranking, name)]
+    sizes = ", ".join(map(str, listed(n)))
+    notes = [
+        f"From {counted(reps, 'replicate')} of each setting, with n = {sizes} and seed {seed}."
+    ]
+    notes += [line for name in own for line in head_to_head(ranking, name)]
     if left_out:
         notes.append(
             f"Left out as slow or as oracles (full=true runs them): {', '.join(left_out)}."
@@ -154,10 +160,7 @@ def _field(estimand: str, named: Any, full: bool) -> tuple[list[Estimator], list
 
 
 def _is_oracle(estimator: Estimator, estimand: str) -> bool:
-    settings = {"estimand": estimand, "level": LEVEL, "se": True, "draws": None, "options": {}}
-    for role in ROLES.values():
-        settings |= {role.model: None, role.learner: role.default_learner}
-    return wire(estimator, settings, None, {})[1].oracle
+    return wire(estimator, DEFAULTS | {"estimand": estimand}, None, {})[1].oracle
 
 
 def _designs(estimand: str, named: Any, seed: int) -> list[Design]:

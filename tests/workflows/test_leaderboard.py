@@ -110,3 +110,9 @@ def test_bad_options_are_refused_before_any_work(options, message, tmp_path):
     with pytest.raises(simbench.UsageError, match=message):
         simbench.leaderboard(out=tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_board_on_which_all_fail_says_that_it_ranks_nothing():
+    board = simbench.leaderboard(design="kang_schafer", estimators=["or", "aipw"], n=3, reps=2)
+    assert "means nothing" in " ".join(repr(board).split())
+    assert "From 2 replicates of each setting, with n = 3 and seed 1." in repr(board)
