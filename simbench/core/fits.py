@@ -1,6 +1,7 @@
 """The fitted working models, as the needs `propensity` and `outcome` present them."""
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from functools import cached_property
 from typing import Any, Self
 
@@ -26,7 +27,17 @@ class Fit:
         return self._refit(rows)
 
     def __deepcopy__(self, memo: Any) -> Self:
-        return self  # it is read-only, and `_refit` leads to the whole replicate
+        """Of its arrays alone: `_refit` leads to the whole replicate."""
+        other = copy(self)
+        vars(other).update({name: _copied(part) for name, part in vars(self).items()})
+        vars(other)["info"] = dict(self.info)
+        return other
+
+
+def _copied(part: Any) -> Any:
+    if isinstance(part, np.ndarray):
+        return np.copy(part) if part.flags.writeable else locked(np.copy(part))
+    return list(map(_copied, part)) if type(part) is list else part
 
 
 class Propensity(Fit):

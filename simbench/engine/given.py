@@ -1,5 +1,6 @@
 """The needs that come straight from a replicate's draw, and a learner's result as a fit."""
 
+import warnings
 from copy import deepcopy
 from typing import Any
 
@@ -27,12 +28,18 @@ def own_copy(shared: Node, values: Values) -> Any:
 
 
 def own_piece(shared: Node, values: Values) -> Any:
-    """A shared piece likewise: it may be a dict of arrays, a data frame or a fitted model."""
+    """A fit or a shared piece likewise, which may be a dict of arrays or any other object."""
     piece = values[shared]
     try:
         return own_copy(shared, values)
     except Exception:  # it holds something that has no copy, such as a connection
         return piece
+
+
+def contained(call: Any, *needs: Any) -> Any:
+    """Call a user's function, whose warning filters and `np.seterr` must not reach the others."""
+    with warnings.catch_warnings(), np.errstate():
+        return call(*needs)
 
 
 def one_arm(treated: bool, sample: Any) -> Any:

@@ -118,6 +118,7 @@ class _Grid:
             "source": source,
             "target": target,
             "settings": _used_settings(source, estimator, wiring),
+            "options": {f"options.{a}.{b}": value for (a, b), value in wiring.in_effect.items()},
             "code": {one: self._code[one] for one in components},
             "oracle": wiring.oracle,
         }
@@ -185,7 +186,7 @@ def _used_settings(source: Source, estimator: Estimator, wiring: Wiring) -> Sett
         if role.learner in wiring.used:
             used[role.learner] = LEARNERS[role_name].find(settings[role.learner]).name
     used |= {"draws": settings["draws"]} if settings["se"] == "bootstrap" else {}
-    used |= {"level": settings["level"]} if settings["se"] else {}
+    used |= {"level": settings["level"]} if settings["se"] or "level" in wiring.used else {}
     return used | {f"options.{owner}.{name}": v for (owner, name), v in wiring.options.items()}
 
 

@@ -24,7 +24,7 @@ LONGEST_LABEL = 60
 
 
 def keys_of(series: Sequence[Series]) -> list[dict[str, Any]]:
-    settings = _with_defaults(series)
+    settings = _with_options(series)
     columns = STANDARD | _column_names(_varying(settings)) | {"estimators": "estimator"}
     keys = [
         {column: label(one[key]) if key in one else "" for key, column in columns.items()}
@@ -58,19 +58,10 @@ def label(value: Any) -> Any:
     return f"{text} {digest(fingerprint(value))[:6]}"
 
 
-def _with_defaults(series: Sequence[Series]) -> list[dict[str, Any]]:
-    """Where one cell sets an option and another does not, the other shows the default."""
-    options = {key for one in series for key in one.settings if key.startswith("options.")}
-    return [
-        {
-            key: default
-            for part in one.components[1:]
-            for name, default in part.options.items()
-            if (key := f"options.{part.name}.{name}") in options
-        }
-        | one.settings
-        for one in series
-    ]
+def _with_options(series: Sequence[Series]) -> list[dict[str, Any]]:
+    """Where one cell sets an option and another does not, the other shows the value in effect."""
+    given = {key for one in series for key in one.settings}
+    return [{k: v for k, v in one.options.items() if k in given} | one.settings for one in series]
 
 
 def _varying(settings: Sequence[dict[str, Any]]) -> list[str]:
@@ -79,7 +70,8 @@ def _varying(settings: Sequence[dict[str, Any]]) -> list[str]:
     for one in settings:
         groups[True, one["design"]].append(one)
         groups[False, one["estimators"]].append(one)
-    varying = []
+    # No variant can pin the level, so its name would not tell a coverage at 0.5 from one at 0.95.
+    varying = ["level"] * (len({one["level"] for one in settings if "level" in one}) > 1)
     for (of_design, _), group in groups.items():
         for key in dict.fromkeys(key for one in group for key in one):
             if key not in NOT_EXTRA and key.startswith("design.") == of_design:

@@ -19,6 +19,7 @@ class Series:
     source: Source
     target: Target
     settings: dict[str, Any]  # all that it uses, under the keys of the command line
+    options: dict[str, Any]  # those of each component, given or not, under the same keys
     code: dict[Component, str]  # the hash of each component behind it
     oracle: bool
     reps: int

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from functools import partial
 from operator import methodcaller
-from typing import Any
+from typing import Any, cast
 
 from simbench.core.components import GIVEN_NEEDS, PINNABLE, ROLES, Estimator, Learner, Shared
 from simbench.core.errors import UsageError, unknown
@@ -41,7 +41,8 @@ class Wiring:
 
     used: set[str] = field(default_factory=set)
     components: dict[Shared, None] = field(default_factory=dict)
-    options: dict[Origin, Any] = field(default_factory=dict)  # the values that took effect
+    options: dict[Origin, Any] = field(default_factory=dict)  # those given, as they took effect
+    in_effect: dict[Origin, Any] = field(default_factory=dict)  # all, by the one that has them
     fits: dict[Node, str] = field(default_factory=dict)  # with a pattern for their info's names
     oracle: bool = False
     _path: list[Shared] = field(default_factory=list)
@@ -73,6 +74,7 @@ class Wiring:
             case "estimand":
                 return self._constant(self.settings[name] if view is View.WHOLE else "mean")
             case "level":
+                self.used.add(name)
                 return self._constant(self.settings[name])
             case "se":
                 return self._constant(self.settings[name] is True)
@@ -93,18 +95,19 @@ class Wiring:
                                   lazy=True)  # fmt: skip
             case "propensity" | "outcome":
                 self.used.add(ROLES[name].learner)
-                return self._fit(self._learner(name), view, handed)
+                return self._private(self._fit(self._learner(name), view, handed))
         reader = self._path[-1] if self._path else None
         piece = _named(name, reader)
-        if not isinstance(piece, Learner):
-            node = self._component(piece, view, handed)
-            if reader is None or reader.built_in:
-                return node
-            return Node(node.key, partial(given.own_piece, node), (node,), lazy=True)
-        if isinstance(reader, Learner):
-            return self._component(piece, view, handed)
-        is_model = piece.role == "outcome" or view is View.TREATED
-        return self._fit(piece, view, handed) if is_model else self._component(piece, view, handed)
+        is_model = isinstance(piece, Learner) and (piece.role == "outcome" or view is View.TREATED)
+        if is_model and not isinstance(reader, Learner):
+            return self._private(self._fit(cast(Learner, piece), view, handed))
+        return self._private(self._component(piece, view, handed))
+
+    def _private(self, node: Node) -> Node:
+        """A user's function gets a copy, so that it cannot change what others see."""
+        if not self._path or self._path[-1].built_in:
+            return node
+        return Node(node.key, partial(given.own_piece, node), (node,), lazy=True)
 
     def _sample(self, view: View) -> Node:
         seen = self._node("drawn", given.drawn, lazy=True)
@@ -149,6 +152,8 @@ class Wiring:
         name = f"{getattr(component, 'role', '')} {component}"  # two roles may share a name
         key = (name, fingerprint(options), *(need.key for need in needs))
         call: Callable[..., Any] = partial(component.function, **options)
+        if not component.built_in:
+            call = partial(given.contained, call)
         if isinstance(component, Learner):
             call = partial(given.as_fit, component, call)
             needs = (self._node("drawn", given.drawn, lazy=True), *needs)
@@ -164,6 +169,7 @@ class Wiring:
         offers = [own_run, handed, own_pins]  # the last wins
         chosen = {name: offer for source in offers for name, offer in source.items()}
         options = completed(component, {name: value for name, (_, value) in chosen.items()})
+        self.in_effect |= {(component.name, name): value for name, value in options.items()}
         for source in offers:
             self.options |= {
                 at: options[name] for name, (at, _) in source.items() if name in options

@@ -127,3 +127,31 @@ def test_a_parameter_is_not_taken_for_the_level_of_the_intervals(own_names):
         return simbench.Draw(level + rng.random(n), {"centre": level})
 
     assert "design.level" in toy_run(design=levelled, params={"level": [1, 2]}).summary
+
+
+def test_a_column_shows_the_option_in_effect(own_names):
+    @simbench.shared
+    def amount(*, k=1):
+        return k
+
+    @simbench.estimator(estimands=["centre"])
+    def tells(amount):
+        return amount
+
+    pinned = simbench.variant(tells, name="pinned", k=7)
+    cells = [{"options.amount.k": [2, 3]}, {"estimators": pinned}]
+    assert series(toy_run(estimators=tells, cells=cells), "k", "estimate") == {
+        (2, 2),
+        (3, 3),
+        (7, 7),
+    }
+
+
+def test_levels_that_differ_are_a_column(own_names):
+    @simbench.estimator(estimands=["centre"])
+    def tells(level):
+        return level
+
+    cells = [{"level": 0.5}, {"estimators": tells, "se": False}]
+    found = series(toy_run(cells=cells), "estimator", "level")
+    assert found == {("toy_mean", 0.5), ("tells", 0.95)}

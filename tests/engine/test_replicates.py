@@ -196,3 +196,30 @@ def test_a_failed_bootstrap_draw_is_counted_even_if_it_exits():
     options = {"toy_faulty": {"fault": "exit"}}
     rows = toy_run(estimators="toy_faulty", options=options, se="bootstrap", draws=9).replicates
     assert rows["info.bootstrap_failed"].max() > 0
+
+
+@pytest.mark.parametrize(
+    "deed",
+    [
+        "propensity.fitted.setflags(write=True); propensity.fitted[:] = 0.5",
+        "outcome.treated.setflags(write=True); outcome.treated[:] = 0",
+        "propensity.parametric = False",
+        "np.seterr(all='raise')",
+        "import warnings; warnings.simplefilter('ignore')",
+    ],
+)
+def test_an_estimator_cannot_change_the_fits_or_the_warnings_of_others(deed, own_names):
+    @simbench.estimator(estimands=["ate"])
+    def meddles(propensity, outcome):
+        exec(deed)
+        return 0.0
+
+    @simbench.estimator(estimands=["ate"])
+    def bystander(propensity, outcome):
+        terms = propensity.fitted * outcome.treated + np.exp(np.log(0.0))
+        return terms.mean() + propensity.parametric
+
+    study = {"design": "kang_schafer", "n": 50, "reps": 2}
+    alone = rows_of(toy_run(**study, estimators=bystander), "bystander")
+    beside = rows_of(toy_run(**study, estimators=[meddles, bystander]), "bystander")
+    assert_frame_equal(beside, alone)
