@@ -2,11 +2,13 @@
 
 import json
 import logging
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 import yaml
@@ -131,7 +133,7 @@ class DiskStore(Store):
 
     def save(self, manifest: Manifest) -> None:
         write_durably(self._root / "study.json", json.dumps(asdict(manifest), indent=1))
-        write_durably(self.out / "config.yaml", yaml.safe_dump(manifest.config, sort_keys=False))
+        write_durably(self.out / "config.yaml", _as_study_file(manifest.config))
 
     def manifest(self) -> Manifest:
         """That of the latest run, whose timeout the store takes on."""
@@ -157,3 +159,15 @@ class DiskStore(Store):
     def _code(self) -> dict[str, dict]:
         path = self._root / "code.json"
         return folders.read_json(path) if path.is_file() else {}
+
+
+def _as_study_file(config: Mapping[str, Any]) -> str:
+    def escaped(value: Any) -> Any:
+        """Hydra would read `${...}` in a user's text as a reference."""
+        if isinstance(value, Mapping):
+            return {key: escaped(part) for key, part in value.items()}
+        if isinstance(value, list):
+            return list(map(escaped, value))
+        return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
+
+    return yaml.safe_dump(escaped(config), sort_keys=False, allow_unicode=True)

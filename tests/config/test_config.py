@@ -5,6 +5,7 @@ from simbench.config import read_options
 from simbench.config.sweeps import read_study
 from simbench.workflows.plugins import load_plugins
 from simbench.workflows.run import DEFAULTS, run
+from tests.running import toy_run
 
 
 def study(*words):
@@ -132,3 +133,10 @@ def test_a_glob_covers_the_plugins(tmp_path, own_names):
     (file := tmp_path / "toy_globbed.py").write_text(source)
     found = read_study(["estimators=glob(globb*)", f"plugins={file}"], DEFAULTS, load_plugins)
     assert found.options["estimators"] == ["globbed"]
+
+
+@pytest.mark.parametrize("name", ["${n}", "a\\${n}", "no", "é: 1"])
+def test_a_runs_own_config_reads_back_as_it_was(name, tmp_path):
+    toy_run(estimators=[name], variants={name: {"base": "toy_mean"}}, out=tmp_path)
+    found = study(tmp_path / "config.yaml")
+    assert found["estimators"] == list(found["variants"]) == [name]
