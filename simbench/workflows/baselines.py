@@ -1,15 +1,20 @@
 """A gate's baseline: a small file that holds a study and a snapshot of each of its cells."""
 
 import json
+import math
 import os
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from simbench.analysis.drift import Snapshot
-from simbench.core.errors import UsageError, reason
+from simbench.analysis.settings import describe
+from simbench.core.errors import UsageError
+from simbench.core.fingerprint import fingerprint
+from simbench.engine.settings import checked
 from simbench.reporting.files import write_text
 from simbench.workflows.gated_study import STUDY
 
@@ -17,6 +22,7 @@ FORMAT = 1
 MARK = "simbench_baseline"
 FILE = "relative_path"
 COUNTS = ("attempted", "used", "with_se", "with_interval")
+MOST_COUNTED = 10**12
 HEADING = (
     "# Recorded by `simbench gate update=true`. The quantiles are at 0, 10, 50, 90 and 100%.\n"
 )
@@ -54,17 +60,27 @@ class Baseline:
                 "Upgrade simbench, or delete the file and record it again."
             )
         try:
-            content["cells"] = [_snapshot(entry) for entry in content["cells"]]
-            content["study"] = _restored(dict(content["study"]), path.parent)
-            for side in ("at_least", "at_most"):
-                content[side] = dict(content.get(side, {}))
-            if strange := content["study"].keys() - {*STUDY, "reps"}:
-                raise ValueError(f"its study has the unknown option {strange.pop()!r}")
-            if not (content["cells"] and content["study"].get("reps")):
-                raise ValueError("it lacks its cells, or its study's reps")
-            return cls(reason=content.pop("reason", ""), **content)
-        except (AttributeError, KeyError, TypeError, ValueError) as error:
-            raise _damaged(path, reason(error)) from None
+            return cls._of(content, path.parent)
+        except KeyError as error:
+            raise _damaged(path, f"it lacks the key {error}") from None
+        except (AttributeError, OverflowError, TypeError, ValueError, UsageError) as error:
+            raise _damaged(path, str(error).rstrip(".")) from None
+
+    @classmethod
+    def _of(cls, content: dict[str, Any], folder: Path) -> "Baseline":
+        _only(content, (one.name for one in fields(cls)))
+        study = {name: value for name, value in content["study"].items() if value is not None}
+        _only(study, (*STUDY, "reps"))
+        checked("reps", study["reps"])
+        if isinstance(seed := checked("seed", content["seed"]), str):
+            raise ValueError("its seed must be a number")
+        cells = [_snapshot(entry) for entry in content["cells"]]
+        if not cells or len({fingerprint(one.cell) for one in cells}) < len(cells):
+            raise ValueError("it must hold each of its cells once")
+        at_least, at_most = (dict(content.get(side) or {}) for side in ("at_least", "at_most"))
+        return cls(
+            content.get("reason", ""), seed, _restored(study, folder), at_least, at_most, cells
+        )
 
     def write(self, path: Path) -> None:
         content = {
@@ -103,18 +119,28 @@ def _restored(value: Any, folder: Path) -> Any:
 
 
 def _snapshot(entry: dict[str, Any]) -> Snapshot:
+    _only(entry["counts"], (*COUNTS, "covered"))
     counts = {name: int(count) for name, count in entry["counts"].items()}
-    quantiles, median_se = [float(value) for value in entry["quantiles"]], entry["median_se"]
+    quantiles = [float(value) for value in entry["quantiles"]]
+    median_se = None if entry["median_se"] is None else float(entry["median_se"])
     attempted, used, with_se, with_interval = (counts[name] for name in COUNTS)
     if not (
-        0 <= counts.get("covered", 0) <= with_interval <= used <= attempted
+        0 <= counts.get("covered", 0) <= with_interval <= used <= attempted <= MOST_COUNTED
         and 0 <= with_se <= used
         and len(quantiles) == 5 * bool(used)
         and quantiles == sorted(quantiles)
+        and all(map(math.isfinite, quantiles))
         and (median_se is None) == (not with_se)
+        and 0 <= (median_se or 0) < math.inf
     ):
-        raise ValueError(f"the numbers of {entry['cell']} contradict each other")
-    return Snapshot(dict(entry["cell"]), counts, quantiles, median_se and float(median_se))
+        raise ValueError(f"the numbers of {describe(entry['cell'])} contradict each other")
+    return Snapshot(dict(entry["cell"]), counts, quantiles, median_se)
+
+
+def _only(mapping: dict[str, Any], known: Iterable[str]) -> None:
+    """A misspelt key would otherwise switch a test off without a word."""
+    if strange := mapping.keys() - set(known):
+        raise ValueError(f"it has the unknown key {strange.pop()!r}")
 
 
 def _damaged(path: Path, cause: str) -> UsageError:

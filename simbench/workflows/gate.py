@@ -85,6 +85,8 @@ def gate(
         raise UsageError(f"baseline must be the name of a file, not {baseline!r}.")
     if update not in (True, False):
         raise UsageError(f"update must be true or false, not {update!r}.")
+    if reason and not update:
+        raise UsageError("a reason is kept only when recording. Add update=true, or leave it out.")
     if seed is not None and isinstance(seed := checked("seed", seed), str):
         raise UsageError("a gate needs fresh samples, so its seed must be a number.")
     reps = None if reps is None else checked("reps", reps)

@@ -157,6 +157,13 @@ def test_cells_variants_and_sweeps_survive_the_file(tmp_path):
         ("used: 2000", "used: 3000", "contradict"),
         ("quantiles", "quartiles", "damaged"),
         ("estimators:", "estimator:", "damaged"),
+        ("covered", "coverd", "unknown key 'coverd'"),
+        ("seed: 1", "seed: one", "damaged"),
+        ("seed: 1", "", "lacks the key 'seed'"),
+        ("attempted: 2000", "attempted: .inf", "damaged"),
+        ("median_se: ", "median_se: -", "contradict"),
+        ("median_se: ", "median_se: '' #", "damaged"),
+        ("quantiles: ", "quantiles: [.nan, .nan, .nan, .nan, .nan] #", "contradict"),
     ],
 )
 @pytest.mark.parametrize("update", [False, True])
@@ -186,6 +193,11 @@ def test_a_mistake_records_nothing(tmp_path, options, message):
     with pytest.raises(simbench.UsageError, match=message):
         record(tmp_path, **options)
     assert not (tmp_path / "accuracy.yaml").exists()
+
+
+def test_a_reason_without_update_is_not_taken_for_a_recording(baseline):
+    with pytest.raises(simbench.UsageError, match="Add update=true"):
+        simbench.gate(baseline, reason="It is meant")
 
 
 def test_the_assertion_neither_records_nor_passes_without_a_baseline(tmp_path):
