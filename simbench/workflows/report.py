@@ -14,7 +14,7 @@ from simbench.reporting.figures import colours
 from simbench.reporting.files import write_csv
 from simbench.reporting.methods import methods, replicates, subject
 from simbench.reporting.plots import boxplots, nominal_level, trend_plots, zip_plots
-from simbench.store.folder import holding
+from simbench.store.folder import as_folder, holding
 from simbench.workflows.rerun import rerun_prose
 from simbench.workflows.results import Results, load
 
@@ -39,7 +39,7 @@ def report(
     """
     if isinstance(figures, bool) or not isinstance(figures, int) or figures < 0:
         raise UsageError(f"figures must be a whole number of at least 0, not {figures!r}.")
-    results = study if isinstance(study, Results) else load(study)
+    results = study if isinstance(study, Results) else _loaded(study)
     if (home := results.out if out is None else out) is None:
         raise UsageError('these results have no folder. Say where to write, as in out="report".')
     summaries = cell_summaries(results.summary)
@@ -66,6 +66,16 @@ def report(
         if not results.complete:
             lead += " It is incomplete: the figures use only the replicates at hand."
         return write_documents(subject(summaries), lead, parts, folder)
+
+
+def _loaded(study: str | Path) -> Results:
+    folder = as_folder(study)
+    if (folder / "comparison.csv").is_file() and not (folder / "store").exists():
+        raise UsageError(
+            f"{folder} holds a reproduction, whose pages are already written: open its README.md. "
+            "A report is of the `out` folder of a run or a leaderboard."
+        )
+    return load(folder)
 
 
 def _rankings(

@@ -78,7 +78,9 @@ def test_the_command_prints_and_writes_the_table(paper, tmp_path, capsys):
     assert main(["reproduce", "qin/table1", "reps=100", "out=o"]) == 0
     text = capsys.readouterr().out
     assert re.search(r"Regression .*\n +print +0\.00 +2\.56\n +mcse", text)
-    assert "3 of 3 printed cells agree" in text
+    assert text.count("3 of 3 printed cells agree") == 1
+    with pytest.raises(UsageError, match=r"holds a reproduction.*README\.md"):
+        simbench.report("o")
 
     comparison = pd.read_csv(tmp_path / "o" / "comparison.csv")
     assert " ".join(comparison.columns[:15]) == (
