@@ -5,7 +5,7 @@ usage: simbench check [estimators=A,B] [plugins=FILE.py] [OPTION=VALUE ...]
 
 Test estimators against the contract, and by simulation against what they claim:
 consistency, double robustness, and standard errors that match their spread.
-Without `estimators` it checks those of the plugins, or if there are none, all.
+Without `estimators` it checks those of the plugins, or with no plugins, all.
 
 options:
   estimand=NAME    one or a list (default: each effect or mean that it supports)
@@ -32,5 +32,5 @@ def main(arguments: list[str]) -> int:
     from simbench.workflows.check import check
 
     findings = check(**read_options(check, arguments))
-    show(findings.text)
+    show(str(findings))
     return 0 if findings.passed else 1

@@ -34,5 +34,5 @@ def main(arguments: list[str]) -> int:
     from simbench.workflows.gate import gate
 
     findings = gate(**read_options(gate, arguments))
-    show(findings.text)
+    show(str(findings))
     return 0 if findings.passed else 1

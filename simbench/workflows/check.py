@@ -8,7 +8,7 @@ import pandas as pd
 
 from simbench.core.components import ROLES
 from simbench.core.errors import UsageError, unknown
-from simbench.core.registry import DESIGNS, LEARNERS
+from simbench.core.registry import DESIGNS, ESTIMATORS, LEARNERS
 from simbench.designs.proving_ground import PROVING_GROUND
 from simbench.engine.cells import listed
 from simbench.engine.options import completed
@@ -19,9 +19,10 @@ from simbench.learners.scikit import as_learner
 from simbench.reporting.checks import checks_text
 from simbench.reporting.files import write_csv
 from simbench.store.folder import claim
+from simbench.workflows.checks.claims import FEWEST_REPS
 from simbench.workflows.checks.contract import contract_verdicts
-from simbench.workflows.checks.subjects import Subject, subjects_of
-from simbench.workflows.checks.trials import FEWEST_REPS, Trials, setting
+from simbench.workflows.checks.subjects import Subject, refuse_sweeps, subjects_of
+from simbench.workflows.checks.trials import Trials, setting
 from simbench.workflows.checks.verdicts import CHECKS, Verdict
 from simbench.workflows.findings import Findings
 from simbench.workflows.plugins import load_plugins
@@ -53,7 +54,7 @@ def check(
 ) -> Findings:
     """Test estimators against the contract, and by simulation against what they claim.
 
-    estimators: by default those that plugins define, or if there are none, all.
+    estimators: by default your own, or with none and no plugins, all.
     estimand: by default each effect or mean that an estimator supports.
     design, params: where to test, for a sample or an estimand of your own.
     reps: of each simulation; by default 400, or 100 for an estimator marked slow.
@@ -74,6 +75,11 @@ def check(
         raise UsageError(f"a check needs at least {FEWEST_REPS} replicates, not {reps}.")
     if isinstance(settings["seed"], str):
         raise UsageError("a check draws fresh samples, so its seed must be a number.")
+    if plugins and not listed(estimators) and all(map(ESTIMATORS.is_built_in, ESTIMATORS)):
+        raise UsageError(
+            "the plugins define no estimator. Mark yours with @simbench.estimator, "
+            "or name some with estimators=A,B."
+        )
     source = _source(design, checked("params", params or {}), n, settings["seed"])
     right = setting(source)
     if right is None:
@@ -112,6 +118,7 @@ def _source(design: Any, params: Mapping[str, Any], n: int | None, seed: int) ->
     chosen = PROVING_GROUND if design is None else DESIGNS.find(design)
     for name in params.keys() - chosen.options.keys():
         raise unknown(f"parameter of {chosen.name}:", name, chosen.options)
+    refuse_sweeps(params, [chosen])
     population = Population(chosen, completed(chosen, {**params, **chosen.pinned}), seed)
     return Source(population, population.default_n if n is None else checked("n", n))
 

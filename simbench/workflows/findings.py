@@ -14,10 +14,10 @@ class Findings:
 
     passed: bool
     table: pd.DataFrame
-    text: str
+    _text: str
 
     def __bool__(self) -> bool:
         return self.passed
 
     def __repr__(self) -> str:
-        return self.text
+        return self._text

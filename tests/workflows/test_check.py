@@ -1,5 +1,8 @@
 """Each check must catch an estimator that breaks it, and blame no other check."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -128,6 +131,24 @@ def test_a_bias_fails_only_if_it_stays():
     assert not failures(lasting, consistent=False)
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_defaults_catch_a_bias_of_four_tenths_of_an_sd_and_a_spread_1_3_times_as_large(seed):
+    def biased(sample):
+        return np.mean(sample) + 0.4 / np.sqrt(50)
+
+    def noisy(sample, rng):
+        se = len(sample) ** -0.5
+        return simbench.Estimate(np.mean(sample) + np.sqrt(1.3**2 - 1) * se * rng.normal(), se)
+
+    @simbench.design
+    def normal(rng, n):
+        return simbench.Draw(rng.standard_normal(n), truth={"mu": 0.0})
+
+    check = {"design": normal, "n": 50, "reps": None, "seed": seed}
+    assert list(failures(biased, estimands=["mu"], check=check)) == ["consistency"]
+    assert list(failures(noisy, estimands=["mu"], check=check)) == ["standard_errors"]
+
+
 def test_a_spread_that_stays_is_not_consistent():
     def noisy(outcome, rng):
         return regression(outcome) + rng.standard_normal()
@@ -243,12 +264,26 @@ def test_options_reach_their_own_estimators(tmp_path):
         ({"params": {"effect": 1}}, "design=NAME"),
         ({"design": "kang_schafer", "params": {"efect": 1}}, "Did you mean 'effect'"),
         ({"options": {"aipv": {"a": 1}}}, "Did you mean 'aipw'"),
+        ({"design": "kang_schafer", "params": {"effect": [0, 1]}}, "one value"),
         ({"n": [100, 200]}, "whole number"),
     ],
 )
 def test_a_mistake_is_refused(options, message):
     with pytest.raises(simbench.UsageError, match=message):
         simbench.check(**{"estimators": "aipw"} | options)
+
+
+def test_a_sweep_of_an_option_is_refused():
+    with pytest.raises(simbench.UsageError, match="one value of 'add'"):
+        failures(lambda outcome, *, add=0.0: add, check={"options": {"on_trial": {"add": [0, 1]}}})
+
+
+def test_a_plugin_without_the_decorator_does_not_pass(tmp_path):
+    (plugin := tmp_path / "plain.py").write_text("def mine(sample):\n    return 0.0\n")
+    command = [sys.executable, "-m", "simbench", "check", f"plugins={plugin}"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert "@simbench.estimator" in done.stderr
 
 
 def test_an_exemption_must_name_a_check():

@@ -1,4 +1,8 @@
-"""The checks that need a simulation. A claim fails only on clear evidence against it."""
+"""The checks that need a simulation.
+
+A claim fails only on clear evidence against it. A figure that is beyond its limit, but not clearly,
+is measured again with more replicates.
+"""
 
 import math
 from collections import Counter
@@ -14,9 +18,13 @@ CLEARLY = 4.0  # Monte Carlo standard errors; chance alone goes so far 6 times i
 SMALL_BIAS = 0.25  # in standard deviations; it costs a 95% interval under one point of coverage
 SLOWEST_RATE = 1 / 3  # errors must shrink at least as n to the minus this, as isotonic fits do
 LARGER, SMALLER = 8, 4  # the other sample sizes, as multiples and fractions of n
+MORE = 4  # times the replicates, for standard errors in doubt
 SE_ALLOWANCE = 0.1  # a standard error is only asymptotically right
 COVERAGE_ALLOWANCE = 0.03
 MOST_FAILURES = 0.1
+FEWEST_REPS = 30  # below this, a Monte Carlo error is itself too uncertain
+
+Rerun = Callable[[int, int], Cell]  # the same cell, with this n and so many replicates
 
 
 def too_many_failures(cell: Cell) -> Verdict | None:
@@ -28,7 +36,7 @@ def too_many_failures(cell: Cell) -> Verdict | None:
     )
 
 
-def bias_vanishes(cell: Cell, at_larger_n: Callable[[], Cell]) -> Verdict:
+def bias_vanishes(cell: Cell, rerun: Rerun) -> Verdict:
     """A consistent estimator may have a bias, so a clear one is followed to a larger sample."""
     if verdict := too_many_failures(cell):
         return verdict
@@ -37,14 +45,18 @@ def bias_vanishes(cell: Cell, at_larger_n: Callable[[], Cell]) -> Verdict:
         return skipped("the design has no truth for it; give one that has, with design=NAME")
     found = f"bias {_shown(bias, cell)}"
     rounding = 1e-9 * abs(figure(cell, "mean").value)
-    if abs(bias.value) <= SMALL_BIAS * sd + CLEARLY * bias.mcse + rounding:
+    if abs(bias.value) <= max(SMALL_BIAS * sd, CLEARLY * bias.mcse, rounding):
         return passed(found)
-    larger = at_larger_n()
-    if verdict := too_many_failures(larger):
-        return verdict
-    later = figure(larger, "bias")
-    found += f", {_shown(later, larger)}"
-    return failed(f"{found}: it does not vanish") if _lags(bias, later, LARGER) else passed(found)
+    for reps in (max(cell.attempted // LARGER, FEWEST_REPS), cell.attempted):
+        larger = rerun(LARGER * cell.keys["n"], reps)
+        if verdict := too_many_failures(larger):
+            return verdict
+        later = figure(larger, "bias")
+        if _lags(bias, later, LARGER):
+            return failed(f"{found}, {_shown(later, larger)}: it does not vanish")
+        if not _lags(bias, later, LARGER, by=0):
+            break
+    return passed(f"{found}, {_shown(later, larger)}")
 
 
 def spread_vanishes(smaller: Cell, cell: Cell) -> Verdict | None:
@@ -55,20 +67,28 @@ def spread_vanishes(smaller: Cell, cell: Cell) -> Verdict | None:
     return failed(f"SD {_shown(earlier, smaller)}, {_shown(sd, cell)}: it does not vanish")
 
 
-def standard_errors(cell: Cell, level: float) -> Verdict:
+def standard_errors(cell: Cell, level: float, rerun: Rerun) -> Verdict:
     """Against the estimates' own spread and centre, so that a bias is not counted twice."""
+    verdict = _match_spread(cell, level, by=CLEARLY)
+    if verdict.status == "passed" and _match_spread(cell, level, by=1).status == "failed":
+        return _match_spread(rerun(cell.keys["n"], MORE * cell.attempted), level, by=CLEARLY)
+    return verdict
+
+
+def _match_spread(cell: Cell, level: float, by: float) -> Verdict:
+    """It fails if a figure is beyond its allowance `by` so many Monte Carlo errors."""
     error, coverage = figure(cell, "se_rel_error"), figure(cell, "be_coverage")
     found, faults = [], []
     if math.isfinite(error.value):
         ratio = error.value + 1
         found.append(f"SE/SD {with_error(ratio, error.mcse)}")
-        room = math.log1p(SE_ALLOWANCE) + CLEARLY * error.mcse / ratio if ratio else 0.0
+        room = math.log1p(SE_ALLOWANCE) + by * error.mcse / ratio if ratio else 0.0
         if not ratio or abs(math.log(ratio)) > room:
             faults.append(f"the standard errors are too {'small' if ratio < 1 else 'large'}")
     if coverage.reps > 1:
         found.append(f"coverage apart from bias {percent(coverage.value)}")
         least = level - COVERAGE_ALLOWANCE
-        if coverage.value < least - CLEARLY * math.sqrt(abs(least * (1 - least)) / coverage.reps):
+        if coverage.value < least - by * math.sqrt(abs(least * (1 - least)) / coverage.reps):
             faults.append("the intervals cover too seldom")
     if not found:
         return skipped("it gives none")
@@ -79,11 +99,11 @@ def standard_errors(cell: Cell, level: float) -> Verdict:
     return failed(f"{detail}: {faults[0]}") if faults else passed(detail)
 
 
-def _lags(before: Figure, after: Figure, growth: float) -> bool:
-    """Whether, as n grew by this factor, an error clearly shrank more slowly than it must."""
+def _lags(before: Figure, after: Figure, growth: float, by: float = CLEARLY) -> bool:
+    """Whether, as n grew by this factor, an error shrank more slowly than it must."""
     share = growth**-SLOWEST_RATE
     excess = abs(after.value) - share * abs(before.value)
-    return excess > CLEARLY * math.hypot(after.mcse, share * before.mcse)
+    return excess > by * math.hypot(after.mcse, share * before.mcse)
 
 
 def _shown(measure: Figure, cell: Cell) -> str:

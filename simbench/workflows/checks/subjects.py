@@ -1,14 +1,15 @@
 """Which estimators to check, of which estimands, and with which options."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from simbench.core.components import ROLES, Estimator
+from simbench.core.components import ROLES, Component, Estimator
 from simbench.core.errors import UsageError, unknown
 from simbench.core.estimands import INDEX, MEANS_BEHIND_EFFECTS, STANDARD
 from simbench.core.registry import ESTIMATORS
 from simbench.designs.proving_ground import PROVING_GROUND
 from simbench.engine.direct import DEFAULTS, cannot_estimate
+from simbench.engine.options import swept
 from simbench.engine.source import Source
 from simbench.engine.target import wire
 from simbench.workflows.checks.verdicts import CHECKS
@@ -26,7 +27,7 @@ class Subject(NamedTuple):
     def claims(self, check: str) -> bool:
         estimator = self.estimator
         made = {"consistency": estimator.consistent, "double_robustness": estimator.doubly_robust}
-        return made[check] and check not in estimator.exempt
+        return made.get(check, True) and check not in estimator.exempt
 
 
 def subjects_of(
@@ -54,6 +55,8 @@ def subjects_of(
         )
         behind = {component.name for component in wiring.components}
         options = {name: given for name, given in settings["options"].items() if name in behind}
+        for given in options.values():
+            refuse_sweeps(given, wiring.components)
         own_reps = reps or (SLOW_REPS if estimator.slow else REPS)
         both = all(role.model in wiring.used for role in ROLES.values())
         subjects.append(Subject(estimator, wanted, options, own_reps, both))
@@ -61,6 +64,13 @@ def subjects_of(
     for name in settings["options"].keys() - owners:
         raise unknown("owner of options", name, owners)
     return subjects
+
+
+def refuse_sweeps(given: Mapping[str, Any], takers: Iterable[Component]) -> None:
+    for taker in takers:
+        for name in given.keys() & taker.options.keys():
+            if swept(taker, name, given[name])[0] is not given[name]:
+                raise UsageError(f"a check takes one value of {name!r}. Run it once for each.")
 
 
 def _estimands(estimator: Estimator, asked: list[str], source: Source) -> list[str]:

@@ -11,10 +11,15 @@ from simbench.engine.source import Source
 from simbench.engine.target import model_names
 from simbench.workflows.checks import claims
 from simbench.workflows.checks.subjects import Subject
-from simbench.workflows.checks.verdicts import NOT_CLAIMED, Verdict, exemption, passed, skipped
+from simbench.workflows.checks.verdicts import (
+    CLAIMS,
+    NOT_CLAIMED,
+    Verdict,
+    exemption,
+    passed,
+    skipped,
+)
 from simbench.workflows.run import execute
-
-FEWEST_REPS = 30  # below this, a Monte Carlo error is itself too uncertain
 
 
 def setting(source: Source, wrong: str = "") -> dict[str, Any] | None:
@@ -56,14 +61,17 @@ class Trials:
             if verdict := claims.too_many_failures(cell):
                 verdicts[*key, "answers"] = exemption(subject.estimator, "answers") or verdict
                 continue
-            found = dict.fromkeys(("consistency", "double_robustness"), NOT_CLAIMED)
+            found = dict.fromkeys(CLAIMS, NOT_CLAIMED)
+            rerun = self._rerun(subject, cell)
             if subject in consistent:
                 spread = claims.spread_vanishes(smaller[key], cell) if key in smaller else None
-                found["consistency"] = spread or self._bias_vanishes(subject, cell)
+                found["consistency"] = spread or claims.bias_vanishes(cell, rerun)
             if subject in robust:
                 cells = {role: each[key] for role, each in wrong.items() if key in each}
                 found["double_robustness"] = self._doubly_robust(subject, cells)
-            found["standard_errors"] = claims.standard_errors(cell, self.settings["level"])
+            if subject.claims("standard_errors"):
+                level = self.settings["level"]
+                found["standard_errors"] = claims.standard_errors(cell, level, rerun)
             for check, verdict in found.items():
                 verdicts[*key, check] = exemption(subject.estimator, check) or verdict
         return verdicts
@@ -71,7 +79,7 @@ class Trials:
     def _doubly_robust(self, subject: Subject, cells: Mapping[str, Cell]) -> Verdict:
         details = []
         for role, cell in cells.items():
-            verdict = self._bias_vanishes(subject, cell, role)
+            verdict = claims.bias_vanishes(cell, self._rerun(subject, cell, role))
             details.append(f"with a wrong {role} model, {verdict.detail}")
             if verdict.status != "passed":
                 return verdict._replace(detail=details[-1])
@@ -79,14 +87,16 @@ class Trials:
             return skipped(f"{self.source.design} lists no wrong {' or '.join(untested)} model")
         return passed("; ".join(details))
 
-    def _bias_vanishes(self, subject: Subject, cell: Cell, wrong: str = "") -> Verdict:
-        def at_larger_n() -> Cell:
-            fewer = subject._replace(reps=max(subject.reps // claims.LARGER, FEWEST_REPS))
-            if (parameter := cell.keys["parameter"]) in subject.estimands:
-                fewer = fewer._replace(estimands=[parameter])
-            return self._cells([fewer], wrong, n=self.source.n * claims.LARGER)[_key(cell)]
+    def _rerun(self, subject: Subject, cell: Cell, wrong: str = "") -> claims.Rerun:
+        if (parameter := cell.keys["parameter"]) in subject.estimands:
+            subject = subject._replace(estimands=[parameter])
 
-        return claims.bias_vanishes(cell, at_larger_n)
+        def rerun(n: int, reps: int) -> Cell:
+            cells = self._cells([subject._replace(reps=reps)], wrong, n)
+            # If every replicate fails, the one cell has the estimand's name.
+            return cells.get(_key(cell)) or next(iter(cells.values()))
+
+        return rerun
 
     def _cells(
         self, subjects: Sequence[Subject], wrong: str = "", n: int | None = None
