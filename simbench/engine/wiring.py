@@ -13,6 +13,7 @@ from simbench.core.estimands import ATE
 from simbench.core.fingerprint import fingerprint
 from simbench.core.formula import Formula
 from simbench.core.registry import LEARNERS, SHARED
+from simbench.core.requirements import check_requirements
 from simbench.engine import given
 from simbench.engine.answers import arm_difference, arm_mean
 from simbench.engine.needs import Node
@@ -140,6 +141,7 @@ class Wiring:
             raise UsageError(f"{component.location}: needs run in a circle: {circle}.")
         self.components[component] = None
         options, handed_on = self._options(component, handed)
+        check_requirements(component.function, {**self.settings, **options})
         reads_oracle = all(options.get(k) == value for k, value in component.oracle_if.items())
         self._path.append(component)
         needs = tuple(

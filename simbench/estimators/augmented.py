@@ -6,7 +6,10 @@ from typing import NamedTuple
 from simbench.core.arrays import Array
 from simbench.core.errors import UsageError
 from simbench.core.fits import Outcome, Propensity
+from simbench.core.registry import LEARNERS
+from simbench.core.requirements import Settings
 from simbench.estimators.on_treated import VANISHING, Chances, chances, predictions
+from simbench.learners import binary
 from simbench.learners.binary import BinaryPropensity
 from simbench.learners.inputs import Arms, model_basis
 from simbench.numerics.equations import solve_index, span
@@ -29,13 +32,19 @@ class Augmented(NamedTuple):
         return span(q * self.scores, p * self.calibrated[False])
 
 
-def full_form(arms: Arms, propensity: Propensity, outcome: Outcome) -> Augmented:
-    """Equation (5), or for a probit appendix I.7: all the coefficients are fitted again."""
-    if not isinstance(propensity, BinaryPropensity):
+def logistic_or_probit(settings: Settings) -> None:
+    """What `full_form` requires of a run."""
+    learner = LEARNERS["propensity"].find(settings["ps_learner"])
+    if learner.function not in (binary.logistic, binary.probit):
         raise UsageError(
             "lik and reg refit the propensity model, so they need ps_learner=logistic or probit. "
             "lik2 and reg2 take any learner."
         )
+
+
+def full_form(arms: Arms, propensity: Propensity, outcome: Outcome) -> Augmented:
+    """Equation (5), or for a probit appendix I.7: all the coefficients are fitted again."""
+    assert isinstance(propensity, BinaryPropensity)
     m0, m1 = predictions(outcome, False), predictions(outcome, True)
     t, everyone = arms(True).member, arms(True).member + arms(False).member
     # The first fit's index lies in the span, so as an offset it is only a good start.

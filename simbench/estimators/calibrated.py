@@ -9,7 +9,8 @@ import numpy as np
 from simbench.core.arrays import Array
 from simbench.core.estimate import Estimate
 from simbench.core.fits import Outcome, Propensity
-from simbench.estimators.augmented import Augmented, full_form, simplified_form
+from simbench.core.requirements import requires
+from simbench.estimators.augmented import Augmented, full_form, logistic_or_probit, simplified_form
 from simbench.estimators.on_treated import arm_name, effect_or_mean, on_treated
 from simbench.learners.inputs import Arms
 from simbench.numerics.equations import regress, solve_index
@@ -27,6 +28,7 @@ calibrated = partial(on_treated, doubly_robust=True)
 
 
 @calibrated(parametric=["propensity"])
+@requires(logistic_or_probit)
 def lik(
     observed_arms: Arms, propensity: Propensity, outcome: Outcome, estimand: str, se: bool
 ) -> Estimate:
@@ -92,6 +94,7 @@ def lik2_one_stage(
 
 
 @calibrated(parametric=["propensity"])
+@requires(logistic_or_probit)
 def reg(
     observed_arms: Arms, propensity: Propensity, outcome: Outcome, estimand: str, se: bool
 ) -> Estimate:

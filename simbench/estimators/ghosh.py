@@ -6,16 +6,15 @@ and r = a (y - m). Each formula is that arm's mean, and the ATE is the differenc
 
 from collections.abc import Callable
 from functools import partial
-from numbers import Real
 from typing import Literal
 
 import numpy as np
 
 from simbench.core.arrays import Array
 from simbench.core.decorators import estimator
-from simbench.core.errors import UsageError
 from simbench.core.estimands import ATE, from_means
 from simbench.core.estimate import Estimate
+from simbench.core.requirements import between, requires
 from simbench.estimators.index_arms import IndexArm, IndexArms, arms_behind
 
 ArmMean = Callable[[IndexArm, bool], Estimate]
@@ -122,6 +121,7 @@ def sdr_iaipw(sdr_fitted: IndexArms, estimand: str, se: bool) -> Estimate:
 
 
 @sdr(doubly_robust=True, shift_invariant=True)
+@requires(between("power", 1e-3, 10))
 def sdr_shrinkage(
     sdr_fitted: IndexArms, estimand: str, se: bool, *, power: float = 1.5
 ) -> Estimate:
@@ -135,8 +135,6 @@ def sdr_shrinkage(
     The paper's text has `power=0.5`, but its tables behave like 1.5. W is not clipped, and is
     reported as `aipw_weight`.
     """
-    if not (isinstance(power, Real) and 0 < power <= 10):
-        raise UsageError(f"power must be a number above 0 and at most 10, not {power!r}.")
     weight = _shrinkage_weight(sdr_fitted(True), sdr_fitted(False), power)
 
     def mean_of(arm: IndexArm, se: bool) -> Estimate:

@@ -4,9 +4,10 @@ import numpy as np
 
 from simbench.core.arrays import Array
 from simbench.core.decorators import estimator
-from simbench.core.errors import EstimationError, UsageError
+from simbench.core.errors import EstimationError
 from simbench.core.estimate import Estimate
 from simbench.core.fits import Propensity
+from simbench.core.requirements import between, requires, true_for_ate
 from simbench.core.variants import alias
 from simbench.estimators.targets import arm_mean
 from simbench.learners.inputs import Arm, Arms
@@ -43,6 +44,10 @@ def haj_pava(
 
 
 @estimator(estimands=["mean"], paper="qin", consistent=False, shift_invariant=True)
+@requires(
+    between("strata", 1, MOST_STRATA),
+    true_for_ate("closed", "the rows that it leaves out bias each arm's mean"),
+)
 def psm(
     observed_arms: Arms,
     logistic_index: Regression | None,
@@ -63,10 +68,8 @@ def psm(
     strata: their number, J.
     closed: a row on a cut belongs to the lower stratum. Otherwise, as in the paper's tables, it is
         left out but still counted in n, which shrinks the mean by at least 2 / n. Open strata
-        also spoil the bootstrap, whose repeated rows tie on the cuts.
+        also spoil the bootstrap, whose repeated rows tie on the cuts, and are refused for an ATE.
     """
-    if not 1 <= strata <= MOST_STRATA:
-        raise UsageError(f"psm needs from 1 to {MOST_STRATA:,} strata, not {strata}.")
     arm = observed_arms(True)
     if logistic_index is None:
         return arm_mean(arm, se)

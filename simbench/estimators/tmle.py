@@ -7,10 +7,11 @@ import numpy as np
 
 from simbench.core.arrays import Array
 from simbench.core.decorators import estimator
-from simbench.core.errors import EstimationError, UsageError
+from simbench.core.errors import EstimationError
 from simbench.core.estimands import ATE, from_means
 from simbench.core.estimate import Estimate
 from simbench.core.fits import arm_rows
+from simbench.core.requirements import between, requires
 from simbench.core.sample import Sample, original_rows
 from simbench.learners.scikit import assign_folds
 from simbench.learners.super_learner import super_learn
@@ -28,6 +29,7 @@ OUTCOME_BOUND = 0.0005  # keeps the logit of a scaled prediction finite
     shift_invariant=True,
     exempt={"row_order": "the super learner's folds are drawn at random, row by row"},
 )
+@requires(between("folds", 2), between("bound", 0, 0.499))
 def tmle(
     sample: Sample,
     ps_columns: Array,
@@ -58,10 +60,6 @@ def tmle(
     folds: of the cross-validation that weights the candidates.
     bound: g is kept this far from 0 and 1. `bounded` records the share of rows that this moved.
     """
-    if folds < 2:
-        raise UsageError(f"tmle needs at least 2 folds, but got {folds!r}.")
-    if not 0 <= bound < 0.5:
-        raise UsageError(f"the bound of tmle must be at least 0 and below 0.5, not {bound!r}.")
     n, is_mean = len(sample), estimand == "mean"
     seen = np.concatenate([arm_rows(sample, arm) for arm in ([True] if is_mean else [True, False])])
     if is_mean and len(seen) == n:

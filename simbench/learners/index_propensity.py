@@ -9,6 +9,7 @@ from simbench.core.arrays import Array, Rows
 from simbench.core.decorators import learner, shared
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.fits import Propensity
+from simbench.core.requirements import Settings, requires
 from simbench.core.sample import Oracle, Sample, original_rows
 from simbench.learners.inputs import require_both_arms
 from simbench.numerics.basis import basis_of
@@ -38,7 +39,13 @@ class Start(NamedTuple):
         return Equation.anchored(self.white, self.directions, self.treatment)
 
 
+def _start_has_the_dimension(settings: Settings) -> None:
+    if settings["start"] == "logistic" and settings["dimension"] != 1:
+        raise UsageError("start=logistic gives one index. Set dimension=1, or start=data.")
+
+
 @shared(oracle_if={"start": "truth"})
+@requires(_start_has_the_dimension)
 def index_start(
     sample: Sample,
     ps_columns: Array,
@@ -56,8 +63,6 @@ def index_start(
     start: `data` climbs that likelihood from many directions, `logistic` takes the slopes of a
         logistic regression, and `truth` reads the design's index, which makes it an oracle.
     """
-    if start == "logistic" and dimension != 1:
-        raise UsageError("start=logistic gives one index. Set dimension=1, or start=data.")
     columns, t = ps_columns[train], sample.t[train]
     _check_size(columns, t, 2 if dimension == "cv" else dimension)
     white, origins = whiten(columns), original_rows(sample)[train]
@@ -108,7 +113,7 @@ def _check_size(columns: Array, t: Array, d: int) -> None:
     n, p = columns.shape
     require_both_arms(t)
     if p < d:
-        raise EstimationError(f"dimension={d} needs at least {d} covariates, but the model has {p}")
+        raise EstimationError(f"too few covariates for dimension={d}: the model has {p}")
     if p > MOST_COLUMNS:
         raise EstimationError(f"an index takes at most {MOST_COLUMNS} columns, not {p}")
     if d == 2 and n > MOST_ROWS_FOR_TWO:

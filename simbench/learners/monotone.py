@@ -6,8 +6,9 @@ import numpy as np
 
 from simbench.core.arrays import Array, Rows
 from simbench.core.decorators import learner, shared
-from simbench.core.errors import EstimationError, UsageError
+from simbench.core.errors import EstimationError
 from simbench.core.fits import Certain, Propensity
+from simbench.core.requirements import between, requires, true_for_ate
 from simbench.core.sample import Sample
 from simbench.learners.inputs import model_basis, require_both_arms, times_used
 from simbench.numerics.basis import basis_of
@@ -75,6 +76,7 @@ def isotonic(
 
 
 @learner(role="propensity", paper="qin", per_arm=True)
+@requires(true_for_ate("signed", "it reverses the index of one arm"))
 def isotonic_profile(
     sample: Sample,
     ps_columns: Array,
@@ -91,7 +93,8 @@ def isotonic_profile(
     and the units of the columns. `converged` is 0 if it stopped at its limit of 500 fits.
 
     signed: the first coefficient keeps the sign of its logistic slope. Otherwise it is +1, as in
-        the paper, which reverses the index when the first column lowers the propensity.
+        the paper, which reverses the index when the first column lowers the propensity. That
+        is so in one arm of any experiment, so it is refused for an ATE.
     ties: as for `isotonic`. During the search, ties are always pooled.
     """
     if logistic_index is None:
@@ -109,6 +112,7 @@ def isotonic_profile(
 
 
 @learner(role="propensity", paper="qin")
+@requires(between("pieces", 1, MOST_PIECES))
 def spline(
     sample: Sample,
     ps_columns: Array,
@@ -125,8 +129,6 @@ def spline(
 
     pieces: the knots cut each column into this many parts of equal count.
     """
-    if not 1 <= pieces <= MOST_PIECES:
-        raise UsageError(f"a spline needs from 1 to {MOST_PIECES} pieces, not {pieces}.")
     if logistic_index is None:
         return Certain(len(sample))
     basis = basis_of(additive_splines(ps_columns, train, pieces))

@@ -3,10 +3,8 @@
 Each is made when it is first read, since an estimate without its standard error may not need it.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from numbers import Real
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -15,6 +13,7 @@ from simbench.core.arrays import Array, Rows
 from simbench.core.decorators import learner, shared
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.fits import Outcome, arm_rows
+from simbench.core.requirements import Settings, between, requires
 from simbench.core.sample import Sample
 from simbench.learners.inputs import model_basis, require_both_arms
 from simbench.numerics import vic as criterion
@@ -23,6 +22,7 @@ from simbench.numerics.logit_index import LogitIndexFit, fit_logit_index
 from simbench.numerics.single_index import IndexFit, fit_mean_index
 
 SMOOTHING = 2.0  # c in the bandwidth c sd(index) n^(-1/3); the paper used from 0.1 to 3.5
+BANDWIDTHS = (1e-3, 1e6)  # the range of the options that set one
 MOST_COLUMNS = 500
 
 F = TypeVar("F", bound=IndexFit)
@@ -81,7 +81,16 @@ class PropensityModel(NamedTuple):
     clip: float
 
 
+_smoothing_in_range = between("smoothing", *BANDWIDTHS)
+
+
+def _link_bandwidth_in_range(settings: Settings) -> None:
+    if settings["link_bandwidth"] is not None:
+        between("link_bandwidth", *BANDWIDTHS)(settings)
+
+
 @learner(role="outcome", paper="ghosh")
+@requires(_smoothing_in_range)
 def index(
     sample: Sample,
     or_columns: Array,
@@ -112,6 +121,7 @@ def index(
 
 
 @shared
+@requires(_smoothing_in_range)
 def sdr_outcome(
     sample: Sample,
     or_columns: Array,
@@ -130,6 +140,7 @@ def sdr_outcome(
 
 
 @shared
+@requires(_smoothing_in_range, _link_bandwidth_in_range, between("clip", 0, 0.5))
 def sdr_propensity(
     sample: Sample,
     ps_columns: Array,
@@ -145,10 +156,6 @@ def sdr_propensity(
     `link_bandwidth`, in standard deviations of the index, is by default chosen from the data.
     Fitted probabilities are kept between `clip` and 1 - `clip`; `clipped` is the share so moved.
     """
-    _require_between("smoothing", smoothing, 1e-3, 1e6)
-    _require_between("clip", clip, 0, 0.5)
-    if link_bandwidth is not None:
-        _require_between("link_bandwidth", link_bandwidth, 1e-3, 1e6)
 
     def make() -> tuple[LogitIndexFit, list[float]]:
         require_both_arms(sample.t)
@@ -171,7 +178,6 @@ def _arm_models(
     vic: bool,
     starts: tuple[Sequence[float], Sequence[float]],
 ) -> ArmModels:
-    _require_between("smoothing", smoothing, 1e-3, 1e6)
     columns = _standardise(or_columns, train)
     x, bandwidth = columns.x, columns.bandwidth(smoothing)
     renumbered = "" if columns.kept.all() else ", numbered without its redundant columns"
@@ -218,8 +224,3 @@ def _start(option: str, given: Sequence[float], columns: Standardised) -> Array 
             f"model and not all 0, but got {given!r}."
         )
     return values[columns.kept] * columns.scale
-
-
-def _require_between(option: str, value: float, low: float, high: float) -> None:
-    if not (isinstance(value, Real) and math.isfinite(value) and low <= value <= high):
-        raise UsageError(f"{option} must be a number from {low:g} to {high:g}, not {value!r}.")

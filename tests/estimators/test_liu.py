@@ -146,7 +146,7 @@ class TestBadInput:
             evaluate(name, Sample(normal, normal[:, 0] > 0, normal[:, 1]))
 
     def test_a_dimension_needs_as_many_covariates(self, name, normal):
-        with pytest.raises(EstimationError, match="at least 2 covariates"):
+        with pytest.raises(EstimationError, match="too few covariates for dimension=2"):
             evaluate(name, confounded(normal[:, 0]), dimension=2)
         with pytest.raises(simbench.UsageError, match="dimension"):
             evaluate(name, confounded(normal), dimension=3)

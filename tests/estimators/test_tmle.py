@@ -130,8 +130,6 @@ def test_too_many_products_are_refused():
         ({"library": ["linear", LinearSVC()]}, "predict_proba"),
         ({"library": [LinearRegression]}, "cannot fit"),
         ({"library": []}, "no regressor"),
-        ({"folds": 1}, "at least 2 folds"),
-        ({"bound": 0.5}, "below 0.5"),
     ],
 )
 def test_a_bad_option_is_refused(options, message):
