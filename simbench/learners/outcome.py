@@ -82,7 +82,12 @@ def logistic(sample: Sample, observed_arms: Arms, or_columns: Array, train: Rows
 
 @learner(role="outcome", parametric=True)
 def parallel(sample: Sample, observed_arms: Arms, or_columns: Array, train: Rows) -> Outcome:
-    """One least-squares fit over both arms, with the treatment as a term."""
+    """One least-squares fit over both arms, with the treatment as a term.
+
+    For a `mean`, only one arm has outcomes, so it is `linear`.
+    """
+    if sample.y is None or np.isnan(sample.y[sample.t == 0]).all():
+        return linear(sample, observed_arms, or_columns, train)
     arms = [observed_arms(treated) for treated in (True, False)]
     weights = [_weights(sample, arms[0], True, train), _weights(sample, arms[1], False, train)]
     as_treated = np.repeat([1.0, 0.0], len(sample.t))

@@ -70,3 +70,8 @@ def test_an_arm_without_events_is_predicted_as_zero():
 def test_a_logistic_outcome_must_lie_between_0_and_1():
     with pytest.raises(EstimationError, match="between 0 and 1"):
         need("outcome", Sample(X, T, Y), or_learner="logistic").arm(True)
+
+
+def test_parallel_fits_the_observed_rows_of_a_mean():
+    fit = need("outcome", Sample(X, T, Y), estimand="mean", or_learner="parallel")
+    np.testing.assert_allclose(fit.treated, sm.OLS(Y[T], DESIGN[T]).fit().predict(DESIGN))
