@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from simbench.core.arrays import Array, Rows, locked
 from simbench.core.errors import EstimationError
-from simbench.core.sample import Sample
+from simbench.core.sample import Sample, name_of_arm
 
 NOT_PARAMETRIC = "this fit is not parametric, so it has no sandwich correction; use se=bootstrap"
 
@@ -139,18 +139,21 @@ class _OneArm(Outcome):
         return self._both.correction(**{self._name: treated})
 
 
+def empty_arm(sample: Sample, treated: bool) -> EstimationError:
+    arm = name_of_arm(sample, treated).replace("treated", "treated (or observed)")
+    return EstimationError(f"an arm is empty: no {arm} rows")
+
+
 def arm_rows(sample: Sample, treated: bool, train: Rows = slice(None)) -> Array:
     """The numbers of an arm's rows among `train`, once it is sure that they have outcomes."""
     in_arm = sample.t == treated
     rows = in_arm.nonzero()[0] if isinstance(train, slice) else train[in_arm[train]]
     if not len(rows):
-        raise EstimationError(
-            f"an arm is empty: no {'treated (or observed)' if treated else 'control'} rows"
-        )
+        raise empty_arm(sample, treated)
     if sample.y is None:
         raise EstimationError("the sample has no outcome")
     if not np.isfinite(sample.y[rows]).all():
-        arm = "treated" if treated else "control"
+        arm = name_of_arm(sample, treated)
         raise EstimationError(f"the outcome is missing or infinite in some {arm} rows")
     return rows
 

@@ -26,6 +26,7 @@ class Sample:
     y: Array
     names: tuple[str, ...]
     _origin: Array | None = field(repr=False)
+    _marks_controls: bool = field(default=False, repr=False)  # set by `arm_of`
 
     def __init__(
         self,
@@ -57,7 +58,8 @@ class Sample:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, so that the arrays are read-only in a worker too.
-        return Sample, (self.x, self.t, self.y, self.names), {"_origin": self._origin}
+        hidden = {"_origin": self._origin, "_marks_controls": self._marks_controls}
+        return Sample, (self.x, self.t, self.y, self.names), hidden
 
     def take(self, rows: Rows) -> "Sample":
         """The sample of these rows, which may repeat."""
@@ -83,7 +85,12 @@ def arm_of(sample: Sample, *, treated: bool) -> Sample:
     """One arm as a missing-data problem: `t` marks its rows, and `y` is NaN on all others."""
     t = sample.t if treated else locked(1.0 - sample.t)
     y = None if sample.y is None else locked(np.where(t == 1.0, sample.y, np.nan))
-    return sample._with(t=t, y=y)
+    return sample._with(t=t, y=y, _marks_controls=not treated)
+
+
+def name_of_arm(sample: Sample, marked: bool) -> str:
+    """What the user calls the rows where `t` is 1 (`marked`) or 0, even after `arm_of`."""
+    return "treated" if marked != sample._marks_controls else "control"
 
 
 @dataclass(frozen=True, eq=False)

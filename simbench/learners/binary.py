@@ -43,7 +43,7 @@ def probit(sample: Sample, ps_columns: Array, train: Rows) -> BinaryPropensity:
 
 
 def _fit(sample: Sample, columns: Array, train: Rows, *, probit: bool) -> BinaryPropensity:
-    require_both_arms(sample.t[train])
+    require_both_arms(sample, train)
     weights = times_used(train, len(sample.t))
     regression = fit_binary(model_basis(columns), sample.t, weights, probit=probit)
     return BinaryPropensity(regression, probit=probit)

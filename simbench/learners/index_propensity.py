@@ -63,6 +63,7 @@ def index_start(
     start: `data` climbs that likelihood from many directions, `logistic` takes the slopes of a
         logistic regression, and `truth` reads the design's index, which makes it an oracle.
     """
+    require_both_arms(sample, train)
     columns, t = ps_columns[train], sample.t[train]
     _check_size(columns, t, 2 if dimension == "cv" else dimension)
     white, origins = whiten(columns), original_rows(sample)[train]
@@ -111,7 +112,6 @@ def index_propensity(efficient_index: Solution, ps_columns: Array) -> Propensity
 
 def _check_size(columns: Array, t: Array, d: int) -> None:
     n, p = columns.shape
-    require_both_arms(t)
     if p < d:
         raise EstimationError(f"too few covariates for dimension={d}: the model has {p}")
     if p > MOST_COLUMNS:

@@ -8,8 +8,7 @@ import numpy as np
 
 from simbench.core.arrays import Array, Rows
 from simbench.core.decorators import shared
-from simbench.core.errors import EstimationError
-from simbench.core.fits import arm_rows
+from simbench.core.fits import arm_rows, empty_arm
 from simbench.core.sample import Sample
 from simbench.numerics.basis import Basis, basis_of
 from simbench.numerics.weighting import arm_outcomes
@@ -55,11 +54,11 @@ def times_used(train: Rows, n: int) -> Array | None:
     return None if isinstance(train, slice) else np.bincount(train, minlength=n).astype(np.float64)
 
 
-def require_both_arms(t: Array) -> None:
+def require_both_arms(sample: Sample, train: Rows = slice(None)) -> None:
+    t = sample.t[train]
     treated = t.dot(t)
     if treated in (0, len(t)):
-        missing = "control" if treated else "treated (or observed)"
-        raise EstimationError(f"an arm is empty: no {missing} rows")
+        raise empty_arm(sample, not treated)
 
 
 _latest: list[tuple[Callable[[], Array | None], Basis]] = []

@@ -36,7 +36,7 @@ def logistic_index(sample: Sample, ps_columns: Array, train: Rows) -> Regression
     if sample.t.all():
         return None
     t, counts = sample.t[train], times_used(train, len(sample))
-    require_both_arms(t)
+    require_both_arms(sample, train)
     basis = model_basis(ps_columns)
     fit = fit_binary(basis, sample.t, counts, strict=False, most_steps=NEWTON_STEPS)
     if not fit.converged:

@@ -57,7 +57,7 @@ def as_learner(model: Any, role: str | None = None) -> Learner:
         *,
         folds: int = 1,
     ) -> Array:
-        require_both_arms(sample.t[train])
+        require_both_arms(sample, train)
         rows, fold = np.arange(len(sample))[train], fold_order % _checked(folds)
         return _cross_fitted(seeded(model, rng), ps_columns, sample.t, rows, fold)
 

@@ -158,7 +158,7 @@ def sdr_propensity(
     """
 
     def make() -> tuple[LogitIndexFit, list[float]]:
-        require_both_arms(sample.t)
+        require_both_arms(sample)
         columns = _standardise(ps_columns, slice(None))
         bandwidth = columns.bandwidth(smoothing)
         fit = fit_logit_index(columns.x, sample.t, columns.covariance, bandwidth, link_bandwidth)

@@ -312,3 +312,12 @@ def test_open_strata_fail_when_every_row_is_on_a_cut(width):
 def test_a_bad_option_is_refused(name, options):
     with pytest.raises(UsageError, match=next(iter(options))):
         fit(name, *draw(), **options)
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_a_fault_in_the_control_arm_is_blamed_on_it(name):
+    x, t, y = draw()
+    with pytest.raises(EstimationError, match="no control rows"):
+        fit(name, x, np.ones_like(t), y, "ate")
+    with pytest.raises(EstimationError, match="some control rows"):
+        fit(name, x, t, np.where(t, y, np.nan), "ate")
