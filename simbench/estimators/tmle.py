@@ -11,15 +11,20 @@ from simbench.core.errors import EstimationError
 from simbench.core.estimands import ATE, from_means
 from simbench.core.estimate import Estimate
 from simbench.core.fits import arm_rows
-from simbench.core.requirements import between, requires
+from simbench.core.requirements import Settings, between, requires
 from simbench.core.sample import Sample, original_rows
 from simbench.learners.scikit import assign_folds
-from simbench.learners.super_learner import super_learn
+from simbench.learners.super_learner import members_of, super_learn
 from simbench.numerics.basis import basis_of
 from simbench.numerics.links import logit
 from simbench.numerics.regression import fit_binary
 
 OUTCOME_BOUND = 0.0005  # keeps the logit of a scaled prediction finite
+
+
+def _library_serves_both_fits(settings: Settings) -> None:
+    for binary in (False, True):
+        members_of(settings["library"], binary)
 
 
 @estimator(
@@ -29,7 +34,7 @@ OUTCOME_BOUND = 0.0005  # keeps the logit of a scaled prediction finite
     shift_invariant=True,
     exempt={"row_order": "the super learner's folds are drawn at random, row by row"},
 )
-@requires(between("folds", 2), between("bound", 0, 0.499))
+@requires(between("folds", 2), between("bound", 0, 0.499), _library_serves_both_fits)
 def tmle(
     sample: Sample,
     ps_columns: Array,

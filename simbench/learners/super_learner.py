@@ -80,7 +80,7 @@ def super_learn(
     """
     from scipy.optimize import nnls
 
-    members = _members(library, binary)
+    members = members_of(library, binary)
     order = np.argsort(fold, kind="stable")
     edges = np.unique(np.bincount(fold + 1).cumsum())
     folds = [slice(*ends) for ends in pairwise(edges)] if len(members) > 1 else []
@@ -94,7 +94,7 @@ def super_learn(
     return weights @ fitted / weights.sum()
 
 
-def _members(library: Any, binary: bool) -> list[Any]:
+def members_of(library: Any, binary: bool) -> list[Any]:
     """The library's names, and those of its models that suit this response."""
     members = []
     for member in library if isinstance(library, list | tuple) else [library]:

@@ -25,6 +25,7 @@ def plan(estimator, estimand="ate", ps_learner="logistic", **options):
         ("np_aiwe", {"pieces": 0}),
         ("tmle", {"folds": 1}),
         ("tmle", {"bound": 0.5}),
+        ("tmle", {"library": []}),
         ("sdr_shrinkage", {"power": 0}),
         ("sdr_aipw", {"smoothing": 0}),
         ("sdr_aipw", {"link_bandwidth": -1}),
