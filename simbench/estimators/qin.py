@@ -14,7 +14,7 @@ from simbench.core.variants import alias
 from simbench.estimators.classical import InverseWeights, ipw
 from simbench.estimators.targets import arm_mean
 from simbench.learners.inputs import Arm, Arms, model_basis
-from simbench.learners.monotone import LARGEST_INDEX, index_effect
+from simbench.learners.logistic_index import LARGEST_INDEX, index_effect
 from simbench.numerics.basis import Basis
 from simbench.numerics.regression import Regression, fit_linear, least_squares
 

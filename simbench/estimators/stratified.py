@@ -11,7 +11,7 @@ from simbench.core.requirements import between, requires, true_for_ate
 from simbench.core.variants import alias
 from simbench.estimators.targets import arm_mean
 from simbench.learners.inputs import Arm, Arms
-from simbench.learners.monotone import LARGEST_INDEX, index_effect
+from simbench.learners.logistic_index import LARGEST_INDEX, index_effect
 from simbench.numerics.regression import Regression
 
 MOST_STRATA = 100_000

@@ -1,60 +1,19 @@
-"""Propensities that rise along an index, and the spline model that they are compared with."""
+"""Propensities that rise along an index, fitted by isotonic regression."""
 
 from typing import Literal
 
 import numpy as np
 
 from simbench.core.arrays import Array, Rows
-from simbench.core.decorators import learner, shared
-from simbench.core.errors import EstimationError
+from simbench.core.decorators import learner
 from simbench.core.fits import Certain, Propensity
-from simbench.core.requirements import between, requires, true_for_ate
+from simbench.core.requirements import requires, true_for_ate
 from simbench.core.sample import Sample
-from simbench.learners.inputs import model_basis, require_both_arms, times_used
-from simbench.numerics.basis import basis_of
 from simbench.numerics.isotonic import isotonic_blocks
-from simbench.numerics.links import expit
 from simbench.numerics.profile import profile_search, single_index
-from simbench.numerics.regression import Regression, fit_binary, fit_linear, least_squares
-from simbench.numerics.splines import additive_splines
+from simbench.numerics.regression import Regression
 
 Ties = Literal["pool", "zeros_first"]
-
-# R's glm, which Qin et al. (2019) used, stops after this many steps and flattens its link here.
-NEWTON_STEPS = 25
-LARGEST_INDEX = 30.0
-MOST_PIECES = 100
-
-
-@shared
-def logistic_index(sample: Sample, ps_columns: Array, train: Rows) -> Regression | None:
-    """The logistic fit whose index orders the rows, or None if every row is observed.
-
-    Unlike the learner `logistic`, it fails only under complete separation. If just some rows are
-    separated, they move to an end of the index and the others' order is still determined.
-    """
-    if sample.t.all():
-        return None
-    t, counts = sample.t[train], times_used(train, len(sample))
-    require_both_arms(sample, train)
-    basis = model_basis(ps_columns)
-    fit = fit_binary(basis, sample.t, counts, strict=False, most_steps=NEWTON_STEPS)
-    if not fit.converged:
-        if counts is not None:
-            fit_linear(basis, sample.t, counts)  # fails if these rows cannot predict the others
-        index = fit.index[train]
-        if index[t == 1].min() > index[t == 0].max():
-            raise EstimationError("separation: the propensity columns predict every row's arm")
-    return fit
-
-
-def index_effect(fit: Regression, weighted: Array) -> Array:
-    """What fitting `logistic_index` adds to influence terms that are divided by its probability.
-
-    It is a weighted projection, which unlike the inverse information stands partial separation.
-    """
-    columns = fit.basis.vectors.T
-    return -fit.score * least_squares(columns, weighted / fit.fitted, fit.slope).fitted
 
 
 @learner(role="propensity", paper="qin")
@@ -108,38 +67,6 @@ def isotonic_profile(
     found = profile_search(columns[train], sample.t[train], start)
     fit = _monotone(single_index(columns, found.coefficients), sample.t, train, ties)
     fit.info = {"converged": found.converged}
-    return fit
-
-
-@learner(role="propensity", paper="qin")
-@requires(between("pieces", 1, MOST_PIECES))
-def spline(
-    sample: Sample,
-    ps_columns: Array,
-    logistic_index: Regression | None,
-    train: Rows,
-    *,
-    pieces: int = 4,
-) -> Propensity:
-    """Additive logistic regression, with a natural cubic spline in each column.
-
-    A column with 10 distinct values or fewer stays linear. Splines often separate a few rows at
-    the edge of the data: the fit then stops after 25 Newton steps, with `converged` 0 and the
-    logit kept within 30 of 0. Qin et al. (2019) use this model, but state no knots.
-
-    pieces: the knots cut each column into this many parts of equal count.
-    """
-    if logistic_index is None:
-        return Certain(len(sample))
-    basis = basis_of(additive_splines(ps_columns, train, pieces))
-    counts = times_used(train, len(sample))
-    if counts is not None:
-        fit_linear(basis, sample.t, counts)  # fails if these rows cannot predict the others
-    # The splines span the linear fit, so as an offset it changes only the start.
-    start = logistic_index.index if logistic_index.converged else None
-    regression = fit_binary(basis, sample.t, counts, start, strict=False, most_steps=NEWTON_STEPS)
-    fit = Propensity(expit(regression.index.clip(-LARGEST_INDEX, LARGEST_INDEX)))
-    fit.info = {"converged": regression.converged}
     return fit
 
 
