@@ -48,6 +48,8 @@ def _models(x: Array, wrong: Wrong) -> tuple[Array, Array, Array]:
     bend = x1 * x1 - REACH**2 / 3 - x1 * x2
     logit = INTERCEPT + SLOPES @ x - (wrong == "propensity") * bend
     m0 = 2 + x1 - 0.5 * x2 + 0.2 * x3 + (wrong == "outcome") * bend
+    # An outcome that follows the index is nearly balanced by any flexible link, right or wrong.
+    m0 -= (wrong == "propensity") * 2 * x3
     m1 = m0 + 1 + x1 + 0.5 * x3 + (wrong == "outcome") * bend
     return expit(logit), m1, m0
 

@@ -77,6 +77,16 @@ def test_a_false_claim_of_double_robustness_is_caught(function, model):
     assert f"with a wrong {model} model" in found["double_robustness"]
 
 
+def test_a_flexible_link_does_not_pass_for_double_robustness():
+    def weighted(sample, propensity):
+        seen = sample.t == 1
+        return np.average(sample.y[seen], weights=1 / propensity.fitted[seen])
+
+    check = {"estimand": "mean", "ps_learner": "isotonic", "reps": 200}
+    found = failures(weighted, estimands=["mean"], doubly_robust=True, check=check)
+    assert list(found) == ["double_robustness"]
+
+
 def test_robustness_that_needs_a_constant_effect_is_caught():
     def averaged_over_the_fitted_propensity(sample, propensity, outcome):
         t, y, p, m1, m0 = sample.t, sample.y, propensity.fitted, outcome.treated, outcome.control

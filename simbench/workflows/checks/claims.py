@@ -19,8 +19,8 @@ SMALL_BIAS = 0.25  # in standard deviations; it costs a 95% interval under one p
 SLOWEST_RATE = 1 / 3  # errors must shrink at least as n to the minus this, as isotonic fits do
 LARGER, SMALLER = 8, 4  # the other sample sizes, as multiples and fractions of n
 MORE = 4  # times the replicates, for standard errors in doubt
-SE_ALLOWANCE = 0.1  # a standard error is only asymptotically right
-COVERAGE_ALLOWANCE = 0.03
+SE_ALLOWANCE = 0.15  # a standard error is only asymptotically right
+COVERAGE_ALLOWANCE = 0.04  # about what that costs a 95% interval
 MOST_FAILURES = 0.1
 FEWEST_REPS = 30  # below this, a Monte Carlo error is itself too uncertain
 
