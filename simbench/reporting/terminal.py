@@ -50,6 +50,17 @@ def wrapped(paragraphs: Iterable[str], width: int = 0) -> str:
     return "\n".join(wrapper.fill(printable(paragraph)) for paragraph in paragraphs)
 
 
+def hanging(start: str, text: str) -> str:
+    return textwrap.fill(
+        printable(text),
+        terminal_width(),
+        initial_indent=start,
+        subsequent_indent=" " * max(len(start), 4),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
 def _aligned(column: tuple[Entry, ...]) -> list[str]:
     """Padded so that the brackets of the errors open one under another."""
     marks = any(entry.marked for entry in column)

@@ -18,8 +18,8 @@ from simbench.core.fingerprint import digest, fingerprint
 from simbench.engine.cells import merged
 from simbench.engine.settings import checked
 from simbench.engine.streams import SEED_BYTES
-from simbench.reporting.checks import gate_text
 from simbench.reporting.files import write_csv
+from simbench.reporting.gates import gate_text
 from simbench.reporting.text import counted, printable
 from simbench.store.folder import claim
 from simbench.workflows.baselines import Baseline
