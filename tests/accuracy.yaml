@@ -11,7 +11,7 @@ study:
     or_model: x
   - design: kang_schafer
     estimand: att
-    estimators: [aipw, aipw_hir, aipw_sp, ast, el, full, hir, ipw, ipw_ratio, lik, lik2, lik2_one_stage, naive, or, reg, reg2]
+    estimators: [aipw, aipw_hir, aipw_sp, ast, el, hir, ipw, ipw_ratio, lik, lik2, lik2_one_stage, naive, or, reg, reg2]
     ps_model: x
     or_model: x
   - design: ghosh_study1
@@ -150,10 +150,6 @@ cells:
   counts: {attempted: 2000, used: 2000, with_se: 2000, with_interval: 2000, covered: 941}
   quantiles: [-8.9844, -5.4249, -3.2622, -1.1285, 3.6921]
   median_se: 1.5756
-- cell: {design: kang_schafer, n: 300, estimator: full, parameter: att}
-  counts: {attempted: 2000, used: 2000, with_se: 2000, with_interval: 2000, covered: 2000}
-  quantiles: [0.0, 0.0, 0.0, 0.0, 0.0]
-  median_se: 0.0
 - cell: {design: kang_schafer, n: 300, ps_model: x, estimator: hir, parameter: att}
   counts: {attempted: 2000, used: 2000, with_se: 2000, with_interval: 2000, covered: 584}
   quantiles: [-10.3033, -7.0513, -4.5517, -2.2154, 1.7703]

@@ -101,9 +101,11 @@ def rank(cells: Iterable[Cell]) -> Ranking:
         by_name.setdefault(entrant.keys["estimator"], []).append(entrant)
 
     table = pd.DataFrame([_standing(name, own, contests) for name, own in by_name.items()])
-    # Those scored everywhere come first: skipping a hard setting must not raise a rank.
+    # Neither reading the truth nor skipping a hard setting may raise a rank.
     table = table.assign(partial=table["settings"] < len(contests))
-    table = table.sort_values(["partial", "relative_mae"], kind="stable", ignore_index=True)
+    table = table.sort_values(
+        ["oracle", "partial", "relative_mae"], kind="stable", ignore_index=True
+    )
     table = table.drop(columns="partial").assign(of_settings=len(contests))
     table.insert(0, "rank", table.index + 1)
 

@@ -7,6 +7,8 @@ from simbench.core.sample import Oracle
 from simbench.estimators.targets import EVERY_MEAN, arm_mean
 from simbench.learners.inputs import Arm, Arms
 
+ROUNDING = 1e-12
+
 
 @estimator(
     estimands=EVERY_MEAN,
@@ -18,7 +20,8 @@ from simbench.learners.inputs import Arm, Arms
 def full(oracle: Oracle, observed_arms: Arms, estimand: str, se: bool) -> Estimate:
     """The mean of the potential outcomes themselves: what could be had if none were missing.
 
-    Full in Ghosh, Ma and de Luna (2021). It is an oracle, for simulations only.
+    Full in Ghosh, Ma and de Luna (2021). It is an oracle, for simulations only. Where every row
+    has the same effect it is exact, and has no interval: one would cover only by rounding error.
     """
 
     def mean_of(treated: bool) -> Estimate:
@@ -28,4 +31,8 @@ def full(oracle: Oracle, observed_arms: Arms, estimand: str, se: bool) -> Estima
             return arm_mean(Arm(member, member * y, size), se)
         return Estimate(y.mean(), influence=y - y.mean() if se else None)
 
-    return from_means(estimand, mean_of)
+    estimate = from_means(estimand, mean_of)
+    rounding = ROUNDING * abs(oracle.y1).max()
+    if estimate.influence is not None and abs(estimate.influence).max() <= rounding:
+        return Estimate(estimate.value)
+    return estimate

@@ -17,6 +17,7 @@ from simbench.reporting.text import counted, number, percent, with_error
 from simbench.reporting.trends import PLAIN
 
 ROW_HEIGHT = 0.2
+LEAST_SHOWN = 0.1  # an oracle can be exact, and would squeeze the others into a corner
 
 
 def ranking_table(ranking: Ranking, parameter: str) -> Table:
@@ -104,7 +105,7 @@ def ranking_plot(
         axes.grid(axis="y", color="#EEEEEE")
         axes.set_axisbelow(True)
     errors.set(xscale="log", ylim=(len(standings) - 0.4, -0.6), ylabel="Estimator")
-    low, high = errors.get_xlim()
+    low, high = errors.set_xlim(left=max(errors.get_xlim()[0], LEAST_SHOWN))
     if high < 200 * low:
         steps = (1, 2, 5) if high > 5 * low else (1, 1.2, 1.5, 2, 3, 4, 6, 8)
         errors.xaxis.set_major_locator(LogLocator(subs=steps))
@@ -145,9 +146,9 @@ def _notes(standings: list[dict[Any, Any]]) -> Iterator[str]:
     if any(row["settings"] and math.isnan(row["worst_coverage"]) for row in standings):
         yield "An estimator without standard errors has no coverage."
     if any(row["oracle"] for row in standings):
-        yield f"{ORACLE_MARK} Uses the truth, so it sets no standard for the others."
+        yield f"{ORACLE_MARK} Uses the truth, so it comes last and sets no standard."
     if not standings[0]["of_settings"]:
         yield "No estimator mostly succeeds in any setting, so this order means nothing."
     if partial := [row for row in standings if row["settings"] < row["of_settings"]]:
         counts = ", ".join(f"{row['estimator']} ({row['settings']})" for row in partial)
-        yield f"Ranked last, since they mostly succeed in only so many settings: {counts}."
+        yield f"Ranked lower, since they mostly succeed in only so many settings: {counts}."

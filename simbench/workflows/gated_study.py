@@ -56,7 +56,7 @@ def simulate(study: Study, seed: int, setup_seed: int, **running: Any) -> Iterat
         logging.getLogger("simbench").warning(
             "With reps=%d, a gate misses even large changes. Use %d or more.", fewest, COMPARED_REPS
         )
-    return execute(**_in_each_part(study, with_fixed_setups), seed=seed, **running).cells()
+    return execute(**_in_each_part(study, with_fixed_setups), seed=seed, **running)._cells()
 
 
 def storable(study: Study) -> Study:

@@ -125,7 +125,7 @@ def leaderboard(
         plugins=plugins,
         progress=progress,
     )
-    ranking = rank(results.cells())
+    ranking = rank(results._cells())
     own = (one.name for one in field if not ESTIMATORS.is_built_in(one.name))
     sizes = ", ".join(map(str, listed(n)))
     notes = [

@@ -9,4 +9,4 @@ def write_outputs(results: Results) -> None:
         from simbench.reporting.plots import save_run_plots  # matplotlib is slow to import
 
         write_csv(results.summary, results.out / "summary.csv")
-        save_run_plots(results.cells, results.summary, results.out)
+        save_run_plots(results._cells, results.summary, results.out)

@@ -139,7 +139,7 @@ def reproduce_each(
 
         def cells(**options: Any) -> Iterator[Cell]:
             store = _store(folder, options["seed"]) if folder else None
-            return execute(**options, **run_options, out=store).cells()
+            return execute(**options, **run_options, out=store)._cells()
 
         found = Reproduction(left_out, folder)
         for one in scenarios:

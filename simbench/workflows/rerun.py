@@ -32,7 +32,7 @@ def rerun_prose(results: Results) -> Iterator[Block]:
     own = [
         name
         for kind, registry in (("design", DESIGNS), ("estimator", ESTIMATORS))
-        for name in results.descriptions.get(kind, {})
+        for name in results._manifest.descriptions.get(kind, {})
         if not registry.is_built_in(name) and name not in results.config.get("variants", {})
     ]
     if own and not results.config.get("plugins"):

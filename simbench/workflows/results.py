@@ -43,19 +43,18 @@ class Results:
         self.out: Path | None = store.out
         self.config: dict[str, Any] = manifest.config
         self.versions: dict[str, str] = manifest.versions
-        self.descriptions: dict[str, dict[str, str]] = manifest.descriptions
         self._kept: list[Cell] | None = None
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        return summarize_cells(self.cells(), null=self.config.get("null", 0.0))
+        return summarize_cells(self._cells(), null=self.config.get("null", 0.0))
 
     @cached_property
     def replicates(self) -> pd.DataFrame:
-        frames = list(map(_rows, self.cells()))
+        frames = list(map(_rows, self._cells()))
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=COLUMNS)
 
-    def cells(self) -> Iterator[Cell]:
+    def _cells(self) -> Iterator[Cell]:
         """Each cell's replicates as arrays, one cell at a time."""
         if self._kept is not None:
             yield from self._kept
@@ -89,7 +88,7 @@ class Results:
 
         The reference is by default the first estimator of each setting.
         """
-        return paired_frame(compare(self.cells, cell_summaries(self.summary), reference))
+        return paired_frame(compare(self._cells, cell_summaries(self.summary), reference))
 
     def plot(
         self,
@@ -107,7 +106,7 @@ class Results:
         from simbench.reporting.selection import chosen_plot
 
         cells = cell_summaries(self.summary)
-        return chosen_plot(kind, self.cells, cells, self.config, against, metrics, where)
+        return chosen_plot(kind, self._cells, cells, self.config, against, metrics, where)
 
     def __repr__(self) -> str:
         from simbench.reporting.terminal import summary_text

@@ -61,10 +61,10 @@ def test_exact_and_enormous_errors_are_ranked():
     assert np.isfinite(table.relative_mae).all()
 
 
-def test_an_oracle_sets_no_standard():
+def test_an_oracle_comes_last_and_sets_no_standard():
     errors = noise(3, 50)
     table = rank([entry("a", errors), entry("seer", errors / 4, oracle=True)]).table
-    assert list(table.relative_mae) == pytest.approx([0.25, 1])
+    assert list(table.relative_mae) == pytest.approx([1, 0.25])
 
 
 def test_equals_are_seldom_told_apart_and_the_error_is_the_spread_between_runs():

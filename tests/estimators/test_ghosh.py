@@ -9,6 +9,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
+import simbench
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.sample import Sample
 from simbench.designs.ghosh import ghosh_study1, ghosh_study4
@@ -75,6 +76,12 @@ def test_full_is_the_mean_difference_of_the_potential_outcomes():
         actual = evaluate("full", drawn, estimand=estimand)[estimand]
         assert_allclose([actual.value, actual.se], [terms.mean(), terms.std() / len(terms) ** 0.5])
     assert OneSample(drawn).is_oracle("full")
+
+
+def test_full_gives_no_interval_where_only_rounding_would_decide_its_coverage():
+    study = {"design": "kang_schafer", "params": {"effect": 0.3}, "estimators": "full", "reps": 3}
+    rows = simbench.run(**study, n=50).replicates
+    assert rows.se.isna().equals(rows.parameter != "mean")
     assert not any(map(OneSample(drawn).is_oracle, SIX))
 
 

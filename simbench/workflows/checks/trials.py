@@ -117,7 +117,7 @@ class Trials:
             cells.append(cell)
         settings = {name: value for name, value in self.settings.items() if name != "options"}
         results = execute(**chosen, n=n or self.source.n, cells=cells, **settings)
-        return {_key(cell): cell for cell in results.cells()}
+        return {_key(cell): cell for cell in results._cells()}
 
 
 def _key(cell: Cell) -> tuple[str, str]:
