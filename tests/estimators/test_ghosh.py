@@ -76,13 +76,13 @@ def test_full_is_the_mean_difference_of_the_potential_outcomes():
         actual = evaluate("full", drawn, estimand=estimand)[estimand]
         assert_allclose([actual.value, actual.se], [terms.mean(), terms.std() / len(terms) ** 0.5])
     assert OneSample(drawn).is_oracle("full")
+    assert not any(map(OneSample(drawn).is_oracle, SIX))
 
 
 def test_full_gives_no_interval_where_only_rounding_would_decide_its_coverage():
     study = {"design": "kang_schafer", "params": {"effect": 0.3}, "estimators": "full", "reps": 3}
     rows = simbench.run(**study, n=50).replicates
     assert rows.se.isna().equals(rows.parameter != "mean")
-    assert not any(map(OneSample(drawn).is_oracle, SIX))
 
 
 def test_with_a_straight_link_and_one_covariate_ipw_has_the_logistic_sandwich():
