@@ -41,10 +41,14 @@ def test_ten_times_the_replicates_take_at_most_eleven_times_as_long(benchmark, t
 
 @pytest.mark.skipif(psutil.cpu_count() < 2, reason="needs two cores")
 def test_two_jobs_are_at_least_1_7_times_as_fast_as_one(benchmark, tmp_path):
-    def run(jobs):
-        return seconds(standard_job(300_000, jobs, tmp_path / str(jobs)))
+    def run(jobs, turn):
+        return seconds(standard_job(200_000, jobs, tmp_path / f"{jobs}-{turn}"))
 
-    assert record(benchmark, "ratio", lambda: run(1) / run(2)) >= 1.7
+    def ratio():
+        one, two = zip(*((run(1, turn), run(2, turn)) for turn in range(2)), strict=True)
+        return min(one) / min(two)
+
+    assert record(benchmark, "ratio", ratio) >= 1.7
 
 
 def test_ten_million_rows_fit_in_a_gigabyte_per_process(benchmark, tmp_path):
