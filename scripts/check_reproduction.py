@@ -19,7 +19,6 @@ OTHER_REPS = {
     "shu_tan/table1": None,
     "shu_tan/table_s1": None,
     "shu_tan/table_s2": None,
-    "shu_tan/table_s3": None,
     "shu_tan/table3": 100,
     "shu_tan/table_s4": 100,
     "qin/table1": 500,
