@@ -9,6 +9,7 @@ from importlib import import_module
 
 from simbench import __version__
 from simbench.core.errors import UsageError, unknown
+from simbench.reporting.text import printable
 
 COMMANDS = {
     "list": "the designs, estimators, learners and scenarios",
@@ -91,8 +92,7 @@ def _explained(error: BaseException) -> str:
 
 def _say(text: str) -> None:
     """On standard error, with no control character that could drive the terminal."""
-    signs = (c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
-    print("".join(signs), file=sys.stderr)
+    print("\n".join(map(printable, text.split("\n"))), file=sys.stderr)
 
 
 class _Notes(logging.Handler):

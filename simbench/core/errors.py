@@ -2,6 +2,10 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from simbench.core.arrays import Array
 
 MOST_NAMES_LISTED = 12
 
@@ -31,3 +35,9 @@ def reason(error: BaseException) -> str:
     if isinstance(error, EstimationError) and str(error):
         return str(error)
     return f"{type(error).__name__}: {error}".removesuffix(": ")
+
+
+def count_rows(marked: "Array", rows: "Array") -> str:
+    """As in "14 rows (first: row 37)"."""
+    count, first = marked.sum(), rows[marked.argmax()]
+    return f"row {first}" if count == 1 else f"{count:,} rows (first: row {first})"

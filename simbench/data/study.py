@@ -9,13 +9,13 @@ import numpy as np
 import pyarrow as pa
 
 from simbench.core.arrays import Array
-from simbench.core.errors import UsageError
+from simbench.core.errors import UsageError, count_rows
 from simbench.core.formula import check_matrix_size
 from simbench.core.sample import Sample
 from simbench.data.files import read_table
 from simbench.data.table import Reading, listed, shown
 from simbench.data.treatment import split_arms
-from simbench.data.variables import Variable, count_rows, read_variables
+from simbench.data.variables import Variable, read_variables
 
 LEVELS_SHOWN = 6
 

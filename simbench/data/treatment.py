@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from simbench.core.arrays import Array
-from simbench.core.errors import UsageError
+from simbench.core.errors import UsageError, count_rows
 from simbench.data.table import folded, shown, tidy
-from simbench.data.variables import Variable, count_rows
+from simbench.data.variables import Variable
 
 
 def split_arms(variable: Variable, treated: Any, rows: Array) -> tuple[Array, tuple[str, str]]:

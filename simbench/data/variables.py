@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simbench.core.arrays import Array
-from simbench.core.errors import UsageError
+from simbench.core.errors import UsageError, count_rows
 from simbench.core.formula import MOST_LEVELS
 from simbench.data.numerals import CURRENCIES, Numerals, read_numerals
 from simbench.data.table import DECIMALS, Column, Reading, Table, folded, shown, tidy
@@ -282,9 +282,3 @@ def _check_levels(name: str, count: int) -> None:
             f"column {name!r} has {count:,} different values, and the limit for categories is "
             f"{MOST_LEVELS}. Leave out an identifier; otherwise group the values."
         )
-
-
-def count_rows(marked: Array, rows: Array) -> str:
-    """As in "14 rows (first: row 37)"."""
-    count, first = np.count_nonzero(marked), rows[marked.argmax()]
-    return f"row {first}" if count == 1 else f"{count:,} rows (first: row {first})"

@@ -30,11 +30,10 @@ def keys_of(series: Sequence[Series]) -> list[dict[str, Any]]:
         {column: label(one[key]) if key in one else "" for key, column in columns.items()}
         for one in settings
     ]
-    seen = Counter(
-        fingerprint([k, one.target.estimand]) for k, one in zip(keys, series, strict=True)
-    )
-    for one, key in zip(series, keys, strict=True):
-        if seen[fingerprint([key, one.target.estimand])] > 1:
+    names = [fingerprint([k, one.target.estimand]) for k, one in zip(keys, series, strict=True)]
+    seen = Counter(names)
+    for one, name in zip(series, names, strict=True):
+        if seen[name] > 1:
             raise UsageError(
                 f"{one.target.estimator} has two meanings in this study, which no column tells "
                 "apart. Give each a name of its own."
@@ -56,6 +55,10 @@ def label(value: Any) -> Any:
         return text
     text = type(value).__name__ if " at 0x" in text or "\n" in text else text[:LONGEST_LABEL]
     return f"{text} {digest(fingerprint(value))[:6]}"
+
+
+def short_name(key: str) -> str:
+    return "se_method" if key == "se" else key.rpartition(".")[2]
 
 
 def _with_options(series: Sequence[Series]) -> list[dict[str, Any]]:
@@ -92,6 +95,6 @@ def _half_set(key: str, group: Sequence[dict[str, Any]]) -> bool:
 
 def _column_names(keys: Sequence[str]) -> dict[str, str]:
     """`strength` for design.strength, unless another column has that name."""
-    short = {key: "se_method" if key == "se" else key.rpartition(".")[2] for key in keys}
+    short = {key: short_name(key) for key in keys}
     uses = Counter([*short.values(), *TAKEN])
     return {key: name if uses[name] == 1 else key for key, name in short.items()}

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from simbench.core.arrays import Array
+from simbench.core.errors import count_rows
 from simbench.numerics.basis import basis_of
 from simbench.numerics.regression import Regression, fit_binary
 
@@ -22,9 +23,7 @@ def separation(columns: Mapping[str, Array], y: Array, rows: Array, response: st
             below, above = values[~upper].max(), values[upper].min()
             certain = (values > below) | (values < above)
             if below <= above and certain.any():
-                count, first = np.count_nonzero(certain), rows[certain.argmax()]
-                where = f"row {first}" if count == 1 else f"{count:,} rows (first: row {first})"
-                return f"{name!r} predicts {response} perfectly in {where}"
+                return f"{name!r} predicts {response} perfectly in {count_rows(certain, rows)}"
     names = _separating_together(columns, y)
     return f"{_listed(names)} together predict {response} perfectly in some rows" if names else ""
 

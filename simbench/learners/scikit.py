@@ -38,6 +38,11 @@ def sklearn_learner(
     return learner
 
 
+def accepted(given: Any, role: str) -> Any:
+    """A bare scikit-learn model as a learner. A name or a learner stays as it is."""
+    return as_learner(given, role) if hasattr(given, "get_params") else given
+
+
 def as_learner(model: Any, role: str | None = None) -> Learner:
     """The model as a learner that is not registered, and is named as scikit-learn prints it."""
     from sklearn import __version__, base

@@ -68,10 +68,6 @@ class Store:
     def folder_of(self, digest: str, components: Iterable[str]) -> str:
         return digest
 
-    def note_code(self, code: Mapping[str, str], recompute: Collection[str]) -> list[str]:
-        """Record the components' hashes, and name those that have changed."""
-        return []
-
     def set_aside_damage(self, series: Iterable[str]) -> None:
         """Take damaged chunks out of use, so that their replicates count as missing."""
 
@@ -111,6 +107,7 @@ class DiskStore(Store):
         return f"{digest}-{times}" if times else digest
 
     def note_code(self, code: Mapping[str, str], recompute: Collection[str]) -> list[str]:
+        """Record the components' hashes, and name those that have changed."""
         changed = []
         for name, digest in code.items():
             record = self._code.setdefault(name, {"hash": digest, "recomputed": 0})

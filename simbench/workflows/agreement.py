@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simbench.core.errors import UsageError
+from simbench.engine.labels import NOT_EXTRA, short_name
 from simbench.store.chunks import Chunk, decode
 from simbench.store.manifest import Entry, Manifest
 from simbench.store.stores import DiskStore, Store
 
 ROUNDING = 1e-6  # by which two types of processor may differ
-ALWAYS_SHOWN = ("design", "n", "ps_model", "or_model", "estimators", "estimand")
 
 
 def check_settings(sources: Sequence[DiskStore], manifests: Sequence[Manifest]) -> None:
@@ -35,8 +35,7 @@ def check_settings(sources: Sequence[DiskStore], manifests: Sequence[Manifest]) 
 
 def _unshown(entry: Entry) -> Iterator[tuple[str, Any]]:
     for key, value in entry.settings.items():
-        column = "se_method" if key == "se" else key.rpartition(".")[2]
-        if key not in ALWAYS_SHOWN and not {key, column} & entry.keys.keys():
+        if key not in NOT_EXTRA and not {key, short_name(key)} & entry.keys.keys():
             owner = entry.settings["design" if key.startswith("design.") else "estimators"]
             yield f"{key} of {owner}", value
 

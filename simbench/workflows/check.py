@@ -15,7 +15,7 @@ from simbench.engine.options import completed
 from simbench.engine.settings import checked
 from simbench.engine.source import Population, Source
 from simbench.engine.threads import one_thread
-from simbench.learners.scikit import as_learner
+from simbench.learners.scikit import accepted
 from simbench.reporting.checks import checks_text
 from simbench.reporting.files import write_csv
 from simbench.store.folder import claim
@@ -67,9 +67,8 @@ def check(
     given = {"se": se, "draws": draws, "level": level, "seed": seed, "options": options or {}}
     settings = {name: checked(name, value) for name, value in given.items()}
     for (name, role), learner in zip(ROLES.items(), (ps_learner, or_learner), strict=True):
-        learner = as_learner(learner, name) if hasattr(learner, "get_params") else learner
         settings[role.learner] = LEARNERS[name].find(
-            role.default_learner if learner is None else learner
+            role.default_learner if learner is None else accepted(learner, name)
         )
     if reps is not None and (reps := checked("reps", reps)) < FEWEST_REPS:
         raise UsageError(f"a check needs at least {FEWEST_REPS} replicates, not {reps}.")

@@ -8,7 +8,7 @@ from simbench.core.errors import UsageError
 from simbench.data.study import names_in, read_study
 from simbench.engine.cells import estimators_of, listed
 from simbench.engine.settings import checked
-from simbench.learners.scikit import as_learner
+from simbench.learners.scikit import accepted
 from simbench.store import folder
 from simbench.workflows.estimate_fits import add_bootstrap, on_the_data
 from simbench.workflows.estimate_request import Request
@@ -106,7 +106,7 @@ def _learner(given: Any, role: str) -> Any:
         if len(given) != 1:
             raise UsageError(f"give one {role} learner. To compare several, define variants.")
         (given,) = given
-    return as_learner(given, role) if hasattr(given, "get_params") else given
+    return accepted(given, role)
 
 
 def _estimands(given: Any, treatment: Any) -> list[str]:

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from simbench.analysis.cells import Cell
+from simbench.analysis.measures import errors
 from simbench.store.manifest import Manifest
 from simbench.store.stores import Store
 from simbench.workflows.stored import cells_of
@@ -42,10 +43,8 @@ def extend(study: Study, manifest: Manifest, store: Store) -> bool:
 def _bias_mcse(cell: Cell) -> float:
     """Of the mean, where there is no truth. A cell that always fails gains nothing from more."""
     has_truth = cell.with_truth.any()
-    errors = (
-        (cell.estimate - cell.truth)[cell.with_truth] if has_truth else cell.estimate[cell.usable]
-    )
-    if len(errors) < 2:
-        return math.inf if len(errors) else 0.0
+    values = errors(cell, cell.with_truth) if has_truth else cell.estimate[cell.usable]
+    if len(values) < 2:
+        return math.inf if len(values) else 0.0
     with np.errstate(over="ignore", invalid="ignore"):
-        return float(np.nan_to_num(errors.std(ddof=1), nan=math.inf)) / math.sqrt(len(errors))
+        return float(np.nan_to_num(values.std(ddof=1), nan=math.inf)) / math.sqrt(len(values))

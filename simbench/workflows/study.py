@@ -23,7 +23,7 @@ from simbench.engine.schedule import Execution
 from simbench.engine.series import Series
 from simbench.engine.settings import checked
 from simbench.engine.tasks import Task, tasks_for
-from simbench.learners.scikit import as_learner
+from simbench.learners.scikit import accepted
 from simbench.store.manifest import Entry, Manifest
 from simbench.store.stores import Store
 from simbench.workflows.plugins import load_plugins, plugin_paths, refuse_while_loading
@@ -165,10 +165,7 @@ def _with_learners(settings: Mapping[str, Any]) -> dict[str, Any]:
     changed = dict(settings)
     for name, role in ROLES.items():
         if (given := settings.get(role.learner)) is not None:
-            changed[role.learner] = [
-                as_learner(one, name) if hasattr(one, "get_params") else one
-                for one in listed(given)
-            ]
+            changed[role.learner] = [accepted(one, name) for one in listed(given)]
     if isinstance(cells := settings.get("cells"), list | tuple):
         changed["cells"] = [_with_learners(c) if isinstance(c, Mapping) else c for c in cells]
     return changed
