@@ -9,6 +9,7 @@ import multiprocessing
 import os
 import signal
 import tempfile
+import threading
 import time
 from concurrent.futures import Future, wait
 from contextlib import suppress
@@ -33,9 +34,20 @@ class Worker:
         self._executor: Any = None
         self._process: Any = None
         self._closed = False
+        self._busy = threading.Lock()  # one thread at a time may start, use or end the process
 
     def run(self, packed: bytes, order: Order, timeout: float | None) -> Done:
         """Compute the order, or the start of it, whatever its steps do to the process."""
+        with self._busy:
+            return self._run(packed, order, timeout)
+
+    def close(self) -> None:
+        """End the process within a tick. Any thread may call this."""
+        self._closed = True
+        with self._busy:
+            self._stop()
+
+    def _run(self, packed: bytes, order: Order, timeout: float | None) -> Done:
         deaths: list[Step] = []
         while True:
             future = self._submit(packed, order)
@@ -54,11 +66,6 @@ class Worker:
                 upto = range(order.replicates.start, step[0] + 1)
                 order = replace(order, replicates=upto, fatal={**order.fatal, step: why})
             deaths.append(step)
-
-    def close(self) -> None:
-        """End the process at once. Any thread may call this."""
-        self._closed = True
-        self._stop()
 
     def _submit(self, packed: bytes, order: Order) -> Future[Done]:
         if self._closed:
@@ -86,8 +93,7 @@ class Worker:
         """Wait for the future, or return the step that has passed the timeout."""
         seen, since = b"", time.monotonic()
         while not wait([future], inside.TICK).done:
-            if self._closed:
-                self._stop()
+            if self._closed and future.running():  # loky trips over work that it has yet to take up
                 raise InterruptedError
             if timeout is None:
                 continue
