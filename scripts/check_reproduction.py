@@ -10,7 +10,7 @@ import sys
 import time
 
 import simbench
-from simbench.workflows.scenarios import select
+from simbench.commands.reproduce.scenario import select
 
 REPS, FIGURE_REPS = 200, 2
 # Tables whose cost calls for another count. None is the paper's own, at which Shu and Tan's

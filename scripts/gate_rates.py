@@ -10,8 +10,8 @@ import sys
 import numpy as np
 from scipy.stats import binomtest
 
-from simbench.analysis.cells import Cell
-from simbench.analysis.drift import Snapshot, changes, threshold
+from simbench.analysis.replicates import Replicates
+from simbench.commands.gate.drift import Snapshot, changes, threshold
 
 RECORDED, COMPARED = 2000, 500
 rng = np.random.default_rng(1)
@@ -35,7 +35,7 @@ def cell(size, law=LAWS[0], *, shift=0.0, scale=1.0, failing=0.01, wild=0.0, se=
     estimate = shift + scale * law(size) * np.where(rng.random(size) < wild, 100, 1)
     estimate[rng.random(size) < failing] = np.nan
     error = se * rng.lognormal(0, 0.1, size)
-    return Cell(
+    return Replicates(
         keys={},
         replicate=np.arange(size),
         estimate=estimate,

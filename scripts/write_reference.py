@@ -4,9 +4,9 @@ from importlib import import_module
 from pathlib import Path
 
 from simbench.cli.main import COMMANDS
+from simbench.commands.listing import items, shared_items
 from simbench.core.registry import DESIGNS, ESTIMATORS, LEARNERS, SHARED
 from simbench.reporting.text import markdown_table
-from simbench.workflows.listing import items, shared_items
 
 DOCS = Path(__file__).parent.parent / "docs"
 GENERATED = "<!-- Written by scripts/write_reference.py. -->"

@@ -6,25 +6,25 @@ The names in ``__all__`` and in ``simbench.testing`` are public, and nothing els
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from simbench.causal.sample import Draw, Sample
 from simbench.core.decorators import design, estimator, learner, shared
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimate import Estimate
-from simbench.core.sample import Draw, Sample
 from simbench.core.variants import variant
 
 if TYPE_CHECKING:
     from simbench.analysis.frames import summarize
+    from simbench.commands.check.command import check
+    from simbench.commands.estimate.command import estimate
+    from simbench.commands.gate.command import gate
+    from simbench.commands.leaderboard import leaderboard
+    from simbench.commands.merge import merge
+    from simbench.commands.replay import replay
+    from simbench.commands.report import report
+    from simbench.commands.reproduce.command import reproduce
+    from simbench.commands.results import load
+    from simbench.commands.run.command import run
     from simbench.learners.scikit import sklearn_learner
-    from simbench.workflows.check import check
-    from simbench.workflows.estimate import estimate
-    from simbench.workflows.gate import gate
-    from simbench.workflows.leaderboard import leaderboard
-    from simbench.workflows.merge import merge
-    from simbench.workflows.replay import replay
-    from simbench.workflows.report import report
-    from simbench.workflows.reproduce import reproduce
-    from simbench.workflows.results import load
-    from simbench.workflows.run import run
 
 __version__ = "0.1.0"
 
@@ -53,18 +53,18 @@ __all__ = [
     "variant",
 ]
 
-# Workflows bring pandas with them, so they load on first use and `--help` stays quick.
+# Commands bring pandas with them, so they load on first use and `--help` stays quick.
 _LAZY = {
-    "check": "workflows.check",
-    "gate": "workflows.gate",
-    "estimate": "workflows.estimate",
-    "leaderboard": "workflows.leaderboard",
-    "report": "workflows.report",
-    "reproduce": "workflows.reproduce",
-    "merge": "workflows.merge",
-    "replay": "workflows.replay",
-    "load": "workflows.results",
-    "run": "workflows.run",
+    "check": "commands.check.command",
+    "gate": "commands.gate.command",
+    "estimate": "commands.estimate.command",
+    "leaderboard": "commands.leaderboard",
+    "report": "commands.report",
+    "reproduce": "commands.reproduce.command",
+    "merge": "commands.merge",
+    "replay": "commands.replay",
+    "load": "commands.results",
+    "run": "commands.run.command",
     "sklearn_learner": "learners.scikit",
     "summarize": "analysis.frames",
 }

@@ -5,7 +5,7 @@ import sys
 import time
 from pathlib import Path
 
-from simbench.workflows.run import execute
+from simbench.commands.run.command import execute
 from tests import toys
 
 TOYS = Path(toys.__file__)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simbench.analysis.cells import STANDARD_KEYS, Cell
+from simbench.analysis.replicates import STANDARD_KEYS, Replicates
 from simbench.analysis.summary import summarize_cells
 from simbench.core.arrays import Array
 from simbench.core.errors import UsageError, unknown
@@ -121,7 +121,7 @@ def _numbers(frame: pd.DataFrame, name: str) -> Array:
     return numbers.to_numpy(dtype=np.float64, na_value=np.nan)
 
 
-def _cells(frame: pd.DataFrame, keys: list[str], level: float) -> Iterator[Cell]:
+def _cells(frame: pd.DataFrame, keys: list[str], level: float) -> Iterator[Replicates]:
     columns = {name: _numbers(frame, name) for name in NUMBERS}
     reach = NormalDist().inv_cdf(0.5 + level / 2) * columns["se"]
     made = np.isnan(columns["ci_low"]) & np.isnan(columns["ci_high"]) & (columns["se"] >= 0)
@@ -138,7 +138,7 @@ def _cells(frame: pd.DataFrame, keys: list[str], level: float) -> Iterator[Cell]
     marked = "oracle" in frame and frame["oracle"].dtype == bool
     for rows, label in zip(members, labels, strict=True):
         numbers: dict[str, Any] = {name: values[rows] for name, values in columns.items()}
-        yield Cell(
+        yield Replicates(
             keys={name: "" if pd.isna(value) else value for name, value in label.items()},
             replicate=rank[rows],
             oracle=marked and bool(frame["oracle"].iloc[rows].any()),

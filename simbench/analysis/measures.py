@@ -5,11 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from simbench.analysis.cells import Cell, chosen
-from simbench.analysis.moments import (
+from simbench.analysis.mcse import (
     NAN,
     UNDEFINED,
-    Figure,
+    Measured,
     Moments,
     marked_mean,
     mean,
@@ -18,6 +17,7 @@ from simbench.analysis.moments import (
     share,
     unit_of,
 )
+from simbench.analysis.replicates import Replicates, chosen
 from simbench.core.arrays import Array
 
 METRICS = {
@@ -42,10 +42,10 @@ METRICS = {
 }
 SHARES = ("coverage", "be_coverage", "power")
 
-Named = Iterator[tuple[str, Figure]]
+Named = Iterator[tuple[str, Measured]]
 
 
-def measures(cell: Cell, *, null: float = 0.0) -> dict[str, Figure]:
+def measures(cell: Replicates, *, null: float = 0.0) -> dict[str, Measured]:
     """Every measure that the cell has the input for, and then the means of its `info`.
 
     Each uses the replicates that have its own input. Nothing is trimmed: a figure that a few
@@ -66,34 +66,34 @@ def measures(cell: Cell, *, null: float = 0.0) -> dict[str, Figure]:
         return {name: found[name] for name in METRICS if name in found} | dict(_of_info(cell))
 
 
-def figure(cell: Cell, metric: str, *, null: float = 0.0) -> Figure:
+def measured(cell: Replicates, metric: str, *, null: float = 0.0) -> Measured:
     """One measure by name: NaN, from no replicates, if the cell lacks its input."""
     return measures(cell, null=null).get(metric, UNDEFINED)
 
 
-def has_heavy_tail(cell: Cell) -> bool:
+def has_heavy_tail(cell: Replicates) -> bool:
     with np.errstate(all="ignore"):
         return _spread(cell, cell.usable).heavy_tail
 
 
-def errors(cell: Cell, mask: Array) -> Array:
+def errors(cell: Replicates, mask: Array) -> Array:
     rows = chosen(mask)
     return cell.estimate[rows] - cell.truth[rows]
 
 
-def covers(cell: Cell, mask: Array, target: Array | float) -> Array:
+def covers(cell: Replicates, mask: Array, target: Array | float) -> Array:
     rows = chosen(mask)
     return (cell.ci_low[rows] <= target) & (target <= cell.ci_high[rows])
 
 
-def _spread(cell: Cell, mask: Array) -> Moments:
+def _spread(cell: Replicates, mask: Array) -> Moments:
     """Of the estimates, or of their errors when the truth moves with them."""
     if cell.truth_varies:
         return Moments(errors(cell, mask & cell.with_truth))
     return Moments(cell.estimate[chosen(mask)])
 
 
-def _of_estimates(cell: Cell, spread: Moments) -> Named:
+def _of_estimates(cell: Replicates, spread: Moments) -> Named:
     estimates, heavy = cell.estimate[chosen(cell.usable)], spread.heavy_tail
     yield "mean", (mean(estimates) if cell.truth_varies else spread.mean).marked(heavy)
     yield "median", median(estimates)
@@ -101,7 +101,7 @@ def _of_estimates(cell: Cell, spread: Moments) -> Named:
     yield "sd", spread.sd.marked(heavy)
 
 
-def _of_errors(cell: Cell, heavy: bool) -> Named:
+def _of_errors(cell: Replicates, heavy: bool) -> Named:
     error = errors(cell, cell.with_truth)
     bias = mean(error).marked(heavy)
     yield "bias", bias
@@ -115,7 +115,7 @@ def _of_errors(cell: Cell, heavy: bool) -> Named:
     yield "mean_abs_error", mean(size).marked(heavy)
 
 
-def _of_standard_errors(cell: Cell, spread: Moments) -> Named:
+def _of_standard_errors(cell: Replicates, spread: Moments) -> Named:
     se = cell.se[chosen(cell.with_se)]
     average = marked_mean(se)
     heavy = average.heavy_tail
@@ -130,21 +130,21 @@ def _of_standard_errors(cell: Cell, spread: Moments) -> Named:
     yield "se_rel_error", _relative_error(se, spread).marked(heavy)
 
 
-def _relative_error(se: Array, spread: Moments) -> Figure:
+def _relative_error(se: Array, spread: Moments) -> Measured:
     """Of the standard error. Its Monte Carlo error allows for the two parts' correlation."""
     sd = spread.sd.value
     if not sd > 0:
-        return Figure(NAN, NAN, len(se))
+        return Measured(NAN, NAN, len(se))
     unit = unit_of(se)
     influence = se / unit  # worked on in place: a cell may have ten million replicates
     average = float(np.square(influence, out=influence).mean())
     ratio = math.sqrt(average) * unit / sd
     influence /= average or 1.0
     influence -= spread.relative_squares
-    return Figure(ratio - 1, ratio / 2 * mean(influence).mcse, len(se))
+    return Measured(ratio - 1, ratio / 2 * mean(influence).mcse, len(se))
 
 
-def _of_intervals(cell: Cell, null: float, heavy: bool, heavy_se: bool) -> Named:
+def _of_intervals(cell: Replicates, null: float, heavy: bool, heavy_se: bool) -> Named:
     given, judged = cell.with_interval, cell.with_interval & cell.with_truth
     rows = chosen(given)
     width = marked_mean(cell.ci_high[rows] - cell.ci_low[rows])
@@ -160,7 +160,7 @@ def _of_intervals(cell: Cell, null: float, heavy: bool, heavy_se: bool) -> Named
         yield "be_coverage", share(covers(cell, given, centre)).marked(heavy)
 
 
-def _of_info(cell: Cell) -> Named:
+def _of_info(cell: Replicates) -> Named:
     for name, values in cell.info.items():
         given = values[chosen(np.isfinite(values))]
         if len(given):

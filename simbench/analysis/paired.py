@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simbench.analysis.cells import STANDARD_KEYS, Cell
+from simbench.analysis.mcse import NAN, UNDEFINED, Measured, Moments, mean, unit_of
 from simbench.analysis.measures import has_heavy_tail
-from simbench.analysis.moments import NAN, UNDEFINED, Figure, Moments, mean, unit_of
+from simbench.analysis.replicates import STANDARD_KEYS, Replicates
 from simbench.analysis.resampling import MOST_REPLICATES, resampled_medians
 from simbench.analysis.settings import Setting, settings
 from simbench.analysis.summary import CellSummary
@@ -34,10 +34,10 @@ class Comparison:
 
     cell: CellSummary
     reference: CellSummary
-    figures: dict[str, Figure]
+    figures: dict[str, Measured]
     verdict: str
 
-    def __getitem__(self, metric: str) -> Figure:
+    def __getitem__(self, metric: str) -> Measured:
         return self.figures.get(metric, UNDEFINED)
 
     @property
@@ -45,7 +45,7 @@ class Comparison:
         return self.cell.keys
 
 
-def paired_measures(reference: Cell, other: Cell) -> dict[str, Figure]:
+def paired_measures(reference: Replicates, other: Replicates) -> dict[str, Measured]:
     """`other` against `reference`, on the replicates where both have an estimate and a truth."""
     first, second = _shared(reference, other, reference.with_truth, other.with_truth)
     heavy = has_heavy_tail(reference) or has_heavy_tail(other)
@@ -56,7 +56,7 @@ def paired_measures(reference: Cell, other: Cell) -> dict[str, Figure]:
     return {name: one.marked(heavy and name not in NEVER_MARKED) for name, one in found.items()}
 
 
-def verdict(gain: Figure, comparisons: int) -> str:
+def verdict(gain: Measured, comparisons: int) -> str:
     """Whether a gain is beyond chance, allowing for the comparisons shown together."""
     z = NormalDist().inv_cdf(1 - FALSE_ALARMS / 2 / max(comparisons, 1))
     if gain.reps >= FEWEST_PAIRS and abs(gain.value) > z * gain.mcse:
@@ -64,11 +64,11 @@ def verdict(gain: Figure, comparisons: int) -> str:
     return NOT_RESOLVED
 
 
-def judged_by(figures: dict[str, Figure]) -> str:
+def judged_by(figures: dict[str, Measured]) -> str:
     return "win_share" if figures["mse_diff"].heavy_tail else "mse_diff"
 
 
-def judge(figures: dict[str, Figure], comparisons: int) -> str:
+def judge(figures: dict[str, Measured], comparisons: int) -> str:
     """By the mean squared error or, when either cell has heavy tails, by who wins more often."""
     if judged_by(figures) == "mse_diff":
         return verdict(figures["mse_diff"].times(-1), comparisons)
@@ -77,7 +77,9 @@ def judge(figures: dict[str, Figure], comparisons: int) -> str:
 
 
 def compare(
-    cells: Callable[[], Iterable[Cell]], summaries: list[CellSummary], reference: str | None = None
+    cells: Callable[[], Iterable[Replicates]],
+    summaries: list[CellSummary],
+    reference: str | None = None,
 ) -> list[Setting[Comparison]]:
     """In each setting, every estimator against the reference: by default, the first with results.
 
@@ -118,7 +120,7 @@ def compare(
 
 def paired_frame(compared: Iterable[Setting[Comparison]]) -> pd.DataFrame:
     """One row for each measure of each comparison. Its keys are those of the setting."""
-    own = ["reference", "metric", *Figure._fields, "verdict", "judged_by"]
+    own = ["reference", "metric", *Measured._fields, "verdict", "judged_by"]
     rows: list[dict[str, Any]] = [
         {name + "_" * (name in own): setting.keys.get(name, "") for name in one.keys}
         | {"estimator": one.cell.estimator, "reference": one.reference.estimator}
@@ -131,7 +133,9 @@ def paired_frame(compared: Iterable[Setting[Comparison]]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=None if rows else [*STANDARD_KEYS, *own])
 
 
-def _shared(first: Cell, second: Cell, mask: Array, other_mask: Array) -> tuple[Array, Array]:
+def _shared(
+    first: Replicates, second: Replicates, mask: Array, other_mask: Array
+) -> tuple[Array, Array]:
     """The rows of each cell whose replicates are in both masks."""
     rows, other_rows = np.flatnonzero(mask), np.flatnonzero(other_mask)
     _, left, right = np.intersect1d(
@@ -140,7 +144,7 @@ def _shared(first: Cell, second: Cell, mask: Array, other_mask: Array) -> tuple[
     return rows[left], other_rows[right]
 
 
-def _of_errors(a: Array, b: Array) -> Iterator[tuple[str, Figure]]:
+def _of_errors(a: Array, b: Array) -> Iterator[tuple[str, Measured]]:
     tie = TIE * float(np.median(np.abs(a))) if len(a) else 0.0
     b = np.where(np.abs(b - a) <= tie, a, b)
     unit, loss = max(unit_of(a), unit_of(b)), np.abs(b) - np.abs(a)
@@ -150,20 +154,20 @@ def _of_errors(a: Array, b: Array) -> Iterator[tuple[str, Figure]]:
     if 1 < len(a) <= MOST_REPLICATES:
         draws = resampled_medians(np.abs(b)) - resampled_medians(np.abs(a))
         change = float(np.median(np.abs(b)) - np.median(np.abs(a)))
-        yield "mae_diff", Figure(change, Moments(draws).sd.value, len(a))
+        yield "mae_diff", Measured(change, Moments(draws).sd.value, len(a))
     yield "rel_precision", _relative_precision(Moments(a), Moments(b))
     yield "win_share", mean(np.where(np.abs(loss) <= tie, 0.5, loss < 0))
 
 
-def _relative_precision(a: Moments, b: Moments) -> Figure:
+def _relative_precision(a: Moments, b: Moments) -> Measured:
     if not b.sd.value > 0:
-        return Figure(NAN, NAN, a.reps)
+        return Measured(NAN, NAN, a.reps)
     ratio = a.sd.value / b.sd.value
     spread = mean(a.relative_squares - b.relative_squares).mcse
-    return Figure(1.0, spread, a.reps).times(ratio * ratio)
+    return Measured(1.0, spread, a.reps).times(ratio * ratio)
 
 
-def _of_intervals(a: Cell, b: Cell) -> Iterator[tuple[str, Figure]]:
+def _of_intervals(a: Replicates, b: Replicates) -> Iterator[tuple[str, Measured]]:
     rows = _shared(a, b, a.with_interval & a.with_truth, b.with_interval & b.with_truth)
     if not len(rows[0]):
         return

@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from simbench.analysis.cells import Cell, plain_keys
+from simbench.analysis.mcse import NAN, UNDEFINED, Measured
 from simbench.analysis.measures import measures
-from simbench.analysis.moments import NAN, UNDEFINED, Figure
 from simbench.analysis.paired import BETTER, NOT_RESOLVED, TIE, WORSE, verdict
+from simbench.analysis.replicates import Replicates, plain_keys
 from simbench.analysis.resampling import MOST_REPLICATES, resampled_medians
 from simbench.analysis.settings import Setting, settings
 from simbench.analysis.summary import CellSummary
@@ -39,7 +39,7 @@ class _Entrant:
     """What the ranking keeps of a cell."""
 
     keys: dict[str, Any]
-    figures: dict[str, Figure]
+    figures: dict[str, Measured]
     errors: Array  # absolute, and NaN where it failed
     failed: int
     oracle: bool
@@ -47,7 +47,7 @@ class _Entrant:
     _logs: dict[bytes, Array] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, cell: Cell) -> "_Entrant":
+    def of(cls, cell: Replicates) -> "_Entrant":
         errors = np.full(cell.attempted, np.nan)
         np.subtract(cell.estimate, cell.truth, out=errors, where=cell.with_truth)
         found = measures(cell)
@@ -91,7 +91,7 @@ def can_rank(cells: Sequence[CellSummary]) -> bool:
     )
 
 
-def rank(cells: Iterable[Cell]) -> Ranking:
+def rank(cells: Iterable[Replicates]) -> Ranking:
     """The ranking of a study in which all cells of a design have the same replicates."""
     entrants = [_Entrant.of(cell) for cell in cells]
     _free_pinned_models(entrants)
@@ -180,7 +180,7 @@ def _by_design(names: list[str], contests: list[_Contest]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["estimator", "design", "relative_mae", "mcse", "settings"])
 
 
-def _relative_error(name: str, entered: list[_Contest]) -> Figure:
+def _relative_error(name: str, entered: list[_Contest]) -> Measured:
     log = _log_ratio([(c.design, c.entrants[name], c.best("mae")) for c in entered], paired=False)
     return log._replace(value=1.0).times(math.exp(log.value))
 
@@ -197,7 +197,7 @@ def _balanced(designs: Sequence[Any], values: Array) -> float:
     return float(pd.Series(values).groupby(list(designs)).mean().mean()) if len(values) else NAN
 
 
-def _log_ratio(matches: list[tuple[Any, _Entrant, _Entrant]], *, paired: bool) -> Figure:
+def _log_ratio(matches: list[tuple[Any, _Entrant, _Entrant]], *, paired: bool) -> Measured:
     """The average log ratio of errors: on the replicates that both have, or else each on its own.
 
     A design's settings share their samples, so they are resampled together. Designs are
@@ -215,7 +215,7 @@ def _log_ratio(matches: list[tuple[Any, _Entrant, _Entrant]], *, paired: bool) -
         return UNDEFINED
     logs = np.array([np.mean(ratios, axis=0) for ratios in by_design.values()])
     mcse = math.sqrt(logs[:, 1:].var(axis=1, ddof=1).sum()) / len(logs)
-    return Figure(float(logs[:, 0].mean()), mcse if min(reps) > 1 else NAN, min(reps))
+    return Measured(float(logs[:, 0].mean()), mcse if min(reps) > 1 else NAN, min(reps))
 
 
 def _pairs(names: list[str], contests: list[_Contest]) -> pd.DataFrame:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simbench.analysis.cells import STANDARD_KEYS, Cell, plain_keys
+from simbench.analysis.mcse import UNDEFINED, Measured
 from simbench.analysis.measures import measures
-from simbench.analysis.moments import UNDEFINED, Figure
+from simbench.analysis.replicates import STANDARD_KEYS, Replicates, plain_keys
 
 FIGURE_COLUMNS = (
     *("metric", "value", "mcse", "reps", "failed"),
@@ -22,14 +22,14 @@ class CellSummary:
     """The rows of one cell, gathered for a table or a plot."""
 
     keys: dict[str, Any]
-    figures: dict[str, Figure]
+    figures: dict[str, Measured]
     failed: int
     attempted: int
     oracle: bool
     warnings: int
     truth_varies: bool
 
-    def __getitem__(self, metric: str) -> Figure:
+    def __getitem__(self, metric: str) -> Measured:
         return self.figures.get(metric, UNDEFINED)
 
     @property
@@ -41,7 +41,7 @@ class CellSummary:
         return self.attempted - self.failed
 
 
-def summarize_cells(cells: Iterable[Cell], *, null: float = 0.0) -> pd.DataFrame:
+def summarize_cells(cells: Iterable[Replicates], *, null: float = 0.0) -> pd.DataFrame:
     """The table of summary.csv. It holds one cell's replicates at a time.
 
     The standard keys come first, then `FIGURE_COLUMNS`, then any swept keys.
@@ -85,5 +85,5 @@ def cell_summaries(summary: pd.DataFrame) -> list[CellSummary]:
         if key not in cells:
             named = dict(zip(names, key, strict=True))
             cells[key] = CellSummary(named, {}, failed, attempted, *marks)
-        cells[key].figures[metric] = Figure(value, mcse, reps, heavy_tail)
+        cells[key].figures[metric] = Measured(value, mcse, reps, heavy_tail)
     return list(cells.values())

@@ -27,9 +27,9 @@ examples:
 
 
 def main(arguments: list[str]) -> int:
-    from simbench.config import read_options
+    from simbench.commands.check.command import check
     from simbench.reporting.text import show
-    from simbench.workflows.check import check
+    from simbench.study.overrides import read_options
 
     findings = check(**read_options(check, arguments))
     show(str(findings))

@@ -39,9 +39,9 @@ examples:
 
 def main(arguments: list[str]) -> int:
     from simbench.cli.output import default_out
-    from simbench.config import read_options
+    from simbench.commands.estimate.command import estimate
     from simbench.reporting.text import show
-    from simbench.workflows.estimate import estimate
+    from simbench.study.overrides import read_options
 
     options = read_options(estimate, arguments)
     if options.get("out") is None:

@@ -29,9 +29,9 @@ examples:
 
 
 def main(arguments: list[str]) -> int:
-    from simbench.config import read_options
+    from simbench.commands.gate.command import gate
     from simbench.reporting.text import show
-    from simbench.workflows.gate import gate
+    from simbench.study.overrides import read_options
 
     findings = gate(**read_options(gate, arguments))
     show(str(findings))

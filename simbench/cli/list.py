@@ -15,14 +15,14 @@ INDENT = " " * 4
 
 def main(arguments: list[str]) -> int:
     from simbench.core.errors import unknown
+    from simbench.core.plugins import load_plugins
     from simbench.reporting.text import show
-    from simbench.workflows.plugins import load_plugins
 
     kinds = [word for word in arguments if "=" not in word and not word.endswith((".py", ".py]"))]
     for kind in (kind for kind in kinds if kind not in KINDS):
         raise unknown("list", kind, KINDS)
     if words := [word for word in arguments if word not in kinds]:
-        from simbench.config import read_options  # Hydra is slow to import
+        from simbench.study.overrides import read_options  # Hydra is slow to import
 
         load_plugins(read_options(lambda *, plugins: None, words)["plugins"])
     else:
@@ -34,9 +34,9 @@ def main(arguments: list[str]) -> int:
 def _listing(kind: str) -> str:
     from textwrap import fill
 
+    from simbench.commands.listing import items
+    from simbench.commands.reproduce.scenario import catalogue
     from simbench.reporting.text import printable, terminal_width
-    from simbench.workflows.listing import items
-    from simbench.workflows.scenarios import catalogue
 
     width = terminal_width()
     if kind == "scenarios":

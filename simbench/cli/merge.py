@@ -17,8 +17,8 @@ def main(arguments: list[str]) -> int:
     from pathlib import Path
 
     from simbench.cli.output import default_out, print_results
-    from simbench.config import read_options
-    from simbench.workflows.merge import merge
+    from simbench.commands.merge import merge
+    from simbench.study.overrides import read_options
 
     # A folder's name may hold a `=`, as in n=200.
     folders = [w for w in arguments if Path(w).is_dir() or not ("=" in w or w.startswith("-"))]

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from simbench.workflows.results import Results
+    from simbench.commands.results import Results
 
 
 def default_out(command: str) -> Path:
@@ -35,7 +35,7 @@ def print_results(results: "Results") -> None:
 
 def print_folder_notes(results: "Results") -> None:
     """What failed, how to replay it, and where the results are."""
-    from simbench.workflows.failures import failure_note
+    from simbench.commands.run.failures import failure_note
 
     sys.stdout.flush()
     log, folder = logging.getLogger("simbench"), shown(results.out or Path())

@@ -22,11 +22,11 @@ examples:
 def main(arguments: list[str]) -> int:
     import traceback
 
-    from simbench.config import read_options
+    from simbench.commands.replay import replay
     from simbench.core.errors import UsageError
     from simbench.engine.cells import LISTS
     from simbench.reporting.text import number, show, text_table
-    from simbench.workflows.replay import replay
+    from simbench.study.overrides import read_options
 
     options = read_options(replay, arguments, more=[*LISTS, "params", "options"])
     try:

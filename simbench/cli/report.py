@@ -25,10 +25,10 @@ AS_TYPED = ("aims=", "reference=")  # Hydra's grammar would trip over their punc
 
 def main(arguments: list[str]) -> int:
     from simbench.cli.output import shown
-    from simbench.config import read_options
+    from simbench.commands.report import report
     from simbench.core.errors import UsageError
     from simbench.reporting.text import printable, show
-    from simbench.workflows.report import report
+    from simbench.study.overrides import read_options
 
     if not arguments:
         raise UsageError("name a folder that `simbench run` wrote, as in `simbench report DIR`.")

@@ -2,8 +2,8 @@
 
 import logging
 
+from simbench.commands.reproduce.scenario import HINT
 from simbench.core.errors import UsageError
-from simbench.workflows.scenarios import HINT
 
 HELP = """\
 usage: simbench reproduce PAPER[/TABLE] [reps=R] [seed=S] [jobs=J] [out=DIR]
@@ -35,9 +35,9 @@ examples:
 
 def main(arguments: list[str]) -> int:
     from simbench.cli.output import default_out, shown
-    from simbench.config import read_options
+    from simbench.commands.reproduce.command import reproduce, reproduce_each
     from simbench.reporting.text import show
-    from simbench.workflows.reproduce import reproduce, reproduce_each
+    from simbench.study.overrides import read_options
 
     if not arguments:
         raise UsageError(f"name a paper or a table, as in `simbench reproduce qin/table1`.\n{HINT}")

@@ -59,11 +59,11 @@ def main(arguments: list[str]) -> int:
     from functools import partial
 
     from simbench.cli.output import default_out, print_results
-    from simbench.config.launchers import launch, launcher_in
-    from simbench.config.sweeps import read_study
+    from simbench.commands.run.command import DEFAULTS, conduct
+    from simbench.core.plugins import load_plugins
     from simbench.store.folder import as_folder
-    from simbench.workflows.plugins import load_plugins
-    from simbench.workflows.run import DEFAULTS, conduct
+    from simbench.study.launcher import launch, launcher_in
+    from simbench.study.sweeps import read_study
 
     options, hydra = read_study(arguments, DEFAULTS, load_plugins)
     if options["out"] is None:

@@ -19,7 +19,7 @@ from simbench.core.components import (
     Shared,
 )
 from simbench.core.errors import UsageError, unknown
-from simbench.core.fingerprint import stamp
+from simbench.core.hashing import stamp
 from simbench.core.registry import ATTRIBUTE, registry_of
 
 F = TypeVar("F", bound=Callable[..., Any])

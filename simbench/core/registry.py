@@ -106,5 +106,5 @@ def distinct_names() -> Iterator[None]:
 @cache
 def _load_built_ins() -> None:
     for package in BUILT_IN_PACKAGES:
-        for module in pkgutil.iter_modules(import_module(package).__path__):
-            import_module(f"{package}.{module.name}")
+        for module in pkgutil.walk_packages(import_module(package).__path__, f"{package}."):
+            import_module(module.name)

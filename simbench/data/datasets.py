@@ -34,7 +34,7 @@ class DataUnavailable(UsageError):
     """A data set cannot be had on this machine. The message says how to get it."""
 
 
-class Source(NamedTuple):
+class Download(NamedTuple):
     url: str
     sha256: str
 
@@ -50,11 +50,11 @@ class Dataset(NamedTuple):
 
 CRAN = "https://raw.githubusercontent.com/cran"
 SOURCES = {
-    "actg175": Source(
+    "actg175": Download(
         f"{CRAN}/speff2trial/9fa954e262daa0dd8d078d8a843537467f7603df/data/ACTG175.txt",
         "7b52e6b3701a1f24090ef0388f1c148d5286450f97276d9c8fbe611ce0c76779",
     ),
-    "nsw": Source(
+    "nsw": Download(
         f"{CRAN}/DRDID/01880a0bdf9d2973a45297907006577c344213f4/data/nsw.rda",
         "b40b537d4ddb0e3d0a461538731306bed7ee43b081ff9ff61d7ca14b5679d734",
     ),
@@ -103,7 +103,7 @@ def _nsw(column: str, value: int) -> "DataFrame":
     return chosen.astype({name: "int64" for name in NSW_COLUMNS if not name.startswith("re")})
 
 
-def _fetch(source: Source) -> Path:
+def _fetch(source: Download) -> Path:
     """The file in the user's folder if one is named, else in the cache, downloading it once."""
     if folder := os.environ.get(FOLDER_VARIABLE):
         path = Path(folder).expanduser() / source.file_name

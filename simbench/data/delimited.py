@@ -20,7 +20,7 @@ from simbench.core.errors import UsageError
 from simbench.data import grid
 from simbench.data.bulk import read_bulk
 from simbench.data.grid import Header, Numbered, Row
-from simbench.data.table import SEPARATORS, Column, Reading, Table, check_size, positions
+from simbench.data.table import SEPARATORS, Column, Reading, StoredTable, check_size, positions
 
 GZIP = b"\x1f\x8b"
 HEAD_CHARACTERS = 2**22
@@ -33,7 +33,7 @@ BYTE_ORDER_MARKS = {
 }
 
 
-def read_delimited(path: Path, wanted: Sequence[str], reading: Reading) -> Table:
+def read_delimited(path: Path, wanted: Sequence[str], reading: Reading) -> StoredTable:
     encoding = _encoding(path, reading)
     with io.TextIOWrapper(_open(path), encoding, newline="") as file:
         separator, header, head = _layout(file.read(HEAD_CHARACTERS), wanted, reading)
@@ -67,7 +67,7 @@ def read_delimited(path: Path, wanted: Sequence[str], reading: Reading) -> Table
     }
     sign = {sign: name for name, sign in SEPARATORS.items()}.get(separator, repr(separator))
     settings = {"encoding": encoding, "separator": sign, "header": str(header.number)}
-    return Table(columns, np.concatenate(numbers), False, settings, notes)
+    return StoredTable(columns, np.concatenate(numbers), False, settings, notes)
 
 
 def _open(path: Path) -> Any:

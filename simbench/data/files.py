@@ -11,13 +11,13 @@ import pandas as pd
 from simbench.core.errors import UsageError, reason, unknown
 from simbench.data import datasets, typed
 from simbench.data.delimited import read_delimited
-from simbench.data.table import Reading, Table, check_size
+from simbench.data.table import Reading, StoredTable, check_size
 from simbench.data.workbook import read_workbook
 
 
 class Format(NamedTuple):
     name: str
-    read: Callable[[Path, Sequence[str], Reading], Table]
+    read: Callable[[Path, Sequence[str], Reading], StoredTable]
     signatures: tuple[bytes, ...] = ()
     suffixes: tuple[str, ...] = ()  # that decide it when the first bytes do not
     settings: tuple[str, ...] = ()  # that it has beyond those of every format
@@ -42,7 +42,7 @@ REFUSED_SUFFIXES = {
 }
 
 
-def read_table(data: Any, wanted: Sequence[str], reading: Reading) -> Table:
+def read_table(data: Any, wanted: Sequence[str], reading: Reading) -> StoredTable:
     """A file of that name beats a data set of that name."""
     if not isinstance(data, str | os.PathLike):
         _check_settings(reading, "a data frame", ())
@@ -60,7 +60,7 @@ def read_table(data: Any, wanted: Sequence[str], reading: Reading) -> Table:
         raise UsageError(f"cannot read {path}: {error.strerror or error}.") from None
 
 
-def _read_file(path: Path, wanted: Sequence[str], reading: Reading) -> Table:
+def _read_file(path: Path, wanted: Sequence[str], reading: Reading) -> StoredTable:
     form = _format_of(path)
     _check_settings(reading, f"a {form.name} file", form.settings)
     try:

@@ -78,7 +78,7 @@ class Column:
 
 
 @dataclass
-class Table:
+class StoredTable:
     """The columns that were asked for, by the name that they were asked under."""
 
     columns: dict[str, Column]

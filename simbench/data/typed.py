@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from simbench.core.errors import UsageError, unknown
-from simbench.data.table import Column, Reading, Table, check_size, positions
+from simbench.data.table import Column, Reading, StoredTable, check_size, positions
 
 Labels = Mapping[str, Mapping[Any, str]]  # by column, then by code
 
@@ -20,7 +20,7 @@ NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "boolea
 
 def read_frame(
     frame: pd.DataFrame, wanted: Sequence[str], reading: Reading, labels: Labels | None = None
-) -> Table:
+) -> StoredTable:
     check_size(rows=len(frame), columns=frame.shape[1])
     rows = np.arange(1, len(frame) + 1)
     kept = ~np.isin(rows, reading.skip_rows) if reading.skip_rows else slice(None)
@@ -30,10 +30,10 @@ def read_frame(
         if labels and reading.labels and column.numbers is not None:
             codes = labels.get(frame.columns[place], {})
             column.labels = {float(code): str(label) for code, label in codes.items()}
-    return Table(columns, rows[kept], typed=True)
+    return StoredTable(columns, rows[kept], typed=True)
 
 
-def read_stata(path: Path, wanted: Sequence[str], reading: Reading) -> Table:
+def read_stata(path: Path, wanted: Sequence[str], reading: Reading) -> StoredTable:
     with pd.io.stata.StataReader(path, convert_categoricals=False) as reader:
         names = list(reader.variable_labels())
         check_size(rows=reader._nobs)
@@ -45,7 +45,7 @@ def read_stata(path: Path, wanted: Sequence[str], reading: Reading) -> Table:
     return read_frame(frame, wanted, reading, {c: codes.get(sets[c], {}) for c in frame.columns})
 
 
-def read_spss(path: Path, wanted: Sequence[str], reading: Reading) -> Table:
+def read_spss(path: Path, wanted: Sequence[str], reading: Reading) -> StoredTable:
     # pandas.read_spss would number the labels alphabetically, and could swap the arms.
     read = _optional("pyreadstat", "spss").read_sav
     _, about = read(str(path), metadataonly=True, encoding=reading.encoding)
@@ -55,7 +55,7 @@ def read_spss(path: Path, wanted: Sequence[str], reading: Reading) -> Table:
     return read_frame(frame, wanted, reading, about.variable_value_labels)
 
 
-def read_parquet(path: Path, wanted: Sequence[str], reading: Reading) -> Table:
+def read_parquet(path: Path, wanted: Sequence[str], reading: Reading) -> StoredTable:
     from pyarrow.parquet import ParquetFile
 
     with ParquetFile(path) as file:
@@ -65,7 +65,7 @@ def read_parquet(path: Path, wanted: Sequence[str], reading: Reading) -> Table:
     return read_frame(stored.to_pandas(ignore_metadata=True), wanted, reading)
 
 
-def read_r(path: Path, wanted: Sequence[str], reading: Reading) -> Table:
+def read_r(path: Path, wanted: Sequence[str], reading: Reading) -> StoredTable:
     """An RDS file of one data frame, or an RData file, whose data frames count as sheets."""
     rdata = _optional("rdata", "r")
     with warnings.catch_warnings(action="ignore"):  # of classes that it has no use for, as tibble

@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from simbench.causal.formula import MOST_LEVELS
 from simbench.core.arrays import Array
 from simbench.core.errors import UsageError, count_rows
-from simbench.core.formula import MOST_LEVELS
 from simbench.data.numerals import CURRENCIES, Numerals, read_numerals
-from simbench.data.table import DECIMALS, Column, Reading, Table, folded, shown, tidy
+from simbench.data.table import DECIMALS, Column, Reading, StoredTable, folded, shown, tidy
 
 # In any letter case. All but the first group can be categories, so they count only among numbers.
 MISSING_TEXT = ("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "\\n", ".")
@@ -54,7 +54,7 @@ class Variable:
 
 
 def read_variables(
-    table: Table, reading: Reading, categorical: Collection[str]
+    table: StoredTable, reading: Reading, categorical: Collection[str]
 ) -> dict[str, Variable]:
     """Each column as a variable. It empties the table as it goes, so that memory is freed."""
     variables: dict[str, Variable] = {}
@@ -93,7 +93,7 @@ def _without(text: pa.Array, spellings: Collection[str], exactly: Collection[str
     return pc.if_else(gone, None, text) if pc.any(gone).as_py() else text
 
 
-def _as_numerals(column: Column, table: Table) -> Numerals | None:
+def _as_numerals(column: Column, table: StoredTable) -> Numerals | None:
     """None for a column of text. One that is mostly numbers is refused for its text."""
     assert column.text is not None
     text = _without(column.text, MISSING_NUMBER)
@@ -121,7 +121,7 @@ def _as_numerals(column: Column, table: Table) -> Numerals | None:
     )
 
 
-def _note_zeros(column: Column, table: Table) -> None:
+def _note_zeros(column: Column, table: StoredTable) -> None:
     """Accountants write a dash for 0, and a count of children may be "none"."""
     assert column.text is not None
     doubtful = np.asarray(pc.is_in(pc.ascii_lower(column.text), pa.array(MAYBE_ZERO)))
@@ -136,7 +136,9 @@ def _ambiguous(numerals: Numerals) -> Array:
     return numerals.ambiguous & numerals.readable
 
 
-def _mark_of(column: Column, numerals: Numerals, table: Table, reading: Reading) -> str | None:
+def _mark_of(
+    column: Column, numerals: Numerals, table: StoredTable, reading: Reading
+) -> str | None:
     """The decimal mark that the user gave or that this column proves."""
     assert column.text is not None
     proofs = {
@@ -158,7 +160,7 @@ def _mark_of(column: Column, numerals: Numerals, table: Table, reading: Reading)
     return reading.decimal or next(iter(proofs), None)
 
 
-def _by_convention(column: Column, numerals: Numerals, table: Table) -> str:
+def _by_convention(column: Column, numerals: Numerals, table: StoredTable) -> str:
     """Commas between fields imply decimal points, unless 987 stands beside 1.234."""
     assert column.text is not None
     ambiguous = _ambiguous(numerals)
@@ -175,7 +177,9 @@ def _by_convention(column: Column, numerals: Numerals, table: Table) -> str:
     )
 
 
-def _numeric(column: Column, parsed: Array | None, table: Table, reading: Reading) -> Variable:
+def _numeric(
+    column: Column, parsed: Array | None, table: StoredTable, reading: Reading
+) -> Variable:
     values = column.numbers if parsed is None else parsed
     assert values is not None
     if parsed is not None and column.numbers is not None:
@@ -214,7 +218,7 @@ def _numeric(column: Column, parsed: Array | None, table: Table, reading: Readin
     return variable
 
 
-def _textual(column: Column, table: Table, reading: Reading) -> Variable:
+def _textual(column: Column, table: StoredTable, reading: Reading) -> Variable:
     text = column.text
     assert text is not None
     if column.numbers is not None:

@@ -15,7 +15,7 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 from simbench.core.errors import UsageError, unknown
 from simbench.data import grid
 from simbench.data.grid import Header
-from simbench.data.table import Column, Reading, Table, check_size, folded, positions
+from simbench.data.table import Column, Reading, StoredTable, check_size, folded, positions
 
 MOST_SHEET_CELLS = 100_000_000  # from A1 to the last cell in use; each takes memory, even if empty
 
@@ -28,7 +28,7 @@ _ODS_ERROR = re.compile(  # a formula's cell that shows one, and how often it is
 )
 
 
-def read_workbook(path: Path, wanted: Sequence[str], reading: Reading) -> Table:
+def read_workbook(path: Path, wanted: Sequence[str], reading: Reading) -> StoredTable:
     parts = _parts(path)
     is_xlsx, is_ods = "xl/workbook.xml" in parts, "content.xml" in parts
     faults = _faulty_cells(path) if is_xlsx else {}
@@ -54,7 +54,9 @@ def read_workbook(path: Path, wanted: Sequence[str], reading: Reading) -> Table:
             "To have errors refused, save the file as xlsx."
         )
     numbers = np.array([number for number, _ in data], dtype=np.int64)
-    return Table(columns, numbers, False, {"sheet": sheet, "header": str(header.number)}, notes)
+    return StoredTable(
+        columns, numbers, False, {"sheet": sheet, "header": str(header.number)}, notes
+    )
 
 
 def _choose_sheet(book: Any, wanted: Sequence[str], reading: Reading) -> tuple[str, Header]:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from simbench.causal.sample import Draw, Sample
 from simbench.core.arrays import Array
 from simbench.core.decorators import design
 from simbench.core.estimands import INDEX, index_parameters
-from simbench.core.sample import Draw, Sample
 from simbench.designs.kang_schafer import MODELS, kang_schafer
 from simbench.numerics.links import expit
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from simbench.causal.sample import Draw, Sample
 from simbench.core.arrays import Array
 from simbench.core.decorators import design
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimands import ATE, ATT
-from simbench.core.sample import Draw, Sample
 from simbench.learners.obstacles import separation, undetermined
 from simbench.learners.scikit import assign_folds
 from simbench.learners.super_learner import super_learn
@@ -20,7 +20,7 @@ from simbench.numerics.basis import basis_of
 from simbench.numerics.regression import fit_binary, fit_linear
 
 if TYPE_CHECKING:
-    from simbench.data.study import Study
+    from simbench.data.dataset import Dataset
 
 FLEXIBLE = ("mean", "linear", "splines", "boosting")
 FOLDS = 5
@@ -44,11 +44,11 @@ class Fitted(NamedTuple):
 
 
 def _fit(rng: Generator, *, effect: float, models: str, **columns: Any) -> Fitted:
-    from simbench.data.study import read_study
+    from simbench.data.dataset import read_dataset
 
-    study = read_study(**columns)
-    logging.getLogger("simbench").info("%s", "\n".join(study.description()))
-    sample, has_arms = study.sample, study.arms is not None
+    dataset = read_dataset(**columns)
+    logging.getLogger("simbench").info("%s", "\n".join(dataset.description()))
+    sample, has_arms = dataset.sample, dataset.arms is not None
     if not math.isfinite(effect):
         raise UsageError(f"effect must be a finite number, not {effect}.")
     if effect and not has_arms:
@@ -62,8 +62,8 @@ def _fit(rng: Generator, *, effect: float, models: str, **columns: Any) -> Fitte
         )
     binary = bool(np.isin(sample.y[~np.isnan(sample.y)], (0, 1)).all())
     fit = _linear if models == "linear" else _flexible
-    propensity = fit(study, sample.t, np.ones(len(sample), dtype=bool), True, rng)
-    control = fit(study, sample.y, base, binary, rng)
+    propensity = fit(dataset, sample.t, np.ones(len(sample), dtype=bool), True, rng)
+    control = fit(dataset, sample.y, base, binary, rng)
     treated = np.clip(control + effect, 0, 1) if binary else control + effect
     residuals = (sample.y - control)[base]
     truth = _effects(treated, control, propensity) if has_arms else {"mean": control.mean()}
@@ -73,25 +73,25 @@ def _fit(rng: Generator, *, effect: float, models: str, **columns: Any) -> Fitte
     return Fitted(sample.x, sample.names, propensity, treated, control, noise, truth)
 
 
-def _flexible(study: "Study", y: Array, used: Array, binary: bool, rng: Generator) -> Array:
+def _flexible(dataset: "Dataset", y: Array, used: Array, binary: bool, rng: Generator) -> Array:
     rows = np.flatnonzero(used)
     if np.ptp(y[rows]) == 0:
         return np.full(len(y), y[rows[0]])
     folds = assign_folds(rows, y[rows] * binary, FOLDS, rng)
-    return super_learn(FLEXIBLE, study.sample.x, rows, y[rows], folds, rng, binary=binary)
+    return super_learn(FLEXIBLE, dataset.sample.x, rows, y[rows], folds, rng, binary=binary)
 
 
-def _linear(study: "Study", y: Array, used: Array, binary: bool, rng: Generator) -> Array:
+def _linear(dataset: "Dataset", y: Array, used: Array, binary: bool, rng: Generator) -> Array:
     fit = fit_binary if binary else fit_linear
     try:
-        return fit(basis_of(study.sample.x), np.where(used, y, 0.0), used.astype(float)).fitted
+        return fit(basis_of(dataset.sample.x), np.where(used, y, 0.0), used.astype(float)).fitted
     except EstimationError as error:
-        columns = study.covariates()
+        columns = dataset.covariates()
         cause = undetermined(columns, used, "the rows fitted")
         if binary and not cause:
             within = {name: values[used] for name, values in columns.items()}
             response = "the treatment" if used.all() else "the outcome"
-            cause = separation(within, y[used], study.rows[used], response)
+            cause = separation(within, y[used], dataset.rows[used], response)
         raise UsageError(
             f"the plasmode's linear models have no fit ({error}): {cause}. "
             "Leave that out of the covariates, or use design.models=flexible."

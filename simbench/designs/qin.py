@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from simbench.causal.sample import Draw, Sample
 from simbench.core.arrays import Array
 from simbench.core.decorators import design
-from simbench.core.sample import Draw, Sample
 from simbench.numerics.links import expit
 
 SURELY_OBSERVED = 10.0  # past this index the complementary log-log probability rounds to 1

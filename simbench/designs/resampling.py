@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from simbench.causal.sample import Draw, Sample
 from simbench.core.components import ROLES, Design
-from simbench.core.sample import Draw, Sample
 
 
 def resample(rng: np.random.Generator, n: int, sample: Sample) -> Draw:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
+from simbench.causal.sample import Sample, resampled
 from simbench.core.errors import UsageError
-from simbench.core.sample import Sample, resampled
 from simbench.engine.needs import Inputs, Values
 from simbench.engine.target import NO_INTERVAL, Row, Target
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from simbench.core.errors import UsageError, reason
 from simbench.engine.bootstrap import add_standard_errors
-from simbench.engine.needs import Inputs, Ledger, Values
-from simbench.engine.sheet import Sheet
+from simbench.engine.needs import Inputs, Timings, Values
+from simbench.engine.sheet import RowBuffer
 from simbench.engine.source import Drawer
 from simbench.engine.target import Target
 from simbench.engine.threads import one_thread
@@ -32,7 +32,7 @@ class Work(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Order:
+class ChunkRequest:
     """Compute these replicates from the first, and stop early once `seconds` have passed."""
 
     replicates: range
@@ -40,13 +40,15 @@ class Order:
     fatal: Mapping[Step, str] = field(default_factory=dict)  # steps that ended a worker, and how
 
 
-class Done(NamedTuple):
+class ChunkResult(NamedTuple):
     replicates: range
     columns: list[dict[str, Any]]  # for each target
     pace: float  # seconds per replicate
 
 
-def compute(work: Work, order: Order, mark: Mark = lambda replicate, step: None) -> Done:
+def compute(
+    work: Work, order: ChunkRequest, mark: Mark = lambda replicate, step: None
+) -> ChunkResult:
     """`mark` is told of each step before it begins."""
     loop = _Loop(work, order.fatal, mark)
     with _turn, one_thread(), _recording(loop.ledger.warnings):
@@ -68,16 +70,16 @@ def compute(work: Work, order: Order, mark: Mark = lambda replicate, step: None)
         sheet.columns(sum(seconds.get(node, 0.0) for node in sheet.target.node.closure()) / timed)
         for sheet in loop.sheets
     ]
-    return Done(order.replicates[:count], columns, elapsed / timed)
+    return ChunkResult(order.replicates[:count], columns, elapsed / timed)
 
 
 class _Loop:
     def __init__(self, work: Work, fatal: Mapping[Step, str], mark: Mark) -> None:
         self.drawer, self.fatal, self.mark = work.drawer, fatal, mark
-        self.sheets = [Sheet(target) for target in work.targets]
+        self.sheets = [RowBuffer(target) for target in work.targets]
         self.steps = {target: step for step, target in enumerate(work.targets)}
         self.resampled = [target for target in work.targets if target.se == "bootstrap"]
-        self.ledger, self.rows = Ledger(), 0
+        self.ledger, self.rows = Timings(), 0
 
     def replicate(self, replicate: int, rng: Any) -> None:
         self.rows += len(self.sheets)

@@ -4,14 +4,14 @@ import math
 from collections.abc import Hashable
 from typing import Any
 
+from simbench.causal.sample import Draw
 from simbench.core.components import ROLES
 from simbench.core.errors import UsageError
 from simbench.core.estimate import Estimate
 from simbench.core.registry import DESIGNS, ESTIMATORS
-from simbench.core.sample import Draw
 from simbench.engine import answers
 from simbench.engine.bootstrap import add_standard_errors
-from simbench.engine.needs import Inputs, Ledger, Node, Values
+from simbench.engine.needs import Inputs, Node, Timings, Values
 from simbench.engine.settings import checked
 from simbench.engine.streams import Streams
 from simbench.engine.target import Target, not_finite, wire, wiring_of
@@ -39,7 +39,7 @@ class OneSample:
         self._settings = DEFAULTS | given
         self._design = None if design is None else DESIGNS.find(design)
         self._nodes: dict[Hashable, Node] = {}
-        self._values = Values(Inputs(draw, Streams(checked("seed", seed), "", 0), 0, Ledger()))
+        self._values = Values(Inputs(draw, Streams(checked("seed", seed), "", 0), 0, Timings()))
 
     def evaluate(self, estimator: Any) -> dict[str, Estimate]:
         return estimates_of(self._wire(estimator)[0], self._values)

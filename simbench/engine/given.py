@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from simbench.causal.fits import Certain, Outcome, Propensity
+from simbench.causal.formula import Formula
+from simbench.causal.sample import Oracle, Sample, arm_of
 from simbench.core.arrays import Array, Rows, locked, locked_copy
 from simbench.core.components import Learner
 from simbench.core.errors import EstimationError, UsageError
-from simbench.core.fits import Certain, Outcome, Propensity
-from simbench.core.formula import Formula
-from simbench.core.sample import Oracle, Sample, arm_of
 from simbench.engine.needs import Node, Values
 
 

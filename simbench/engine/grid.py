@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any
 
+from simbench.causal.formula import parse
+from simbench.causal.sample import Sample
 from simbench.core.components import ROLES, Component, Estimator
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimands import INDEX, MEANS_BEHIND_EFFECTS, STANDARD
-from simbench.core.fingerprint import fingerprint
-from simbench.core.formula import parse
+from simbench.core.hashing import fingerprint
 from simbench.core.registry import LEARNERS
-from simbench.core.sample import Sample
 from simbench.engine.cells import Cell, cells_of, combinations
 from simbench.engine.direct import cannot_estimate
 from simbench.engine.options import completed, swept

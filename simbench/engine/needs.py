@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simbench.causal.fits import Fit
+from simbench.causal.sample import Draw
 from simbench.core.arrays import Rows, locked
 from simbench.core.errors import UsageError
-from simbench.core.fits import Fit
-from simbench.core.sample import Draw
 from simbench.engine.streams import Streams
 
 
@@ -35,7 +35,7 @@ class Node:
 
 
 @dataclass(slots=True)
-class Ledger:
+class Timings:
     """What is noted across the replicates of a chunk."""
 
     seconds: defaultdict[Node, float] = field(default_factory=lambda: defaultdict(float))
@@ -48,7 +48,7 @@ class Inputs(NamedTuple):
     draw: Draw
     streams: Streams
     replicate: int
-    ledger: Ledger
+    ledger: Timings
     resample: int = 0  # the bootstrap's draws count from 1
     train: Rows = slice(None)
 
@@ -111,4 +111,4 @@ def _refit(node: Node, inputs: Inputs, rows: ArrayLike) -> Any:
         )
     train = locked(np.arange(len(inputs.draw.sample))[np.asarray(rows)])
     # A ledger of its own: the time and the warnings of a refit are its caller's.
-    return Values(inputs._replace(train=train, ledger=Ledger()))[node]
+    return Values(inputs._replace(train=train, ledger=Timings()))[node]

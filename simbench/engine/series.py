@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from simbench.core.components import Component, Design
-from simbench.core.fingerprint import digest, fingerprint, source_file
+from simbench.core.hashing import digest, fingerprint, source_file
 from simbench.core.sources import module_digest
 from simbench.engine.source import Source
 from simbench.engine.target import Target

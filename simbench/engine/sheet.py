@@ -14,7 +14,7 @@ LONGEST_MESSAGE = 1000
 NOTHING = Row(math.nan, math.nan, math.nan, math.nan, None)
 
 
-class Sheet:
+class RowBuffer:
     def __init__(self, target: Target) -> None:
         self.target = target
         self._rows: list[tuple[int, str | None, Row, Any, str | None, str | None]] = []

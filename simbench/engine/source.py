@@ -7,11 +7,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from simbench.causal.sample import Draw
 from simbench.core.arrays import read_only
 from simbench.core.components import Design
 from simbench.core.errors import UsageError, reason
-from simbench.core.fingerprint import file_digest, fingerprint
-from simbench.core.sample import Draw
+from simbench.core.hashing import file_digest, fingerprint
 from simbench.engine.streams import PAPER, Seed, Streams
 from simbench.engine.threads import one_thread
 

@@ -5,10 +5,10 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from simbench.causal.formula import Formula, parse
+from simbench.causal.sample import Sample
 from simbench.core.components import PINNABLE, ROLES, Design, Estimator
 from simbench.core.errors import EstimationError, UsageError, unknown
-from simbench.core.formula import Formula, parse
-from simbench.core.sample import Sample
 from simbench.engine import answers
 from simbench.engine.needs import Node, Values
 from simbench.engine.settings import checked

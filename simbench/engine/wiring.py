@@ -7,11 +7,11 @@ from functools import partial
 from operator import methodcaller
 from typing import Any, cast
 
+from simbench.causal.formula import Formula
 from simbench.core.components import GIVEN_NEEDS, PINNABLE, ROLES, Estimator, Learner, Shared
 from simbench.core.errors import UsageError, unknown
 from simbench.core.estimands import ATE
-from simbench.core.fingerprint import fingerprint
-from simbench.core.formula import Formula
+from simbench.core.hashing import fingerprint
 from simbench.core.registry import LEARNERS, SHARED
 from simbench.core.requirements import check_requirements
 from simbench.engine import given

@@ -5,11 +5,11 @@ Each formula gives one arm's mean. An effect is the difference of two such means
 
 from functools import partial
 
+from simbench.causal.fits import Outcome, Propensity
 from simbench.core.arrays import Array
 from simbench.core.decorators import estimator, shared
 from simbench.core.errors import EstimationError
 from simbench.core.estimate import Estimate
-from simbench.core.fits import Outcome, Propensity
 from simbench.estimators.targets import EVERY_MEAN, adjusted, arm_mean
 from simbench.learners.inputs import Arm, Arms
 from simbench.numerics.weighting import WeightedMean, Weights, inverse_weights, weighted_mean
@@ -27,9 +27,9 @@ class InverseWeights:
     def __call__(self, treated: bool, population: Arm | None) -> Weights:
         odds = population is not None and not treated
         if (treated, odds) not in self._weights:
-            member, fit = self._arms(treated).member, self._propensity
+            in_arm, fit = self._arms(treated).in_arm, self._propensity
             self._weights[treated, odds] = inverse_weights(
-                member, fit.fitted, fit.complement, treated=treated, odds=odds
+                in_arm, fit.fitted, fit.complement, treated=treated, odds=odds
             )
         return self._weights[treated, odds]
 
@@ -63,7 +63,7 @@ def outcome_regression(observed_arms: Arms, outcome: Outcome, estimand: str, se:
 
     def mean_of(treated: bool, population: Arm | None) -> Estimate:
         y, m = observed_arms(treated).y, outcome.arm(treated)
-        mean = weighted_mean(y, m, None, _members(population))
+        mean = weighted_mean(y, m, None, _in_population(population))
         return _estimate(mean, treated, se and outcome.parametric, None, outcome)
 
     return adjusted(estimand, observed_arms, se, mean_of)
@@ -84,7 +84,7 @@ def ipw(
         mean = sum(w * y) / sum(s)
 
     s marks the population: all rows, or the treated. w is 0 outside an arm, and inside it is one
-    over the row's fitted chance of that arm; for the ATT, a control's odds of treatment.
+    over the row's fitted probability of that arm; for the ATT, a control's odds of treatment.
 
     It is consistent when the propensity model is right. The weights are neither normalised nor
     clipped, so adding a constant to the outcome changes an estimated effect.
@@ -92,7 +92,7 @@ def ipw(
 
     def mean_of(treated: bool, population: Arm | None) -> Estimate:
         weights = inverse_probability_weights(treated, population)
-        mean = weighted_mean(observed_arms(treated).y, None, weights, _members(population))
+        mean = weighted_mean(observed_arms(treated).y, None, weights, _in_population(population))
         return _estimate(mean, treated, se and propensity.parametric, propensity, None)
 
     return adjusted(estimand, observed_arms, se, mean_of)
@@ -112,8 +112,8 @@ def ipw_ratio(
 
         mean = sum(w * y) / sum(w)
 
-    w is 0 outside an arm, and inside it is one over the row's fitted chance of that arm; for the
-    ATT, a control's odds of treatment. It is consistent when the propensity model is right.
+    w is 0 outside an arm, and inside it is one over the row's fitted probability of that arm; for
+    the ATT, a control's odds of treatment. It is consistent when the propensity model is right.
     IPW.ratio in Shu and Tan (2018).
     """
 
@@ -153,7 +153,7 @@ def aipw(
     def mean_of(treated: bool, population: Arm | None) -> Estimate:
         y, m = observed_arms(treated).y, outcome.arm(treated)
         weights = inverse_probability_weights(treated, population)
-        mean = weighted_mean(y, m, weights, _members(population))
+        mean = weighted_mean(y, m, weights, _in_population(population))
         if propensity.parametric and outcome.parametric:
             return _estimate(mean, treated, se, propensity, outcome)
         return _estimate(mean, treated, se, None, None)
@@ -161,8 +161,8 @@ def aipw(
     return adjusted(estimand, observed_arms, se, mean_of)
 
 
-def _members(population: Arm | None) -> Array | None:
-    return None if population is None else population.member
+def _in_population(population: Arm | None) -> Array | None:
+    return None if population is None else population.in_arm
 
 
 def _estimate(

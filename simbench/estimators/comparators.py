@@ -5,13 +5,13 @@ In the formulas r marks an arm and p is its probability. The ATE is the differen
 
 import numpy as np
 
+from simbench.causal.fits import Outcome, Propensity
+from simbench.causal.sample import Oracle
 from simbench.core.arrays import Array
 from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
 from simbench.core.estimands import ATE, from_means
 from simbench.core.estimate import Estimate
-from simbench.core.fits import Outcome, Propensity
-from simbench.core.sample import Oracle
 from simbench.estimators.targets import arm_mean
 from simbench.learners.inputs import Arms
 from simbench.numerics.basis import basis_of
@@ -36,11 +36,13 @@ def ipw_true(observed_arms: Arms, oracle: Oracle, estimand: str) -> Estimate:
     """
 
     def mean_of(treated: bool) -> Estimate:
-        member, y, _ = observed_arms(treated)
-        chance = np.where(member, oracle.propensity if treated else 1.0 - oracle.propensity, 1.0)
-        if not chance.min() > 0:
-            raise EstimationError("a row's true chance of its own treatment is 0")
-        return _mean(y / chance)
+        in_arm, y, _ = observed_arms(treated)
+        probability = np.where(
+            in_arm, oracle.propensity if treated else 1.0 - oracle.propensity, 1.0
+        )
+        if not probability.min() > 0:
+            raise EstimationError("a row's true probability of its own treatment is 0")
+        return _mean(y / probability)
 
     return from_means(estimand, mean_of)
 
@@ -60,16 +62,16 @@ def brdr(observed_arms: Arms, ps_columns: Array, or_columns: Array, se: bool) ->
     hull. BRdr in Liu, Ma and Wang (2018): their text calls it data-adaptive, but their printed
     value is this parametric form. `ps_learner` and `or_learner` play no part.
     """
-    arm = member, y, size = observed_arms(True)
+    arm = in_arm, y, size = observed_arms(True)
     if size == len(y):
         return arm_mean(arm, se)
     basis = basis_of(np.concatenate([ps_columns.T, or_columns.T]).T)
-    solution = solve(Score.EXPONENTIAL, basis.vectors, 1.0 - member, member)
+    solution = solve(Score.EXPONENTIAL, basis.vectors, 1.0 - in_arm, in_arm)
     if not solution.converged:
         raise EstimationError("no overlap: no weights on an arm match the other rows' means")
     odds = solution.curvature  # 0 outside the arm
     m = fit_linear(basis, y, odds).fitted
-    return _mean(m + (member + odds) * (y - m))
+    return _mean(m + (in_arm + odds) * (y - m))
 
 
 @estimator(estimands=["mean"], paper="liu", doubly_robust=True, shift_invariant=True)
@@ -85,13 +87,13 @@ def tan(observed_arms: Arms, propensity: Propensity, outcome: Outcome, se: bool)
     fit of y on G with weights r (1 - p) / w^2. Tan in Liu, Ma and Wang (2018), whose printed
     value is this form, without the propensity model's scores in G.
     """
-    arm = member, y, size = observed_arms(True)
+    arm = in_arm, y, size = observed_arms(True)
     if size == len(y):
         return arm_mean(arm, se)
     m, p, rest = outcome.treated, propensity.fitted, np.maximum(propensity.complement, ROUNDING)
     vectors = basis_of(m[:, None]).vectors
     # The solver's index is w / (1 - p), in which the equation has its reciprocal form.
-    solution = solve(Score.RECIPROCAL, vectors, -np.ones(len(y)), member / rest, p / rest)
+    solution = solve(Score.RECIPROCAL, vectors, -np.ones(len(y)), in_arm / rest, p / rest)
     inverse = solution.score + 1.0  # r / w
     if not (solution.converged and np.abs(vectors @ solution.score).max() < CALIBRATED * len(y)):
         raise EstimationError("no overlap: no weights on an arm match the mean of its outcome fit")

@@ -76,11 +76,13 @@ def sdr_ipw(
     def mean_of(arm: IndexArm, se: bool) -> Estimate:
         terms, fit = arm.weight * arm.y, arm.propensity
         if not by_theorem:
-            slope = -arm.sign * terms * (1.0 - arm.chance) * ~arm.clipped
+            slope = -arm.sign * terms * (1.0 - arm.probability) * ~arm.clipped
             return _mean(terms, terms + fit.full_correction(slope) if se else None)
         m = arm.outcome.fitted
         through_link = (1.0 - arm.weight) * fit.local_mean(m)
-        return _mean(terms, terms + through_link + arm.through_propensity(m * (1.0 - arm.chance)))
+        return _mean(
+            terms, terms + through_link + arm.through_propensity(m * (1.0 - arm.probability))
+        )
 
     return _estimate(mean_of, sdr_arms, estimand, se, outcome=by_theorem)
 

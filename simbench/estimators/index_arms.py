@@ -15,8 +15,8 @@ from simbench.core.decorators import shared
 from simbench.core.errors import EstimationError
 from simbench.learners.inputs import Arms
 from simbench.learners.single_index import ArmModels, Model, PropensityModel
-from simbench.numerics.logit_index import LogitIndexFit
-from simbench.numerics.single_index import IndexFit
+from simbench.numerics.index.logit_index import LogitIndexFit
+from simbench.numerics.index.single_index import IndexFit
 
 
 class IndexArm:
@@ -24,7 +24,7 @@ class IndexArm:
 
     def __init__(self, treated: bool, arms: Arms, outcome: Model, propensity: PropensityModel):
         self.sign, self.outcome_model = 1.0 if treated else -1.0, outcome
-        self.member, self.y, _ = arms(treated)
+        self.in_arm, self.y, _ = arms(treated)
         self.propensity_model, self.clip = propensity
 
     @property
@@ -36,12 +36,12 @@ class IndexArm:
         return self.propensity_model.fit
 
     @cached_property
-    def chance(self) -> Array:
+    def probability(self) -> Array:
         p = self.propensity.fitted.clip(self.clip, 1.0 - self.clip)
-        chance = p if self.sign > 0 else 1.0 - p
-        if not chance.min() > 0:
+        probability = p if self.sign > 0 else 1.0 - p
+        if not probability.min() > 0:
             raise EstimationError("no overlap: a fitted propensity is 0 or 1")
-        return chance
+        return probability
 
     @cached_property
     def clipped(self) -> Array:
@@ -49,7 +49,7 @@ class IndexArm:
 
     @cached_property
     def weight(self) -> Array:
-        return self.member / self.chance
+        return self.in_arm / self.probability
 
     def through_propensity(self, derivative: Array) -> Array:
         """What the propensity's index adds, for terms that fall by this as q's logit rises."""
@@ -59,20 +59,22 @@ class IndexArm:
     def through_link(self) -> Array:
         """The predictions, and each residual's effect on them through the local linear fit."""
         fit = self.outcome
-        return fit.fitted + fit.residual / fit.local_mean(self.chance)
+        return fit.fitted + fit.residual / fit.local_mean(self.probability)
 
     @cached_property
     def imputed_influence(self) -> Array:
-        return self.through_link + self.outcome.correction(1.0 - self.chance)
+        return self.through_link + self.outcome.correction(1.0 - self.probability)
 
     @cached_property
     def augmented(self) -> Array:
-        return self.outcome.fitted + self.outcome.residual / self.chance
+        return self.outcome.fitted + self.outcome.residual / self.probability
 
     @cached_property
     def augmented_influence(self) -> Array:
         terms = self.augmented + self.outcome.correction(1.0 - self.weight)
-        return terms + self.through_propensity(self.outcome.residual * (1.0 / self.chance - 1.0))
+        return terms + self.through_propensity(
+            self.outcome.residual * (1.0 / self.probability - 1.0)
+        )
 
 
 IndexArms = Callable[[bool], IndexArm]

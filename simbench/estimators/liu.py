@@ -13,17 +13,17 @@ from typing import Literal
 import numpy as np
 from numpy.random import Generator
 
+from simbench.causal.sample import Oracle, Sample
 from simbench.core.arrays import Array
 from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
 from simbench.core.estimands import ATE, INDEX, from_means, index_parameters
 from simbench.core.estimate import Estimate
-from simbench.core.sample import Oracle, Sample
 from simbench.learners.index_propensity import Start, index_start
 from simbench.learners.inputs import Arms
-from simbench.numerics import posited_links
-from simbench.numerics.index_equation import Equation, Solution, normalised
-from simbench.numerics.index_link import best_link
+from simbench.numerics.index import posited_links
+from simbench.numerics.index.equation import Equation, IndexSolution, normalised
+from simbench.numerics.index.link import best_link
 from simbench.numerics.links import expit
 
 Result = Estimate | dict[str, Estimate]
@@ -37,7 +37,7 @@ index_estimator = partial(
 def liu_efficient(
     sample: Sample,
     ps_columns: Array,
-    efficient_index: Solution,
+    efficient_index: IndexSolution,
     estimand: str,
     se: bool,
     *,
@@ -140,7 +140,12 @@ def _wide_bandwidth(equation: Equation) -> Array:
 
 
 def _answer(
-    solution: Solution, sample: Sample, columns: Array, estimand: str, se: bool, normalise: bool
+    solution: IndexSolution,
+    sample: Sample,
+    columns: Array,
+    estimand: str,
+    se: bool,
+    normalise: bool,
 ) -> Result:
     if estimand == INDEX:
         return _coefficients(solution, columns, se)
@@ -149,7 +154,7 @@ def _answer(
 
     def mean_of(treated: bool) -> Estimate:
         arm = arms(treated)
-        w = arm.member / expit(link.logit if treated else -link.logit)
+        w = arm.in_arm / expit(link.logit if treated else -link.logit)
         w = w / w.mean() if normalise else w
         value = float(w @ arm.y) / len(w)
         if not se:
@@ -162,7 +167,7 @@ def _answer(
     return replace(from_means(estimand, mean_of), info=solution.info | {"width": width})
 
 
-def _coefficients(solution: Solution, columns: Array, se: bool) -> dict[str, Estimate]:
+def _coefficients(solution: IndexSolution, columns: Array, se: bool) -> dict[str, Estimate]:
     if not solution.score.theta.size:
         raise EstimationError(
             "the index has no coefficient to estimate: it needs more covariates than dimensions"

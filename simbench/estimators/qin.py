@@ -5,11 +5,11 @@ In the formulas r marks the observed rows, or an arm, and p is its fitted probab
 
 import numpy as np
 
+from simbench.causal.fits import Propensity
 from simbench.core.arrays import Array
 from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
 from simbench.core.estimate import Estimate
-from simbench.core.fits import Propensity
 from simbench.core.variants import alias
 from simbench.estimators.classical import InverseWeights, ipw
 from simbench.estimators.targets import arm_mean
@@ -72,7 +72,7 @@ def cao_proj(
     if fit is None:
         return arm_mean(arm, se)
     basis, p = model_basis(or_columns), np.maximum(fit.fitted, SMALLEST_CHANCE)
-    w, width = arm.member / p, len(basis.vectors)
+    w, width = arm.in_arm / p, len(basis.vectors)
     columns = np.concatenate([basis.vectors[1:], p * fit.basis.vectors])
     projection = least_squares(columns.T, arm.y, w * w * np.maximum(1.0 - p, SMALLEST_CHANCE))
     if projection.rank <= len(columns):
@@ -87,7 +87,7 @@ def cao_proj(
 
 def _plain_fit(basis: Basis, arm: Arm) -> Array:
     try:
-        return fit_linear(basis, arm.y, arm.member).fitted
+        return fit_linear(basis, arm.y, arm.in_arm).fitted
     except EstimationError as error:
         raise EstimationError(f"outcome model: {error}") from None
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from simbench.causal.fits import Propensity
 from simbench.core.arrays import Array
 from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
 from simbench.core.estimate import Estimate
-from simbench.core.fits import Propensity
 from simbench.core.requirements import between, requires, true_for_ate
 from simbench.core.variants import alias
 from simbench.estimators.targets import arm_mean
@@ -34,12 +34,12 @@ def haj_pava(
     arm, q = observed_arms(True), isotonic.fitted
     if logistic_index is None:
         return arm_mean(arm, se)
-    weights = arm.member / (q + (1.0 - arm.member))
+    weights = arm.in_arm / (q + (1.0 - arm.in_arm))
     value = weights @ arm.y / weights.sum()
     if not se:
         return Estimate(value)
     block = np.unique(q, return_inverse=True)[1]
-    terms = _terms(arm._replace(y=(arm.y - value) * arm.member), block, logistic_index)
+    terms = _terms(arm._replace(y=(arm.y - value) * arm.in_arm), block, logistic_index)
     return Estimate(value, influence=terms * (len(q) / weights.sum()))
 
 
@@ -75,7 +75,7 @@ def psm(
         return arm_mean(arm, se)
     stratum = _strata(logistic_index.index.clip(-LARGEST_INDEX, LARGEST_INDEX), strata, closed)
     rows, seen, total = (
-        np.bincount(stratum, part, strata + 1)[:strata] for part in (None, arm.member, arm.y)
+        np.bincount(stratum, part, strata + 1)[:strata] for part in (None, arm.in_arm, arm.y)
     )
     usable = seen.nonzero()[0]
     if not len(usable):
@@ -85,7 +85,7 @@ def psm(
     if not se:
         return Estimate(value)
     kept = stratum < strata
-    inside = arm._replace(member=arm.member * kept, y=arm.y * kept)
+    inside = arm._replace(in_arm=arm.in_arm * kept, y=arm.y * kept)
     terms = _terms(inside, np.append(joins, strata)[stratum], logistic_index)
     return Estimate(value, influence=terms - value)
 
@@ -110,7 +110,7 @@ def _strata(index: Array, count: int, closed: bool) -> Array:
 
 def _terms(arm: Arm, stratum: Array, fit: Regression) -> Array:
     """A stratified mean's influence terms. They are 0 in a stratum with no observed row."""
-    seen = np.maximum(np.bincount(stratum, arm.member), 1.0)
+    seen = np.maximum(np.bincount(stratum, arm.in_arm), 1.0)
     mean = (np.bincount(stratum, arm.y) / seen)[stratum]
-    residual = (np.bincount(stratum) / seen)[stratum] * arm.member * (arm.y - mean)
+    residual = (np.bincount(stratum) / seen)[stratum] * arm.in_arm * (arm.y - mean)
     return mean + residual + index_effect(fit, residual)

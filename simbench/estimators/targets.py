@@ -14,7 +14,7 @@ def arm_mean(arm: Arm, se: bool) -> Estimate:
     value = arm.y.sum() / arm.size
     if not se:
         return Estimate(value)
-    return Estimate(value, influence=(arm.y - value * arm.member) * (len(arm.y) / arm.size))
+    return Estimate(value, influence=(arm.y - value * arm.in_arm) * (len(arm.y) / arm.size))
 
 
 def adjusted(

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from simbench.causal.fits import arm_rows
+from simbench.causal.sample import Sample, original_rows
 from simbench.core.arrays import Array
 from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
 from simbench.core.estimands import ATE, from_means
 from simbench.core.estimate import Estimate
-from simbench.core.fits import arm_rows
 from simbench.core.requirements import Settings, between, requires
-from simbench.core.sample import Sample, original_rows
 from simbench.learners.scikit import assign_folds
 from simbench.learners.super_learner import members_of, super_learn
 from simbench.numerics.basis import basis_of
@@ -82,9 +82,9 @@ def tmle(
     propensity = fitted.clip(bound, 1.0 if is_mean else 1.0 - bound)
 
     def mean_of(treated: bool) -> Estimate:
-        member, chance = (sample.t, propensity) if treated else (1 - sample.t, 1 - propensity)
+        in_arm, probability = (sample.t, propensity) if treated else (1 - sample.t, 1 - propensity)
         terms = lowest + span * _targeted(
-            y, member, chance, outcomes[:n] if treated else outcomes[n:]
+            y, in_arm, probability, outcomes[:n] if treated else outcomes[n:]
         )
         return Estimate(terms.mean(), influence=terms - terms.mean())
 
@@ -99,13 +99,15 @@ def _under_both(columns: Array, t: Array, seen: Array) -> tuple[Array, Array]:
     return stacked, seen + len(t) * (t[seen] == 0)
 
 
-def _targeted(y: Array, member: Array, chance: Array, initial: Array) -> Array:
+def _targeted(y: Array, in_arm: Array, probability: Array, initial: Array) -> Array:
     """The terms whose mean estimates an arm's scaled mean."""
-    own = y[member == 1]
+    own = y[in_arm == 1]
     if own.max() == 0 or own.min() == 1:  # the update runs to that end of the scale
         return np.full(len(y), own[0])
-    if not chance.min() > 0:
+    if not probability.min() > 0:
         raise EstimationError("a fitted propensity is 0 or 1; give tmle a positive bound")
     offset = logit(initial.clip(OUTCOME_BOUND, 1.0 - OUTCOME_BOUND))
-    updated = fit_binary(basis_of(1.0 / chance[:, None], intercept=False), y, member, offset).fitted
-    return updated + member * (y - updated) / chance
+    updated = fit_binary(
+        basis_of(1.0 / probability[:, None], intercept=False), y, in_arm, offset
+    ).fitted
+    return updated + in_arm * (y - updated) / probability

@@ -1,9 +1,9 @@
 """Logistic and probit models of the propensity."""
 
+from simbench.causal.fits import Propensity
+from simbench.causal.sample import Sample
 from simbench.core.arrays import Array, Rows, locked
 from simbench.core.decorators import learner
-from simbench.core.fits import Propensity
-from simbench.core.sample import Sample
 from simbench.learners.inputs import model_basis, require_both_arms, times_used
 from simbench.numerics.regression import Regression, fit_binary
 

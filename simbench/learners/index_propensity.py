@@ -5,20 +5,20 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from simbench.causal.fits import Propensity
+from simbench.causal.sample import Oracle, Sample, original_rows
 from simbench.core.arrays import Array, Rows
 from simbench.core.decorators import learner, shared
 from simbench.core.errors import EstimationError, UsageError
-from simbench.core.fits import Propensity
 from simbench.core.requirements import Settings, requires
-from simbench.core.sample import Oracle, Sample, original_rows
 from simbench.learners.inputs import require_both_arms
 from simbench.numerics.basis import basis_of
-from simbench.numerics.index_equation import Equation, Solution
-from simbench.numerics.index_link import Treatment, best_link, index_of
-from simbench.numerics.index_search import Search
+from simbench.numerics.index.equation import Equation, IndexSolution
+from simbench.numerics.index.link import Treatment, best_link, index_of
+from simbench.numerics.index.search import Search
+from simbench.numerics.index.whitening import Whitened, whiten
 from simbench.numerics.links import expit
 from simbench.numerics.regression import fit_binary
-from simbench.numerics.whitening import Whitened, whiten
 
 MOST_COLUMNS = 100
 MOST_ROWS_FOR_TWO = 20_000  # with two indices the time grows almost with the square of the rows
@@ -84,13 +84,13 @@ def index_start(
 
 
 @shared
-def efficient_index(index_start: Start) -> Solution:
+def efficient_index(index_start: Start) -> IndexSolution:
     """The root of the efficient score for the propensity's index, with the link estimated."""
     return index_start.anchored().solve(refine=True)
 
 
 @learner(role="propensity", name="index", paper="liu")
-def index_propensity(efficient_index: Solution, ps_columns: Array) -> Propensity:
+def index_propensity(efficient_index: IndexSolution, ps_columns: Array) -> Propensity:
     """An unknown smooth function of one or two linear indices of the columns.
 
     ::

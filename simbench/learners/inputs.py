@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simbench.causal.fits import arm_rows, empty_arm
+from simbench.causal.sample import Sample
 from simbench.core.arrays import Array, Rows
 from simbench.core.decorators import shared
-from simbench.core.fits import arm_rows, empty_arm
-from simbench.core.sample import Sample
 from simbench.numerics.basis import Basis, basis_of
 from simbench.numerics.weighting import arm_outcomes
 
@@ -17,7 +17,7 @@ from simbench.numerics.weighting import arm_outcomes
 class Arm(NamedTuple):
     """An arm in full-length arrays, so that sums over it need no indexing."""
 
-    member: Array  # 1 in the arm, else 0
+    in_arm: Array  # 1 in the arm, else 0
     y: Array  # 0 outside the arm
     size: float
 
@@ -37,10 +37,10 @@ class Arms:
     def _arm(self, treated: bool) -> Arm:
         sample = self._sample
         if sample.y is not None:
-            member, y, size, finite = arm_outcomes(sample.t, sample.y, treated)
+            in_arm, y, size, finite = arm_outcomes(sample.t, sample.y, treated)
         if sample.y is None or not (size and finite):
             arm_rows(sample, treated)  # fails, and says why
-        return Arm(member, y, size)
+        return Arm(in_arm, y, size)
 
 
 @shared

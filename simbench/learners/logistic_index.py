@@ -1,9 +1,9 @@
 """The logistic index along which the estimators of Qin et al. (2019) order the rows."""
 
+from simbench.causal.sample import Sample
 from simbench.core.arrays import Array, Rows
 from simbench.core.decorators import shared
 from simbench.core.errors import EstimationError
-from simbench.core.sample import Sample
 from simbench.learners.inputs import model_basis, require_both_arms, times_used
 from simbench.numerics.regression import Regression, fit_binary, fit_linear, least_squares
 

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from simbench.causal.fits import Outcome, arm_rows
+from simbench.causal.sample import Sample
 from simbench.core.arrays import Array, Rows
 from simbench.core.decorators import learner
 from simbench.core.errors import EstimationError
-from simbench.core.fits import Outcome, arm_rows
-from simbench.core.sample import Sample
 from simbench.learners.inputs import Arm, Arms, model_basis, times_used
 from simbench.numerics.basis import Basis, basis_of
 from simbench.numerics.regression import Regression, fit_binary, fit_linear
@@ -116,9 +116,9 @@ def _separately(fit: ArmFit, sample: Sample, arms: Arms, columns: Array, train: 
 def _weights(sample: Sample, arm: Arm, treated: bool, train: Rows) -> Array:
     counts = times_used(train, len(sample.t))
     if counts is None:
-        return arm.member
+        return arm.in_arm
     arm_rows(sample, treated, train)  # fails if none of them is in the arm
-    return arm.member * counts
+    return arm.in_arm * counts
 
 
 def _fit_logistic(basis: Basis, y: Array, weights: Array) -> Regression:

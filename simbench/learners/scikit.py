@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from simbench.causal.fits import Outcome, each_arm
+from simbench.causal.sample import Sample, original_rows
 from simbench.core.arrays import Array, Rows
 from simbench.core.components import ROLES, Learner
 from simbench.core.decorators import shared
 from simbench.core.errors import EstimationError, UsageError, unknown
-from simbench.core.fingerprint import digest, fingerprint
-from simbench.core.fits import Outcome, each_arm
+from simbench.core.hashing import digest, fingerprint
 from simbench.core.registry import LEARNERS
-from simbench.core.sample import Sample, original_rows
 from simbench.learners.inputs import require_both_arms
 
 

@@ -9,17 +9,17 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from simbench.causal.fits import Outcome, arm_rows
+from simbench.causal.sample import Sample
 from simbench.core.arrays import Array, Rows
 from simbench.core.decorators import learner, shared
 from simbench.core.errors import EstimationError, UsageError
-from simbench.core.fits import Outcome, arm_rows
 from simbench.core.requirements import Settings, between, requires
-from simbench.core.sample import Sample
 from simbench.learners.inputs import model_basis, require_both_arms
-from simbench.numerics import vic as criterion
 from simbench.numerics.basis import basis_of
-from simbench.numerics.logit_index import LogitIndexFit, fit_logit_index
-from simbench.numerics.single_index import IndexFit, fit_mean_index
+from simbench.numerics.index import vic as criterion
+from simbench.numerics.index.logit_index import LogitIndexFit, fit_logit_index
+from simbench.numerics.index.single_index import IndexFit, fit_mean_index
 
 SMOOTHING = 2.0  # c in the bandwidth c sd(index) n^(-1/3); the paper used from 0.1 to 3.5
 BANDWIDTHS = (1e-3, 1e6)  # the range of the options that set one

@@ -28,17 +28,17 @@ class WeightedMean(NamedTuple):
 
 def arm_outcomes(t: Array, y: Array, treated: bool) -> tuple[Array, Array, float, bool]:
     """An arm's indicator, its outcomes with 0 elsewhere, its size, and whether all are finite."""
-    member, outcomes, size, finite = _arm_outcomes(frozen(t), frozen(y), float(treated))
-    return locked(member), locked(outcomes), size, finite
+    in_arm, outcomes, size, finite = _arm_outcomes(frozen(t), frozen(y), float(treated))
+    return locked(in_arm), locked(outcomes), size, finite
 
 
-def inverse_weights(member: Array, p: Array, q: Array, *, treated: bool, odds: bool) -> Weights:
-    """`member / p` for the treated, or `member / q` with q = 1 - p; as `odds`, times p."""
-    numerator = _one_a_row(p, member) if odds else _constant(len(p), 1.0)
+def inverse_weights(in_arm: Array, p: Array, q: Array, *, treated: bool, odds: bool) -> Weights:
+    """`in_arm / p` for the treated, or `in_arm / q` with q = 1 - p; as `odds`, times p."""
+    numerator = _one_a_row(p, in_arm) if odds else _constant(len(p), 1.0)
     own, sign = (p, 1.0) if treated else (q, -1.0)
-    values, slope, positive = _inverse_weights(member, _one_a_row(own, member), numerator, sign)
+    values, slope, positive = _inverse_weights(in_arm, _one_a_row(own, in_arm), numerator, sign)
     if not positive:
-        raise EstimationError("a row's fitted chance of its own treatment is 0")
+        raise EstimationError("a row's fitted probability of its own treatment is 0")
     return Weights(locked(values), locked(slope))
 
 
@@ -69,26 +69,26 @@ def _constant(n: int, value: float) -> Array:
 
 @kernel
 def _arm_outcomes(t: Array, y: Array, arm: float) -> tuple[Array, Array, float, bool]:
-    member, outcomes = np.empty(len(t)), np.empty(len(t))
+    in_arm, outcomes = np.empty(len(t)), np.empty(len(t))
     size, unusable = 0.0, 0
     for i in range(len(t)):
         inside, outcome = t[i] == arm, y[i]
-        member[i], outcomes[i] = (1.0, outcome) if inside else (0.0, 0.0)
-        size += member[i]
+        in_arm[i], outcomes[i] = (1.0, outcome) if inside else (0.0, 0.0)
+        size += in_arm[i]
         unusable += not math.isfinite(outcomes[i])
-    return member, outcomes, size, unusable == 0
+    return in_arm, outcomes, size, unusable == 0
 
 
 @kernel
 def _inverse_weights(
-    member: Array, own: Array, numerator: Array, sign: float
+    in_arm: Array, own: Array, numerator: Array, sign: float
 ) -> tuple[Array, Array, bool]:
     values, slope = np.empty(len(own)), np.empty(len(own))
     impossible = 0
     for i in range(len(own)):
-        chance = own[i] + (1.0 - member[i])
-        impossible += not chance > 0.0
-        inverse = member[i] / chance
+        probability = own[i] + (1.0 - in_arm[i])
+        impossible += not probability > 0.0
+        inverse = in_arm[i] / probability
         values[i], slope[i] = inverse * numerator[i], -sign * inverse * inverse
     return values, slope, impossible == 0
 

@@ -22,7 +22,7 @@ class Image(NamedTuple):
     caption: str
 
 
-class Block(NamedTuple):
+class Passage(NamedTuple):
     """A piece of prose."""
 
     text: str
@@ -36,7 +36,7 @@ class Section:
     tables: dict[str, Table] = field(default_factory=dict)  # by the stem of their files
     legends: dict[str, list[str]] = field(default_factory=dict)  # for a table that stands alone
     images: list[Image] = field(default_factory=list)
-    prose: list[Block] = field(default_factory=list)
+    prose: list[Passage] = field(default_factory=list)
 
     @property
     def anchor(self) -> str:
@@ -85,7 +85,7 @@ def _section_markdown(section: Section) -> str:
     return "\n\n".join([*parts, *map(_block_markdown, section.prose)])
 
 
-def _block_markdown(block: Block) -> str:
+def _block_markdown(block: Passage) -> str:
     if block.kind != "code":
         return {"heading": "### ", "name": "#### "}.get(block.kind, "") + markdown_text(block.text)
     fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", block.text))])

@@ -4,7 +4,7 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 
-from simbench.analysis.cells import Cell, plain_keys
+from simbench.analysis.replicates import Replicates, plain_keys
 from simbench.analysis.settings import describe
 from simbench.reporting.tables import Entry, Table, used_of
 
@@ -13,7 +13,7 @@ MOST_ROWS = 500
 LONGEST_REASON = 300
 
 
-def failure_tables(cells: Iterable[Cell]) -> dict[str, Table]:
+def failure_tables(cells: Iterable[Replicates]) -> dict[str, Table]:
     """Under `failures` and `warnings`, if there are any."""
     rows: dict[str, list[list[Entry]]] = {"failures": [], "warnings": []}
     for cell in cells:
@@ -32,7 +32,7 @@ def _table(kind: str, rows: list[list[Entry]]) -> Table:
     )
 
 
-def _rows(cell: Cell, reasons: Mapping[int, str]) -> Iterator[list[Entry]]:
+def _rows(cell: Replicates, reasons: Mapping[int, str]) -> Iterator[list[Entry]]:
     keys = plain_keys(cell)
     place = f"{keys.pop('estimator')} in {describe(keys)}"
     commonest = dict(Counter(reasons.values()).most_common(MOST_REASONS))

@@ -5,10 +5,10 @@ import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from simbench.analysis.cells import Cell, plain_keys
 from simbench.analysis.measures import METRICS
+from simbench.analysis.replicates import Replicates, plain_keys
 from simbench.analysis.summary import CellSummary, values_of
-from simbench.reporting.documents import Block
+from simbench.reporting.documents import Passage
 from simbench.reporting.sections import ERROR_METRICS
 from simbench.reporting.tables import main_metrics, name_of
 from simbench.reporting.text import counted
@@ -26,22 +26,22 @@ ESTIMANDS = {
 
 
 def methods(
-    cells: Iterable[Cell],
+    cells: Iterable[Replicates],
     summaries: Sequence[CellSummary],
     config: Mapping[str, Any],
     descriptions: Mapping[str, Mapping[str, str]],
     aims: str,
-) -> Iterator[Block]:
+) -> Iterator[Passage]:
     """`descriptions` holds the docstrings, by kind of component and then by name."""
-    yield Block("Aims", "heading")
-    yield Block(aims or f"To assess {subject(summaries)}.")
-    yield Block("Data-generating mechanisms", "heading")
+    yield Passage("Aims", "heading")
+    yield Passage(aims or f"To assess {subject(summaries)}.")
+    yield Passage("Data-generating mechanisms", "heading")
     yield from _mechanisms(summaries, config, descriptions.get("design", {}))
-    yield Block("Estimands", "heading")
+    yield Passage("Estimands", "heading")
     yield from _estimands(cells)
-    yield Block("Methods", "heading")
+    yield Passage("Methods", "heading")
     yield from _estimators(summaries, config, descriptions)
-    yield Block("Performance measures", "heading")
+    yield Passage("Performance measures", "heading")
     yield _performance(summaries)
 
 
@@ -60,7 +60,7 @@ def replicates(cells: Sequence[CellSummary]) -> str:
 
 def _mechanisms(
     cells: Sequence[CellSummary], config: Mapping[str, Any], docs: Mapping[str, str]
-) -> Iterator[Block]:
+) -> Iterator[Passage]:
     text = (
         f"Samples were drawn with seed {config['seed']}. In each replicate, all estimators saw the "
         "same sample."
@@ -70,17 +70,17 @@ def _mechanisms(
             f" Replicates were added until the bias had a Monte Carlo standard error of "
             f"{config['target_mcse']}, or up to {config['max_reps']:,}."
         )
-    yield Block(text + _given("Parameters other than the defaults", config, "params"))
+    yield Passage(text + _given("Parameters other than the defaults", config, "params"))
     for design in values_of(cells, "design"):
         own = [cell for cell in cells if cell.keys["design"] == design]
         text = f"n = {_some(values_of(own, 'n'), 'size')}, with {replicates(own)}."
         for key, role in (("ps_model", "Propensity"), ("or_model", "Outcome")):
             if models := values_of(own, key):
                 text += f" {role} models: {_some(models, 'model')}."
-        yield from (Block(design, "name"), *_docstring(docs.get(design, "")), Block(text))
+        yield from (Passage(design, "name"), *_docstring(docs.get(design, "")), Passage(text))
 
 
-def _estimands(cells: Iterable[Cell]) -> Iterator[Block]:
+def _estimands(cells: Iterable[Replicates]) -> Iterator[Passage]:
     truths: dict[str, dict[str, dict[str, None]]] = {}
     for cell in cells:
         keys = plain_keys(cell)
@@ -94,38 +94,38 @@ def _estimands(cells: Iterable[Cell]) -> Iterator[Block]:
             f"{_some(list(known), 'value') or 'unknown'} in {design}"
             for design, known in by_design.items()
         )
-        yield Block(parameter, "name")
-        yield Block(f"{ESTIMANDS.get(parameter, '')} Its true value is {values}.".lstrip())
+        yield Passage(parameter, "name")
+        yield Passage(f"{ESTIMANDS.get(parameter, '')} Its true value is {values}.".lstrip())
 
 
 def _estimators(
     cells: Sequence[CellSummary],
     config: Mapping[str, Any],
     descriptions: Mapping[str, Mapping[str, str]],
-) -> Iterator[Block]:
+) -> Iterator[Passage]:
     text = "An estimator with a standard error but no interval of its own got the normal interval."
     for key, label in (("se", "Standard errors (se)"), ("level", "Level"), ("options", "Options")):
         text += _given(label, config, key)
     if "bootstrap" in str(_everywhere(config, "se")):
         text += _given("Bootstrap draws, each of which refitted everything", config, "draws")
-    yield Block(text)
+    yield Passage(text)
     oracles = {cell.estimator for cell in cells if cell.oracle}
     pins = {name: pins for one in _everywhere(config, "variants") for name, pins in one.items()}
     for name, doc in descriptions.get("estimator", {}).items():
-        yield Block(name_of(name, name in oracles), "name")
+        yield Passage(name_of(name, name in oracles), "name")
         if name in pins:
-            yield Block(f"A variant, with {_spelt(pins[name])}.")
+            yield Passage(f"A variant, with {_spelt(pins[name])}.")
         yield from _docstring(doc)
     for kind, docs in descriptions.items():
         if kind not in ("design", "estimator"):
             for name, doc in docs.items():
-                yield from (Block(f"{name} ({kind})", "name"), *_docstring(doc))
+                yield from (Passage(f"{name} ({kind})", "name"), *_docstring(doc))
 
 
-def _performance(cells: Sequence[CellSummary]) -> Block:
+def _performance(cells: Sequence[CellSummary]) -> Passage:
     shown = dict.fromkeys([*main_metrics(cells), *ERROR_METRICS])
     names = [METRICS[metric] for metric in shown if any(metric in c.figures for c in cells)]
-    return Block(
+    return Passage(
         f"The measures are the {_some(names, 'measure')}, after Morris, White and Crowther (2019), "
         "Statistics in Medicine 38, 2074-2102. Each has its Monte Carlo standard error: for a "
         "spread from the fourth moment, and for a median by the method of Maritz and Jarrett "
@@ -134,14 +134,14 @@ def _performance(cells: Sequence[CellSummary]) -> Block:
     )
 
 
-def _docstring(doc: str) -> list[Block]:
+def _docstring(doc: str) -> list[Passage]:
     """Its paragraphs, of which the indented ones are formulas."""
     blocks = []
     for part in re.split(r"\n\s*\n", doc):
         if part.startswith(" "):
-            blocks.append(Block(textwrap.dedent(part), "code"))
+            blocks.append(Passage(textwrap.dedent(part), "code"))
         elif part.strip(": "):
-            blocks.append(Block(re.sub("::$", ":", " ".join(part.replace("`", "").split()))))
+            blocks.append(Passage(re.sub("::$", ":", " ".join(part.replace("`", "").split()))))
     return blocks
 
 

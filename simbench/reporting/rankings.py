@@ -10,11 +10,11 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from simbench.analysis.paired import BETTER, FALSE_ALARMS, NOT_RESOLVED, WORSE
 from simbench.analysis.ranking import Ranking
-from simbench.reporting.captions import add_title, short
-from simbench.reporting.figures import FONT_SIZE, GREY, new_figure
+from simbench.reporting.plots.captions import add_title, short
+from simbench.reporting.plots.figure import FONT_SIZE, GREY, new_figure
+from simbench.reporting.plots.trend import PLAIN
 from simbench.reporting.tables import HEAVY_MARK, ORACLE_MARK, Entry, Table, name_of, used_of
 from simbench.reporting.text import counted, number, percent, with_error
-from simbench.reporting.trends import PLAIN
 
 ROW_HEIGHT = 0.2
 LEAST_SHOWN = 0.1  # an oracle can be exact, and would squeeze the others into a corner

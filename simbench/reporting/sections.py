@@ -3,17 +3,17 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from simbench.analysis.cells import Cell
 from simbench.analysis.paired import Comparison
 from simbench.analysis.ranking import Ranking
+from simbench.analysis.replicates import Replicates
 from simbench.analysis.settings import Setting, settings
 from simbench.analysis.summary import CellSummary
 from simbench.reporting.comparisons import paired_legend, paired_table
 from simbench.reporting.documents import FIGURES, Image, Section
 from simbench.reporting.failures import failure_tables
-from simbench.reporting.figures import PRINT_DPI, save_figure
 from simbench.reporting.files import file_name, stem
-from simbench.reporting.plots import Plot, evenly
+from simbench.reporting.plots.figure import PRINT_DPI, save_figure
+from simbench.reporting.plots.of_study import Plot, evenly
 from simbench.reporting.rankings import designs_table, ranking_plot, ranking_table, standings_table
 from simbench.reporting.tables import legend, measures_table
 from simbench.reporting.text import counted
@@ -58,7 +58,7 @@ def paired_section(compared: Sequence[Setting[Comparison]]) -> Section:
     )
 
 
-def failures_section(cells: Iterable[Cell], summaries: Sequence[CellSummary]) -> Section:
+def failures_section(cells: Iterable[Replicates], summaries: Sequence[CellSummary]) -> Section:
     failed, attempted = (sum(c.failed for c in summaries), sum(c.attempted for c in summaries))
     note = f"None of the {counted(attempted, 'estimate')} failed."
     if failed:

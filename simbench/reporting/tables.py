@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from simbench.analysis.mcse import HEAVY_KURTOSIS, Measured
 from simbench.analysis.measures import METRICS
-from simbench.analysis.moments import HEAVY_KURTOSIS, Figure
 from simbench.analysis.settings import Setting
 from simbench.analysis.summary import CellSummary
 from simbench.reporting.text import counted, percent, with_error
@@ -39,7 +39,7 @@ class Entry(NamedTuple):
     marked: bool = False
 
     @classmethod
-    def of(cls, figure: Figure) -> "Entry":
+    def of(cls, figure: Measured) -> "Entry":
         return cls(with_error(figure.value, figure.mcse), figure.value, figure.heavy_tail)
 
     def __str__(self) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 
 @dataclass(frozen=True, kw_only=True)
-class Entry:
+class StoredSeries:
     """A series: one estimator of one estimand in one setting."""
 
     keys: dict[str, Any]  # design, n, ps_model, or_model, any swept settings, estimator
@@ -33,4 +33,4 @@ class Manifest:
     config: dict[str, Any]
     versions: dict[str, str]
     descriptions: dict[str, dict[str, str]]  # docstrings, by kind of component and then by name
-    series: list[Entry] = field(default_factory=list)
+    series: list[StoredSeries] = field(default_factory=list)

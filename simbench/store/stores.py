@@ -17,7 +17,7 @@ from simbench.core.errors import UsageError
 from simbench.core.files import replacing, write_durably
 from simbench.store import folder as folders
 from simbench.store.chunks import TIMED_OUT, Chunk, Columns, checksum, decode, encode
-from simbench.store.manifest import Entry, Manifest
+from simbench.store.manifest import Manifest, StoredSeries
 from simbench.store.ranges import gaps
 
 log = logging.getLogger("simbench")
@@ -141,7 +141,7 @@ class DiskStore(Store):
             raise UsageError(f"{self.out} holds no study. Name the `out` folder of a run.")
         stored = folders.read_json(path)
         try:
-            series = [Entry(**one) for one in stored.pop("series")]
+            series = [StoredSeries(**one) for one in stored.pop("series")]
             manifest = Manifest(**stored, series=series)
             # These names become paths, and a folder may have come from anywhere.
             names = (name for one in manifest.series for name in (one.folder, one.digest))

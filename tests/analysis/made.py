@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simbench.analysis.cells import Cell
+from simbench.analysis.replicates import Replicates
 
 Z = 1.959963984540054
 A = [1.8, 2.3, 1.6, 2.1, 2.9, 1.9, 2.2, 3.6, 2.0, np.nan]
@@ -18,7 +18,7 @@ def cell(estimate, se=np.nan, truth=2.0, name="a", keys=None, **fields):
     with np.errstate(invalid="ignore"):
         interval = {"ci_low": estimate - Z * se, "ci_high": estimate + Z * se}
     standard = {"design": "d", "n": 100, "ps_model": "", "or_model": ""}
-    return Cell(
+    return Replicates(
         keys=standard | {"estimator": name, "parameter": "ate"} | (keys or {}),
         estimate=estimate,
         se=se,

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simbench.analysis.measures import METRICS, figure, measures
-from simbench.analysis.moments import Moments, median
+from simbench.analysis.mcse import Moments, median
+from simbench.analysis.measures import METRICS, measured, measures
 from tests.analysis.made import A_SE, A, cell
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -42,7 +42,7 @@ def marked(made):
 
 @pytest.mark.parametrize("metric", METRICS)
 def test_the_test_vector(metric):
-    found = figure(cell(A, A_SE), metric, null=1.5)
+    found = measured(cell(A, A_SE), metric, null=1.5)
     assert found[:2] == pytest.approx(VECTOR[metric], abs=5e-7)
     assert (found.reps, found.heavy_tail) == (9, False)
 
@@ -85,7 +85,7 @@ def test_extreme_sizes_neither_overflow_nor_vanish(scale):
 
 
 def test_estimates_far_from_zero_keep_their_spread():
-    assert figure(cell(np.add(A, 1e8)), "sd")[:2] == pytest.approx(VECTOR["sd"], abs=1e-6)
+    assert measured(cell(np.add(A, 1e8)), "sd")[:2] == pytest.approx(VECTOR["sd"], abs=1e-6)
 
 
 def test_a_cell_in_which_all_failed_has_undefined_measures():
@@ -115,7 +115,7 @@ def test_measures_without_their_input_are_absent():
     only_intervals = measures(cell(A, ci_low=np.subtract(A, 1), ci_high=np.add(A, 1)))
     assert only_intervals["coverage"].value == 8 / 9
     assert "mean_se" not in only_intervals
-    assert figure(cell(A), "coverage").reps == 0
+    assert measured(cell(A), "coverage").reps == 0
 
 
 @pytest.mark.parametrize("bad", [np.nan, -1.0, np.inf])

@@ -3,7 +3,7 @@ import pytest
 
 import simbench
 from simbench.analysis import resampling
-from simbench.analysis.moments import Figure
+from simbench.analysis.mcse import Measured
 from simbench.analysis.paired import compare, judge, paired_frame, paired_measures, verdict
 from simbench.analysis.summary import cell_summaries, summarize_cells
 from tests.analysis.made import A_SE, A, B, cell
@@ -61,10 +61,10 @@ def test_resampled_medians_match_a_plain_bootstrap():
 
 
 def test_a_verdict_allows_for_the_number_of_comparisons():
-    assert verdict(Figure(2.0, 1.0, 100), 1) == "better"
-    assert verdict(Figure(-2.0, 1.0, 100), 1) == "worse"
-    assert verdict(Figure(2.0, 1.0, 100), 2) == "not resolved"
-    assert verdict(Figure(9.0, 1.0, 5), 1) == "not resolved"
+    assert verdict(Measured(2.0, 1.0, 100), 1) == "better"
+    assert verdict(Measured(-2.0, 1.0, 100), 1) == "worse"
+    assert verdict(Measured(2.0, 1.0, 100), 2) == "not resolved"
+    assert verdict(Measured(9.0, 1.0, 5), 1) == "not resolved"
 
 
 def test_a_copy_that_differs_by_rounding_is_not_resolved():

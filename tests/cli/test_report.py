@@ -10,7 +10,7 @@ def test_a_leaderboard_is_reported_and_its_command_gives_the_same_rows(
     tmp_path, monkeypatch, capsys
 ):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("simbench.reporting.plots.MOST_PLOTS", 0)
+    monkeypatch.setattr("simbench.reporting.plots.of_study.MOST_PLOTS", 0)
     study = "estimators=naive,or design=kang_schafer design.effect=2 n=100 reps=30 jobs=1"
     assert main(["leaderboard", "estimand=att", *study.split(), "out=board"]) == 0
     assert "1. or" in capsys.readouterr().out

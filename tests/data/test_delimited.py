@@ -7,7 +7,7 @@ import pytest
 
 from simbench import UsageError
 from simbench.data import bulk, table
-from simbench.data.study import read_study
+from simbench.data.dataset import read_dataset
 
 PLAIN = "y,t,age,town\n1200.5,1,30,Köln\n-3.25,0,41,Bonn\n7,1,52,Köln\n0.5,0,23,Ulm\n"
 Y, X = [1200.5, -3.25, 7, 0.5], [[30, 1, 0], [41, 0, 0], [52, 1, 0], [23, 0, 1]]
@@ -20,7 +20,7 @@ def read(tmp_path):
         path = tmp_path / "data.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
         parts = {"outcome": "y", "treatment": "t", "covariates": ["age", "town"]}
-        return read_study(path, **parts | options)
+        return read_dataset(path, **parts | options)
 
     return study_of
 

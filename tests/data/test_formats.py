@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from simbench import UsageError
-from simbench.data.study import read_study
+from simbench.data.dataset import read_dataset
 
 rng = np.random.default_rng(5)
 FRAME = pd.DataFrame(
@@ -49,7 +49,7 @@ WRITERS = {
 
 def read(data, **options):
     parts = {"outcome": "y", "treatment": "arm", "covariates": ["race", "age"]}
-    return read_study(data, **parts | {"treated": "treated"} | options)
+    return read_dataset(data, **parts | {"treated": "treated"} | options)
 
 
 @pytest.mark.parametrize("suffix", WRITERS)
@@ -171,14 +171,14 @@ def test_an_error_in_an_ods_file_is_neither_zero_nor_missing(tmp_path, stored):
         book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
         book.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
         book.writestr("content.xml", f'<table:table table:name="data">{sheet}</table:table>')
-    assert list(read_study(path, outcome="z", treatment=None, covariates=[]).sample.y) == [1] * 3
+    assert list(read_dataset(path, outcome="z", treatment=None, covariates=[]).sample.y) == [1] * 3
     with pytest.raises(UsageError, match=r"'y' .* row 3: '#DIV/0!'"):
-        read_study(path, outcome="y", treatment=None, covariates=[])
+        read_dataset(path, outcome="y", treatment=None, covariates=[])
 
 
 def test_an_xls_file_warns_that_its_empty_cells_may_be_errors(caplog):
     path = Path(__file__).parent / "error.xls"  # y: 1, #DIV/0!, 2
-    study = read_study(path, outcome="y", treatment=None, covariates=["x"])
+    study = read_dataset(path, outcome="y", treatment=None, covariates=["x"])
     assert list(study.sample.t) == [1, 0, 1] and "#DIV/0!" in caplog.text
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 import simbench
 from simbench import Draw, Estimate, UsageError
-from simbench.engine import schedule
+from simbench.engine.parallel import scheduler as schedule
 from tests.running import rows_of, toy_run
 
 

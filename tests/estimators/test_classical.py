@@ -5,8 +5,8 @@ from scipy import stats
 from scipy.special import expit
 from statsmodels.treatment.treatment_effects import TreatmentEffect
 
+from simbench.causal.sample import Sample
 from simbench.core.errors import EstimationError
-from simbench.core.sample import Sample
 from simbench.engine.direct import evaluate
 from tests.benchmarks import unit
 

@@ -6,8 +6,8 @@ import statsmodels.api as sm
 from scipy.optimize import root
 from scipy.special import expit
 
+from simbench.causal.sample import Draw, Sample
 from simbench.core.errors import EstimationError
-from simbench.core.sample import Draw, Sample
 from simbench.engine.direct import evaluate
 
 DOUBLY_ROBUST = ["brdr", "tan", "tmle"]

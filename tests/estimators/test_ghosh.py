@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 import simbench
+from simbench.causal.sample import Sample
 from simbench.core.errors import EstimationError, UsageError
-from simbench.core.sample import Sample
 from simbench.designs.ghosh import ghosh_study1, ghosh_study4
 from simbench.engine.direct import OneSample, evaluate
 from simbench.learners import single_index
@@ -175,7 +175,7 @@ def test_clipping_is_reported_and_can_be_turned_off():
 def test_a_fit_that_stops_early_says_so(monkeypatch):
     sample = Sample(*draw())
     assert evaluate("sdr_aipw", sample)["ate"].info["converged"] == 1
-    monkeypatch.setattr("simbench.numerics.single_index.MOST_STEPS", 1)
+    monkeypatch.setattr("simbench.numerics.index.single_index.MOST_STEPS", 1)
     assert evaluate("sdr_aipw", sample)["ate"].info["converged"] == 0
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from simbench.causal.sample import Sample
 from simbench.core.errors import EstimationError, UsageError
-from simbench.core.sample import Sample
 from simbench.engine.direct import evaluate, need
 from tests import qin_reference as reference
 

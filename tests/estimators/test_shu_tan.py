@@ -5,11 +5,11 @@ import pytest
 from scipy.special import expit
 
 import simbench
+from simbench.causal.fits import Propensity
+from simbench.causal.sample import Sample
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimands import ATT
-from simbench.core.fits import Propensity
 from simbench.core.registry import DESIGNS, LEARNERS
-from simbench.core.sample import Sample
 from simbench.engine.direct import OneSample
 from tests.shu_tan_reference import Reference
 

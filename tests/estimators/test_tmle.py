@@ -10,8 +10,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, scale
 from sklearn.svm import LinearSVC
 
+from simbench.causal.sample import Sample
 from simbench.core.errors import EstimationError, UsageError
-from simbench.core.sample import Sample
 from simbench.engine.direct import evaluate
 from simbench.estimators.tmle import tmle
 from simbench.learners.scikit import assign_folds

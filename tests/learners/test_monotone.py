@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from sklearn.isotonic import IsotonicRegression
 
+from simbench.causal.sample import Sample
 from simbench.core.errors import EstimationError
-from simbench.core.sample import Sample
 from simbench.engine.direct import evaluate, need
 from tests import qin_reference as reference
 

@@ -3,8 +3,8 @@ import pytest
 import statsmodels.api as sm
 from scipy.special import expit
 
+from simbench.causal.sample import Sample
 from simbench.core.errors import EstimationError
-from simbench.core.sample import Sample
 from simbench.engine.direct import need
 
 RNG = np.random.default_rng(6)

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
+from simbench.causal.sample import Sample
 from simbench.core.errors import EstimationError, UsageError
-from simbench.core.sample import Sample
 from simbench.designs.ghosh import ghosh_study1
 from simbench.engine.direct import evaluate, need
 
@@ -41,7 +41,7 @@ def test_a_symmetric_link_is_found_although_least_squares_sees_nothing():
 
 
 def test_a_given_start_is_in_the_units_of_the_columns(monkeypatch):
-    monkeypatch.setattr("simbench.numerics.single_index.MOST_STEPS", 0)
+    monkeypatch.setattr("simbench.numerics.index.single_index.MOST_STEPS", 0)
     sample = draw()
     models = need("sdr_outcome", sample, options={"sdr_outcome": {"start_treated": TREATED}})
     assert correlation(models.treated.fit.index, sample.x @ TREATED) == pytest.approx(1, abs=1e-12)

@@ -3,11 +3,11 @@ import pytest
 from scipy.special import expit
 
 from simbench.designs.liu import liu_setting1, liu_setting2
-from simbench.numerics import posited_links
-from simbench.numerics.index_equation import Equation, Score, Solution, normalised
-from simbench.numerics.index_link import RIDGE, Link, Treatment, bandwidth_of, best_link
-from simbench.numerics.link_leverage import leverage
-from simbench.numerics.whitening import whiten
+from simbench.numerics.index import posited_links
+from simbench.numerics.index.equation import Equation, IndexScore, IndexSolution, normalised
+from simbench.numerics.index.link import RIDGE, Link, Treatment, bandwidth_of, best_link
+from simbench.numerics.index.link_leverage import leverage
+from simbench.numerics.index.whitening import whiten
 from tests.numerics import dense
 
 
@@ -81,7 +81,7 @@ def test_efficient_score_matches_a_dense_transcription(draw):
     centred = x[:, d:] - dense.mean(u, x[:, d:], h, u)
     expected = [np.kron(fit[i, 1:-1], centred[i]) * (t[i] - expit(fit[i, 0])) for i in range(n)]
 
-    score = Score(Equation(x, np.zeros(p), np.eye(p), d, Treatment(t)), basis[d:].T.ravel())
+    score = IndexScore(Equation(x, np.zeros(p), np.eye(p), d, Treatment(t)), basis[d:].T.ravel())
 
     assert bandwidth_of(u) == pytest.approx(h)
     assert score.rows == pytest.approx(np.array(expected), abs=1e-6)
@@ -111,7 +111,7 @@ def test_delta_method_matches_a_numerical_derivative(draw):
 
     steps = 1e-7 * np.eye(len(theta))
     slope = np.array([coefficients(theta + s) - coefficients(theta - s) for s in steps]) / 2e-7
-    solution = Solution(Score(equation, theta), converged=False)
+    solution = IndexSolution(IndexScore(equation, theta), converged=False)
     covariance = slope.T @ np.linalg.inv(solution.score.rows.T @ solution.score.rows) @ slope
 
     expected = np.sqrt(np.diag(covariance))

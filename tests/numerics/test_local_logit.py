@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit, logit
 
 from simbench import EstimationError
-from simbench.numerics.local_logit import Penalty, local_logit
+from simbench.numerics.index.local_logit import Penalty, local_logit
 from tests.numerics import dense
 
 RIDGE = Penalty(intercept=0.1, slope=0.1)

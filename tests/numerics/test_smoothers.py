@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from simbench import EstimationError
-from simbench.numerics.smoothers import local_linear, local_mean
+from simbench.numerics.index.smoothers import local_linear, local_mean
 from tests.numerics import dense
 
 INDICES = {

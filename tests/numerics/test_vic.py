@@ -6,7 +6,7 @@ from scipy.linalg import null_space, orth
 from simbench import EstimationError
 from simbench.designs.ghosh import ghosh_study1, ghosh_study2
 from simbench.engine.direct import need
-from simbench.numerics.vic import local_planes, vic
+from simbench.numerics.index.vic import local_planes, vic
 
 
 def dense_planes(index, y, alongside):

@@ -12,8 +12,8 @@ C = frozen(1 - T)
 
 def test_an_arm_ignores_the_outcomes_outside_it():
     y = np.where(T, Y, np.nan)
-    member, outcomes, size, finite = arm_outcomes(T, y, True)
-    np.testing.assert_array_equal([member, outcomes], [T, T * Y])
+    in_arm, outcomes, size, finite = arm_outcomes(T, y, True)
+    np.testing.assert_array_equal([in_arm, outcomes], [T, T * Y])
     assert (size, finite) == (T.sum(), True)
     assert not arm_outcomes(T, y, False)[3]
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import linalg
 
 from simbench import EstimationError
-from simbench.numerics.whitening import complement, hessian_directions, polar, whiten
+from simbench.numerics.index.whitening import complement, hessian_directions, polar, whiten
 
 
 @pytest.fixture

@@ -7,11 +7,11 @@ from matplotlib.transforms import Bbox
 
 from simbench.analysis.ranking import rank
 from simbench.analysis.summary import cell_summaries, summarize_cells
-from simbench.reporting.boxplots import Box
-from simbench.reporting.figures import colours, rendered
-from simbench.reporting.plots import boxplots, evenly, trend_plots, zip_plots
+from simbench.reporting.plots.boxplot import Box
+from simbench.reporting.plots.figure import colours, rendered
+from simbench.reporting.plots.of_study import boxplots, evenly, trend_plots, zip_plots
+from simbench.reporting.plots.zip_plot import Zip
 from simbench.reporting.rankings import ranking_plot
-from simbench.reporting.zips import Zip
 from tests.analysis.made import AWKWARD_NAMES, cell
 
 FIFTEEN = [*AWKWARD_NAMES, *(f"a_rather_long_estimator_name_{number}" for number in range(10))]

@@ -1,0 +1,1 @@
+"""The causal model: the sample, the two working models, their needs, and the estimands."""

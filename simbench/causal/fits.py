@@ -1,0 +1,169 @@
+"""The fitted working models, as the needs `propensity` and `outcome` present them."""
+
+from collections.abc import Callable, Mapping
+from copy import copy
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simbench.causal.sample import Sample, name_of_arm
+from simbench.core.arrays import Array, Rows, locked
+from simbench.core.errors import EstimationError
+
+NOT_PARAMETRIC = "this fit is not parametric, so it has no sandwich correction; use se=bootstrap"
+
+
+class Fit:
+    """What both fits share. A parametric subclass says so, and overrides `correction`."""
+
+    parametric = False
+    info: Mapping[str, float] = {}  # such as `converged`; stored beside each estimate that used it
+    _refit: Callable[[ArrayLike], Any]  # set by the engine
+
+    def refit(self, rows: ArrayLike) -> Self:
+        """The same model, fitted on these rows (numbers or a mask) and predicted for all."""
+        return self._refit(rows)
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        """Of its arrays alone: `_refit` leads to the whole replicate."""
+        other = copy(self)
+        vars(other).update({name: _copied(part) for name, part in vars(self).items()})
+        vars(other)["info"] = dict(self.info)
+        return other
+
+
+def _copied(part: Any) -> Any:
+    if isinstance(part, np.ndarray):
+        return np.copy(part) if part.flags.writeable else locked(np.copy(part))
+    return list(map(_copied, part)) if type(part) is list else part
+
+
+class Propensity(Fit):
+    """The fitted probability that `t` is 1, for every row."""
+
+    def __init__(self, fitted: ArrayLike) -> None:
+        self._fitted = locked(np.asarray(fitted, dtype=np.float64))
+
+    @property
+    def fitted(self) -> Array:  # not assignable: other estimators read it too
+        return self._fitted
+
+    @cached_property
+    def complement(self) -> Array:
+        """1 - fitted. A subclass may know it to more digits than the subtraction leaves."""
+        return locked(1.0 - self.fitted)
+
+    def correction(self, derivative: Array) -> Array:
+        """What fitting this model adds to each row's influence term.
+
+        `derivative[i]` is that of the estimator's term i with respect to `fitted[i]`.
+        """
+        raise EstimationError(NOT_PARAMETRIC)
+
+    def flipped(self) -> "Propensity":
+        """The same fit, as the probability that `t` is 0."""
+        return _Flipped(self)
+
+
+class _Flipped(Propensity):
+    def __init__(self, original: Propensity) -> None:
+        super().__init__(original.complement)
+        self.original, self.parametric, self.info = original, original.parametric, original.info
+
+    def correction(self, derivative: Array) -> Array:
+        return self.original.correction(-derivative)
+
+
+class Certain(Propensity):
+    """The propensity of a missing-data sample in which nothing is missing."""
+
+    parametric = True
+
+    def __init__(self, n: int) -> None:
+        super().__init__(np.ones(n))
+
+    def correction(self, derivative: Array) -> Array:
+        return np.zeros(len(self.fitted))
+
+
+class Outcome(Fit):
+    """The outcome's fitted mean under each treatment, for every row.
+
+    An arm that could not be fitted holds its error, which is raised only when that arm is read:
+    an estimator that needs the other arm alone still has an answer.
+    """
+
+    def __init__(self, treated: Array | EstimationError, control: Array | EstimationError) -> None:
+        self._arms = [
+            arm if isinstance(arm, EstimationError) else locked(np.asarray(arm, dtype=np.float64))
+            for arm in (control, treated)
+        ]
+
+    @property
+    def treated(self) -> Array:
+        return self.arm(True)
+
+    @property
+    def control(self) -> Array:
+        return self.arm(False)
+
+    def arm(self, treated: bool) -> Array:
+        fitted = self._arms[treated]
+        if isinstance(fitted, EstimationError):
+            raise EstimationError(str(fitted))
+        return fitted
+
+    def correction(self, treated: Array | None = None, control: Array | None = None) -> Array:
+        """What fitting this model adds to each row's influence term.
+
+        The arguments are the derivatives of the estimator's terms with respect to the
+        predictions of the same name.
+        """
+        raise EstimationError(NOT_PARAMETRIC)
+
+    def only(self, treated: bool) -> "Outcome":
+        """One arm's fit as an estimator of `mean` sees it: under the name `treated`."""
+        return _OneArm(self, treated)
+
+
+class _OneArm(Outcome):
+    def __init__(self, both: Outcome, treated: bool) -> None:
+        hidden = EstimationError("an estimator of a mean has only outcome.treated")
+        super().__init__(both._arms[treated], hidden)
+        self._both, self._name = both, "treated" if treated else "control"
+        self.parametric, self.info = both.parametric, both.info
+
+    def correction(self, treated: Array | None = None, control: Array | None = None) -> Array:
+        return self._both.correction(**{self._name: treated})
+
+
+def empty_arm(sample: Sample, treated: bool) -> EstimationError:
+    arm = name_of_arm(sample, treated).replace("treated", "treated (or observed)")
+    return EstimationError(f"an arm is empty: no {arm} rows")
+
+
+def arm_rows(sample: Sample, treated: bool, train: Rows = slice(None)) -> Array:
+    """The numbers of an arm's rows among `train`, once it is sure that they have outcomes."""
+    in_arm = sample.t == treated
+    rows = in_arm.nonzero()[0] if isinstance(train, slice) else train[in_arm[train]]
+    if not len(rows):
+        raise empty_arm(sample, treated)
+    if sample.y is None:
+        raise EstimationError("the sample has no outcome")
+    if not np.isfinite(sample.y[rows]).all():
+        arm = name_of_arm(sample, treated)
+        raise EstimationError(f"the outcome is missing or infinite in some {arm} rows")
+    return rows
+
+
+def each_arm(sample: Sample, train: Rows, fit: Callable[[Array], Any]) -> list[Any]:
+    """`fit(rows)` for the treated arm and then the controls, or the error that prevented it."""
+    fits = []
+    for treated in (True, False):
+        try:
+            fits.append(fit(arm_rows(sample, treated, train)))
+        except EstimationError as error:
+            fits.append(EstimationError(str(error)))  # without the traceback's hold on the data
+    return fits

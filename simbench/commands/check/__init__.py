@@ -1,0 +1,1 @@
+"""`simbench check`: estimators against the contract and their claims."""

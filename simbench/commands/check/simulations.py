@@ -1,0 +1,124 @@
+"""The simulations behind the claims: the settings, and each estimator's cells in them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from simbench.analysis.replicates import Replicates
+from simbench.commands.check import claims
+from simbench.commands.check.design import PROVING_GROUND, SHORT_MODEL
+from simbench.commands.check.subjects import Subject
+from simbench.commands.check.verdicts import (
+    CLAIMS,
+    NOT_CLAIMED,
+    Verdict,
+    exemption,
+    passed,
+    skipped,
+)
+from simbench.commands.run.command import execute
+from simbench.core.components import ROLES
+from simbench.engine.source import Source
+from simbench.engine.target import model_names
+
+
+def setting(source: Source, wrong: str = "") -> dict[str, Any] | None:
+    """The options of a run in which only the model of the role `wrong` is, if the design has one.
+
+    A design that lists no models for a role is taken to be right with all of x.
+    """
+    design = source.design
+    if design is PROVING_GROUND:
+        return {"design": design, "params": {"wrong": wrong or "neither"}}
+    models = {}
+    for name, role in ROLES.items():
+        right = (
+            design.correct.get(name, ()) if design.models.get(name) else model_names(design, name)
+        )
+        chosen = [m for m in model_names(design, name) if (m in right) != (name == wrong)]
+        if not chosen:
+            return None
+        models[role.model] = chosen[0]
+    return {"design": design, "params": source.population.params, **models}
+
+
+@dataclass(frozen=True)
+class Trials:
+    source: Source
+    settings: Mapping[str, Any]  # further options of every run
+
+    def verdicts(self, subjects: Sequence[Subject]) -> dict[tuple[str, str, str], Verdict]:
+        """By estimator, parameter and check."""
+        consistent = [one for one in subjects if one.claims("consistency")]
+        robust = [one for one in subjects if one.claims("double_robustness")]
+        right = self._cells(subjects)
+        smaller = self._cells(consistent, n=max(self.source.n // claims.SMALLER, 1))
+        wrong = {role: self._cells(robust, role) for role in ROLES}
+        by_name = {one.estimator.name: one for one in subjects}
+        verdicts = {}
+        for key, cell in right.items():
+            subject = by_name[key[0]]
+            if verdict := claims.too_many_failures(cell):
+                verdicts[*key, "answers"] = exemption(subject.estimator, "answers") or verdict
+                continue
+            found = dict.fromkeys(CLAIMS, NOT_CLAIMED)
+            rerun = self._rerun(subject, cell)
+            if subject in consistent:
+                spread = claims.spread_vanishes(smaller[key], cell) if key in smaller else None
+                found["consistency"] = spread or claims.bias_vanishes(cell, rerun)
+            if subject in robust:
+                cells = {role: each[key] for role, each in wrong.items() if key in each}
+                found["double_robustness"] = self._doubly_robust(subject, cells)
+            if subject.claims("standard_errors"):
+                level = self.settings["level"]
+                found["standard_errors"] = claims.standard_errors(cell, level, rerun)
+            for check, verdict in found.items():
+                verdicts[*key, check] = exemption(subject.estimator, check) or verdict
+        return verdicts
+
+    def _doubly_robust(self, subject: Subject, cells: Mapping[str, Replicates]) -> Verdict:
+        details = []
+        for role, cell in cells.items():
+            verdict = claims.bias_vanishes(cell, self._rerun(subject, cell, role))
+            details.append(f"with a wrong {role} model, {verdict.detail}")
+            if verdict.status != "passed":
+                return verdict._replace(detail=details[-1])
+        if untested := [role for role in ROLES if role not in cells]:
+            return skipped(f"{self.source.design} lists no wrong {' or '.join(untested)} model")
+        return passed("; ".join(details))
+
+    def _rerun(self, subject: Subject, cell: Replicates, wrong: str = "") -> claims.Rerun:
+        if (parameter := cell.keys["parameter"]) in subject.estimands:
+            subject = subject._replace(estimands=[parameter])
+
+        def rerun(n: int, reps: int) -> Replicates:
+            cells = self._cells([subject._replace(reps=reps)], wrong, n)
+            # If every replicate fails, the one cell has the estimand's name.
+            return cells.get(_key(cell)) or next(iter(cells.values()))
+
+        return rerun
+
+    def _cells(
+        self, subjects: Sequence[Subject], wrong: str = "", n: int | None = None
+    ) -> dict[tuple[str, str], Replicates]:
+        chosen = setting(self.source, wrong)
+        if chosen is None or not subjects:
+            return {}
+        cells = []
+        for estimator, estimands, options, reps, uses_both_models in subjects:
+            cell = {
+                "estimators": estimator,
+                "estimand": estimands,
+                "options": options,
+                "reps": reps,
+            }
+            if wrong and uses_both_models and self.source.design is PROVING_GROUND:
+                cell[ROLES[wrong].model] = SHORT_MODEL
+            cells.append(cell)
+        settings = {name: value for name, value in self.settings.items() if name != "options"}
+        results = execute(**chosen, n=n or self.source.n, cells=cells, **settings)
+        return {_key(cell): cell for cell in results._cells()}
+
+
+def _key(cell: Replicates) -> tuple[str, str]:
+    return cell.keys["estimator"], cell.keys["parameter"]

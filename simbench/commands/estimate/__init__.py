@@ -1,0 +1,1 @@
+"""`simbench estimate`: estimators on real data, with their diagnostics."""

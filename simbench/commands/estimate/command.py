@@ -1,0 +1,122 @@
+"""Estimators on a user's own data."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from simbench.commands.estimate.estimates import Estimates, save
+from simbench.commands.estimate.fits import add_bootstrap, on_the_data
+from simbench.commands.estimate.request import Request
+from simbench.core.errors import UsageError
+from simbench.core.plugins import load_plugins, refuse_while_loading
+from simbench.data.dataset import names_in, read_dataset
+from simbench.engine.cells import estimators_of, listed
+from simbench.engine.settings import checked
+from simbench.learners.scikit import accepted
+from simbench.store import folder
+
+
+def estimate(
+    data: Any = None,
+    *,
+    outcome: str | None = None,
+    treatment: str | None = None,
+    covariates: Sequence[str] | None = None,
+    treated: Any = None,
+    estimand: str | Sequence[str] | None = None,
+    estimators: Any = None,
+    ps_model: str | Sequence[str] | None = None,
+    or_model: str | Sequence[str] | None = None,
+    ps_learner: Any = None,
+    or_learner: Any = None,
+    options: Mapping[str, Mapping[str, Any]] | None = None,
+    variants: Mapping[str, Mapping[str, Any]] | None = None,
+    se: bool | str = True,
+    draws: int = 200,
+    level: float = 0.95,
+    categorical: Sequence[str] = (),
+    missing: str = "refuse",
+    read: Mapping[str, Any] | None = None,
+    seed: int = 1,
+    jobs: int | None = 1,
+    out: str | Path | None = None,
+    plugins: Sequence[str | Path] | None = None,
+    progress: bool = True,
+) -> Estimates:
+    """Estimate an effect or a mean from real data, and check overlap and balance.
+
+    data: a data frame, a file (CSV, Excel, Stata, SPSS, Parquet or RDS), or a built-in data set
+        such as `birth_weight`.
+    outcome, treatment: columns. Without a treatment, an empty outcome is a missing one.
+    covariates: the columns of both working models. By default, those that the formulas use.
+    treated: the treated level, unless the column is 0/1 or boolean.
+    estimand: by default `ate`, or `mean` without a treatment.
+    estimators: any that are not oracles. By default, those of `simbench.run`.
+    ps_model, or_model: formulas, such as `age * race + I(age**2)`.
+    se: True, False, or `bootstrap`, which fits everything again in each of `draws` resamples.
+    categorical: covariates whose numbers are categories. Text always is.
+    missing: `drop` leaves out incomplete rows, which are otherwise refused.
+    read: overrides of encoding, separator, decimal, header, sheet, na, skip_rows and labels.
+    out: a folder for estimates.csv, balance.csv and the plots. Without it, nothing is written.
+
+    The other options are those of `simbench.run`.
+    """
+    if data is None:
+        raise UsageError("name a file or a built-in data set, as in data=births.csv.")
+    refuse_while_loading()
+    load_plugins(plugins)
+    models = {"ps_model": ps_model, "or_model": or_model}
+    learners = {"ps_learner": _learner(ps_learner, "propensity")}
+    learners["or_learner"] = _learner(or_learner, "outcome")
+    intervals = {"se": se, "draws": draws, "level": level}
+    request = Request(
+        {**models, **learners, **intervals, "options": options},
+        estimators_of(listed(estimators), checked("variants", variants or {})),
+        _estimands(estimand, treatment),
+        covariates,
+    )
+    seed, jobs = checked("seed", seed), None if jobs is None else checked("jobs", jobs)
+    if out is not None:
+        folder.check(folder.as_folder(out))
+
+    study = read_dataset(
+        data,
+        outcome=outcome,
+        treatment=treatment,
+        covariates=request.columns,
+        treated=treated,
+        categorical=categorical,
+        missing=missing,
+        read=read,
+    )
+    rows, weighting = on_the_data(request, study, seed)
+    if se == "bootstrap":
+        add_bootstrap(
+            rows, request, study, seed=seed, jobs=jobs, plugins=plugins, progress=progress
+        )
+    found = Estimates(rows, weighting, study, request)
+    if out is not None:
+        with folder.holding(out) as path:
+            save(found, path)
+    return found
+
+
+def _learner(given: Any, role: str) -> Any:
+    if isinstance(given, list | tuple):
+        if len(given) != 1:
+            raise UsageError(f"give one {role} learner. To compare several, define variants.")
+        (given,) = given
+    return accepted(given, role)
+
+
+def _estimands(given: Any, treatment: Any) -> list[str]:
+    estimands = names_in(given) or ["mean" if treatment is None else "ate"]
+    for name in estimands:
+        if treatment is None and name != "mean":
+            raise UsageError(f"the estimand {name!r} needs a treatment, as in treatment=smoker.")
+        if treatment is not None and name == "mean":
+            raise UsageError(
+                "the estimand 'mean' takes no treatment: an empty outcome is a missing one. "
+                "For the mean under one treatment, ask for mean_y1 or mean_y0."
+            )
+    return estimands

@@ -1,0 +1,1 @@
+"""`simbench gate`: a study's accuracy against a recorded baseline."""

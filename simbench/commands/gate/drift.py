@@ -1,0 +1,173 @@
+"""Has a cell's accuracy changed? Tests against a baseline that are exact for any distribution.
+
+B ordered baseline values cut the line into B + 1 gaps. If nothing has changed, the number of R
+new values that fall in g chosen gaps is beta-binomial(R, g, B + 1 - g).
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simbench.analysis.measures import SHARES, covers, measures
+from simbench.analysis.replicates import Replicates, plain_keys
+from simbench.core.arrays import Array
+
+FALSE_ALARMS = 0.01  # of a whole gate
+TESTS_PER_CELL = 8
+FAILURE_RATE = "failure_rate"
+RESOLUTION = 1e-4  # of the spread: values this close are ties, so a baseline needs few digits
+ROUNDING = 1e-9  # of the estimates' size: what another machine's arithmetic may change
+NORMAL_RANGE = 2 * NormalDist().inv_cdf(0.9)  # from the 10th percentile to the 90th
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """All that is kept of a cell."""
+
+    cell: dict[str, Any]
+    counts: dict[str, int]
+    # The least, 10th percentile, median, 90th percentile and greatest of the errors, or of the
+    # estimates where there is no truth.
+    quantiles: list[float]
+    median_se: float | None
+
+    @classmethod
+    def of(cls, cell: Replicates) -> "Snapshot":
+        values, se = np.sort(_values(cell)), np.sort(cell.se[cell.with_se])
+        quantiles = []
+        if len(values):
+            middle, tail = _ranks(len(values))
+            quantiles = values[[0, tail - 1, middle - 1, -tail, -1]].tolist()
+        step = RESOLUTION * (quantiles[3] - quantiles[1]) if quantiles else 0.0
+        median_se = float(se[_ranks(len(se))[0] - 1]) if len(se) else None
+        return cls(
+            cell_name(cell),
+            _counts(cell),
+            [_rounded(value, step) for value in quantiles],
+            median_se and _rounded(median_se, RESOLUTION * median_se),
+        )
+
+
+class Test(NamedTuple):
+    measure: str
+    baseline: float
+    now: float
+    p: float
+    shift: float = math.nan  # of the centre, in standard deviations
+
+
+def threshold(cells: int, bounds: int = 0) -> float:
+    """The p below which a test fails. Bonferroni's rule holds whatever the cells' dependence."""
+    return FALSE_ALARMS / (cells * (TESTS_PER_CELL + bounds))
+
+
+def cell_name(cell: Replicates) -> dict[str, Any]:
+    """Its keys that apply, as plain Python values."""
+    keys = plain_keys(cell).items()
+    return {name: np.asarray(value).item() for name, value in keys if value != ""}
+
+
+def changes(baseline: Snapshot, cell: Replicates) -> Iterator[Test]:
+    """At most TESTS_PER_CELL tests. A small p says that the measure has changed."""
+    old, new = baseline.counts, _counts(cell)
+    noise = ROUNDING * float(np.median(np.abs(cell.estimate[cell.usable]))) if new["used"] else 0.0
+    if old["used"] and new["used"]:
+        yield from _of_values(baseline, _values(cell), noise)
+    if baseline.median_se is not None and new["with_se"]:
+        se, cut = cell.se[cell.with_se], baseline.median_se
+        gaps = _ranks(old["with_se"])[0]
+        p = _outside(se, cut, math.inf, RESOLUTION * cut + noise, gaps, old["with_se"])
+        yield Test("median_se", cut, float(np.median(se)), p)
+    shares = {
+        "coverage": ("covered", "with_interval"),
+        FAILURE_RATE: ("failed", "attempted"),
+        "share_with_se": ("with_se", "used"),
+        "share_with_interval": ("with_interval", "used"),
+    }
+    old, new = ({**c, "failed": c["attempted"] - c["used"]} for c in (old, new))
+    for measure, (part, whole) in shares.items():
+        if old.get(whole) and new.get(whole) and part in old and part in new:
+            yield _of_share(measure, old[part], old[whole], new[part], new[whole])
+
+
+def missed(cell: Replicates, measure: str, bound: float, *, at_least: bool) -> Test | None:
+    """A one-sided test of a bound: exact for a share, and else by the Monte Carlo error.
+
+    None if the cell has no such measure.
+    """
+    from scipy.stats import binom
+
+    if measure == FAILURE_RATE:
+        value, mcse, reps = cell.failed / cell.attempted, math.nan, cell.attempted
+    elif found := measures(cell).get(measure):
+        value, mcse, reps, _ = found
+    else:
+        return None
+    if measure in (*SHARES, FAILURE_RATE) and reps:
+        count = round(value * reps)
+        p = binom.cdf(count, reps, bound) if at_least else binom.sf(count - 1, reps, bound)
+    else:
+        room = value - bound if at_least else bound - value
+        p = NormalDist(0, mcse).cdf(room) if mcse > 0 else float(room >= 0)
+    return Test(measure, bound, value, float(p))
+
+
+def _of_values(baseline: Snapshot, values: Array, noise: float) -> Iterator[Test]:
+    least, low, median, high, greatest = baseline.quantiles
+    used, tie = baseline.counts["used"], RESOLUTION * (high - low) + noise
+    middle, tail = _ranks(used)
+    new_low, new_median, new_high = np.quantile(values, [0.1, 0.5, 0.9]).tolist()
+    shift = (new_median - median) / (high - low) * NORMAL_RANGE if high > low else math.nan
+    yield Test(
+        "centre", median, new_median, _outside(values, median, math.inf, tie, middle, used), shift
+    )
+    if used > 1:
+        p = _outside(values, low, high, tie, 2 * tail, used)
+        yield Test("spread", high - low, new_high - new_low, p)
+        beyond = float(np.mean((values < least) | (values > greatest)))
+        yield Test(
+            "extremes", 2 / (used + 1), beyond, _outside(values, least, greatest, tie, 2, used)
+        )
+
+
+def _outside(values: Array, low: float, high: float, tie: float, gaps: int, used: int) -> float:
+    """The two-sided p of the count outside two cut points. Ties count as favours no change."""
+    from scipy.stats import betabinom
+
+    fewest = np.count_nonzero((values < low - tie) | (values > high + tie))
+    most = np.count_nonzero((values <= low + tie) | (values >= high - tie))
+    chances = betabinom.pmf(np.arange(len(values) + 1), len(values), gaps, used + 1 - gaps)
+    return min(1.0, 2 * float(min(chances[: most + 1].sum(), chances[fewest:].sum())))
+
+
+def _of_share(measure: str, old: int, of_old: int, new: int, of_new: int) -> Test:
+    from scipy.stats import fisher_exact
+
+    p = fisher_exact([[old, of_old - old], [new, of_new - new]]).pvalue
+    return Test(measure, old / of_old, new / of_new, float(p))
+
+
+def _values(cell: Replicates) -> Array:
+    estimates, truth = cell.estimate[cell.usable], cell.truth[cell.usable]
+    return estimates - truth if np.isfinite(truth).all() else estimates
+
+
+def _counts(cell: Replicates) -> dict[str, int]:
+    marks = {"used": cell.usable, "with_se": cell.with_se, "with_interval": cell.with_interval}
+    if cell.with_truth.any():
+        marks["covered"] = covers(cell, cell.with_interval, cell.truth[cell.with_interval])
+    return {"attempted": cell.attempted} | {name: int(mark.sum()) for name, mark in marks.items()}
+
+
+def _ranks(count: int) -> tuple[int, int]:
+    """Those of the median and of the 10th percentile, counted from 1."""
+    return (count + 1) // 2, math.ceil(count / 10)
+
+
+def _rounded(value: float, step: float) -> float:
+    """To the fewest decimals that move it by at most half a step."""
+    return round(value, -math.floor(math.log10(step))) if 0 < step < math.inf else value

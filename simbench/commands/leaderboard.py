@@ -1,0 +1,185 @@
+"""Every estimator of an estimand on every design that has it, ranked."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from simbench.analysis.ranking import Ranking, rank
+from simbench.analysis.resampling import MOST_REPLICATES
+from simbench.commands.results import Results
+from simbench.commands.run.command import execute
+from simbench.core.components import Design, Estimator
+from simbench.core.errors import UsageError, unknown
+from simbench.core.estimands import ATE, ATT
+from simbench.core.plugins import load_plugins
+from simbench.core.registry import DESIGNS, ESTIMATORS
+from simbench.engine.cells import listed
+from simbench.engine.direct import DEFAULTS
+from simbench.engine.options import completed
+from simbench.engine.settings import checked
+from simbench.engine.source import Population, Source
+from simbench.engine.target import wire
+from simbench.reporting.documents import write_table
+from simbench.reporting.files import write_csv
+from simbench.reporting.html import tables_html
+from simbench.reporting.plots.figure import PRINT_DPI, colours, save_figure
+from simbench.reporting.rankings import head_to_head, ranking_plot, ranking_table
+from simbench.reporting.terminal import table_text, wrapped
+from simbench.reporting.text import counted
+
+LEVEL = 0.95
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Leaderboard:
+    """What `simbench.leaderboard` found. `results` holds the run behind it."""
+
+    results: Results
+    _ranking: Ranking
+    _estimand: str
+    _notes: list[str]
+
+    @property
+    def ranking(self) -> pd.DataFrame:
+        """One row for each estimator, the best first, as in ranking.csv."""
+        return self._ranking.table
+
+    @property
+    def pairs(self) -> pd.DataFrame:
+        """Each estimator against each other, with the verdict, as in pairs.csv."""
+        return self._ranking.pairs
+
+    @property
+    def by_design(self) -> pd.DataFrame:
+        """Each estimator's relative error in each design, as in by_design.csv."""
+        return self._ranking.designs
+
+    def plot(self) -> Figure:
+        """Each estimator's relative error and coverage."""
+        palette = colours(self.results.summary["estimator"])
+        return ranking_plot(self._ranking, self._estimand, palette, LEVEL)
+
+    def __repr__(self) -> str:
+        table = table_text(ranking_table(self._ranking, self._estimand))
+        return f"{table}\n\n{wrapped(self._notes)}".rstrip()
+
+    def _repr_html_(self) -> str:
+        return tables_html([ranking_table(self._ranking, self._estimand)], self._notes)
+
+    def _save(self, out: Path) -> None:
+        for name in ("ranking", "pairs", "by_design"):
+            write_csv(getattr(self, name), out / f"{name}.csv")
+        write_table(ranking_table(self._ranking, self._estimand), out / "ranking", self._notes)
+        save_figure(self.plot(), out / "ranking", ("png", "pdf"), PRINT_DPI)
+
+
+def leaderboard(
+    estimand: str = "ate",
+    *,
+    plugins: Sequence[str | Path] = (),
+    full: bool = False,
+    estimators: Any = None,
+    design: Any = None,
+    params: Mapping[str, Any] | None = None,
+    n: int | Sequence[int] = 500,
+    reps: int = 200,
+    seed: int = 1,
+    jobs: int | None = 1,
+    timeout: float | None = None,
+    out: str | Path | None = None,
+    progress: bool = True,
+) -> Leaderboard:
+    """Rank estimators by their error relative to the best, under right and wrong working models.
+
+    estimators: by default, all that support the estimand, your own among them, but for oracles
+        and those marked slow. `full` adds these.
+    design: by default, all that have the estimand's truth and need no file or parameter.
+    The other options are those of `simbench.run`. Without `out`, nothing is written.
+    """
+    if not isinstance(estimand, str):
+        raise UsageError(f"a leaderboard has one estimand, such as ate, not {estimand!r}.")
+    if not isinstance(full, bool):
+        raise UsageError(f"full must be true or false, not {full!r}.")
+    if checked("reps", reps) > MOST_REPLICATES:
+        raise UsageError(f"reps={reps:,} is past a leaderboard's limit of {MOST_REPLICATES:,}.")
+    load_plugins(plugins)
+    field, left_out = _field(estimand, estimators, full)
+    designs = _designs(estimand, design, checked("seed", seed))
+    results = execute(
+        design=designs,
+        params=params,
+        estimators=field,
+        estimand=estimand,
+        n=n,
+        reps=reps,
+        level=LEVEL,
+        seed=seed,
+        jobs=jobs,
+        timeout=timeout,
+        out=out,
+        plugins=plugins,
+        progress=progress,
+    )
+    ranking = rank(results._cells())
+    own = (one.name for one in field if not ESTIMATORS.is_built_in(one.name))
+    sizes = ", ".join(map(str, listed(n)))
+    notes = [
+        f"From {counted(reps, 'replicate')} of each setting, with n = {sizes} and seed {seed}."
+    ]
+    notes += [line for name in own for line in head_to_head(ranking, name)]
+    if left_out:
+        notes.append(
+            f"Left out as slow or as oracles (full=true runs them): {', '.join(left_out)}."
+        )
+    board = Leaderboard(results, ranking, estimand, notes)
+    if results.out:
+        write_csv(results.summary, results.out / "summary.csv")
+        board._save(results.out)
+    return board
+
+
+def _field(estimand: str, named: Any, full: bool) -> tuple[list[Estimator], list[str]]:
+    """The estimators that take part, and the names of those left out."""
+    able = [one for one in ESTIMATORS.values() if estimand in one.supports]
+    if not able:
+        raise unknown("estimand", estimand, (n for e in ESTIMATORS.values() for n in e.supports))
+    if named is not None:
+        field = list(dict.fromkeys(map(ESTIMATORS.find, listed(named))))
+        hint = "Name more, or leave estimators out to run all."
+    else:
+        field = [one for one in able if full or not (one.slow or _is_oracle(one, estimand))]
+        hint = "Add others with plugins=[FILE.py]" + ("." if full else ", or try full=true.")
+    if len(field) < 2:
+        raise UsageError(f"a leaderboard needs two estimators of {estimand!r} or more. {hint}")
+    return field, [one.name for one in able if named is None and one not in field]
+
+
+def _is_oracle(estimator: Estimator, estimand: str) -> bool:
+    return wire(estimator, DEFAULTS | {"estimand": estimand}, None, {})[1].oracle
+
+
+def _designs(estimand: str, named: Any, seed: int) -> list[Design]:
+    if named is not None:
+        return list(map(DESIGNS.find, listed(named)))
+    found = [one for one in DESIGNS.values() if _stands_alone(one) and _has(one, estimand, seed)]
+    if not found:
+        raise UsageError(f"no design has a truth for {estimand!r}. Add one with plugins=[FILE.py].")
+    return found
+
+
+def _stands_alone(design: Design) -> bool:
+    values = {**design.options, **design.pinned}.values()
+    return not design.files and all(value is not inspect.Parameter.empty for value in values)
+
+
+def _has(design: Design, estimand: str, seed: int) -> bool:
+    if design.estimands or design.built_in:  # the applications declare none, and have no truth
+        effect = next((names[0] for names in (ATE, ATT) if estimand in names), estimand)
+        return bool({estimand, effect} & set(design.estimands))
+    population = Population(design, completed(design, dict(design.pinned)), seed)
+    return estimand in Source(population, population.default_n).example.truth

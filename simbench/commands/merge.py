@@ -1,0 +1,107 @@
+"""Join the folders of a study's shards."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from simbench.commands.agreement import check_rows, check_settings
+from simbench.commands.outputs import write_outputs
+from simbench.commands.results import Results, log, warn_of_gaps
+from simbench.core.errors import UsageError
+from simbench.engine.cells import KEYS, overridden
+from simbench.store.folder import as_folder, holding
+from simbench.store.manifest import Manifest, StoredSeries
+from simbench.store.stores import DiskStore, Store
+
+
+def merge(*folders: str | Path | Sequence[str | Path], out: str | Path | None = None) -> Results:
+    """Copy the rows of these folders into one, summarise them, and warn of any that are missing.
+
+    The folders stay as they are. They must have one seed, and the same code behind each series.
+    """
+    paths = [
+        p for given in folders for p in (given if isinstance(given, list | tuple) else [given])
+    ]
+    if not paths:
+        raise UsageError("name the folders to merge, as in `simbench merge a b out=joined`.")
+    sources = [DiskStore(path) for path in dict.fromkeys(map(as_folder, paths))]
+    manifests = [source.manifest() for source in sources]
+    joined = _joined(sources, manifests)
+    if out is None:
+        return _copied(sources, manifests, joined, Store())
+    with holding(out, joined.config["seed"]) as folder:
+        results = _copied(
+            sources, manifests, joined, DiskStore(folder, joined.config.get("timeout"))
+        )
+        write_outputs(results)
+    return results
+
+
+def _joined(sources: list[DiskStore], manifests: list[Manifest]) -> Manifest:
+    first, entries = manifests[0], dict[str, StoredSeries]()
+    descriptions: dict[str, dict[str, str]] = {}
+    for source, manifest in zip(sources, manifests, strict=True):
+        pair = f"{sources[0].out} and {source.out}"
+        if (seed := manifest.config["seed"]) != first.config["seed"]:
+            raise UsageError(
+                f"{pair} have the seeds {first.config['seed']} and {seed}. "
+                "The shards of a study share one seed."
+            )
+        if list(manifest.series[0].keys) != list(first.series[0].keys):
+            raise UsageError(f"{pair} sweep different settings, so they are not one study.")
+        if manifest.versions != first.versions:
+            log.warning("%s were computed with different versions of the packages.", pair)
+        for entry in manifest.series:
+            known = entries.get(str(entry), entry)
+            if known.digest != entry.digest:
+                raise UsageError(
+                    f"{source.out} has other settings or other code than the folders before it "
+                    f"for {entry}.\nRun that shard again as the others were run."
+                )
+            reps = max(known.reps, entry.reps)
+            entries[str(entry)] = replace(known, reps=reps, start=0, stop=reps)
+        for kind, texts in manifest.descriptions.items():
+            descriptions.setdefault(kind, {}).update(texts)
+    check_settings(sources, manifests)
+    config = _config(manifests)
+    return replace(first, config=config, descriptions=descriptions, series=list(entries.values()))
+
+
+def _config(manifests: list[Manifest]) -> dict[str, Any]:
+    """One that runs the whole. Folders with different grids become its cells."""
+    configs = [{k: v for k, v in one.config.items() if k != "shard"} for one in manifests]
+    distinct = [one for place, one in enumerate(configs) if one not in configs[:place]]
+    if len(distinct) == 1:
+        return distinct[0]
+    cells = [
+        overridden({key: one[key] for key in KEYS if key in one}, cell)
+        for one in distinct
+        for cell in one.get("cells", [{}])
+    ]
+    return {k: v for one in distinct for k, v in one.items() if k not in KEYS} | {"cells": cells}
+
+
+def _copied(
+    sources: list[DiskStore], manifests: list[Manifest], joined: Manifest, store: Store
+) -> Results:
+    series = [replace(e, folder=store.folder_of(e.digest, e.components)) for e in joined.series]
+    joined, places = replace(joined, series=series), {e.digest: e.folder for e in series}
+    store.set_aside_damage(places.values())
+    folders = [{entry.digest: entry.folder for entry in one.series} for one in manifests]
+    for entry in series:
+        given = [
+            (s, f[entry.digest]) for s, f in zip(sources, folders, strict=True) if entry.digest in f
+        ]
+        check_rows(entry, [(store, entry.folder), *given])
+    for source, manifest in zip(sources, manifests, strict=True):
+        for entry in manifest.series:
+            held = set(store.chunks(places[entry.digest]))
+            for chunk in (one for one in source.chunks(entry.folder) if one not in held):
+                try:
+                    store.put(places[entry.digest], chunk, source.content(entry.folder, chunk))
+                except UsageError as damage:
+                    log.warning("%s", damage)
+    store.save(joined)
+    warn_of_gaps(store, joined)
+    return Results(store, joined)

@@ -1,0 +1,1 @@
+"""`simbench reproduce`: a paper's tables and figures, beside the print."""

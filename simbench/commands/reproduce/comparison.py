@@ -1,0 +1,132 @@
+"""A printed number beside ours, and the count of those that agree."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from simbench.analysis.mcse import UNDEFINED, Measured
+from simbench.analysis.measures import SHARES, measures
+from simbench.analysis.replicates import Replicates
+from simbench.commands.reproduce import verdicts
+from simbench.commands.reproduce.printed import KEYS, REPRODUCES, PrintedCell
+from simbench.commands.reproduce.verdicts import AGREES, Agreement
+
+# What an application prints of its data, and of its bootstrap draws.
+OF_THE_DATA = ("estimate", "se", "ci_low", "ci_high", "p_value")
+OF_THE_DRAWS = {"bootstrap_mean": "mean", "bootstrap_se": "sd"}
+
+COLUMNS = (
+    *("table", *KEYS, "published", "ours", "mcse", "z", "verdict", "status", "note"),
+    *("paper", "tolerance", "reps", "failed", "heavy_tail", "oracle", "seed"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Compared:
+    printed: PrintedCell
+    cell: Replicates
+    ours: Measured
+    verdict: Agreement
+    exact: bool  # the same data lie behind both numbers
+
+    @property
+    def agrees(self) -> bool:
+        return self.verdict.verdict == AGREES
+
+    def row(self) -> dict[str, Any]:
+        printed, verdict = self.printed, self.verdict
+        return {
+            "table": printed.table,
+            **printed.keys,
+            "n": int(printed.keys["n"]),
+            "published": printed.value,
+            "ours": self.ours.value,
+            **verdict._asdict(),
+            "status": printed.status,
+            "note": printed.note,
+            "reps": self.ours.reps,
+            "failed": self.cell.failed,
+            "heavy_tail": self.ours.heavy_tail,
+            "oracle": self.cell.oracle,
+        }
+
+
+def compare_replicates(printed: PrintedCell, cell: Replicates, *, own_samples: bool) -> Compared:
+    """A measure of simulated samples or bootstrap draws.
+
+    `own_samples`: they are the paper's. If they are all of them, and no more, chance plays no part.
+    """
+    assert printed.reps is not None
+    metric = printed.keys["metric"]
+    ours = measures(cell).get(OF_THE_DRAWS.get(metric, metric), UNDEFINED)
+    verdict = verdicts.within_monte_carlo_error(
+        ours.value,
+        ours.mcse,
+        ours.reps,
+        printed=printed.value,
+        decimals=printed.decimals,
+        printed_reps=printed.reps,
+        share=metric in SHARES,
+        heavy_tail=ours.heavy_tail,
+    )
+    exact = own_samples and cell.attempted == printed.reps
+    if exact:
+        to_the_digit = verdicts.within(ours.value, printed.value, verdicts.unit(printed.decimals))
+        verdict = to_the_digit._replace(mcse=verdict.mcse, z=verdict.z)
+    return Compared(printed, cell, ours, verdict, exact)
+
+
+def compare_data(printed: PrintedCell, cell: Replicates, *, tolerance: float | None) -> Compared:
+    """An estimate from real data, the cell's one replicate. By default only rounding is allowed."""
+    metric = printed.keys["metric"]
+    if metric == "p_value":  # two-sided, against 0
+        with np.errstate(all="ignore"):
+            value = math.erfc(abs(cell.estimate[0] / cell.se[0]) / math.sqrt(2))
+    else:
+        value = float(getattr(cell, metric)[0])
+    allowed = verdicts.unit(printed.decimals) / 2 if tolerance is None else tolerance
+    ours = Measured(value, math.nan, int(math.isfinite(value)))
+    return Compared(printed, cell, ours, verdicts.within(value, printed.value, allowed), True)
+
+
+def difference(first: Replicates, second: Replicates) -> Replicates:
+    """Replicate by replicate. It fails wherever either does."""
+    assert np.array_equal(first.replicate, second.replicate)
+    absent = np.full(first.attempted, np.nan)
+    return replace(
+        first,
+        estimate=first.estimate - second.estimate,
+        truth=first.truth - second.truth,
+        se=absent,
+        ci_low=absent,
+        ci_high=absent,
+        errors={**second.errors, **first.errors},
+        info={},
+        oracle=first.oracle or second.oracle,
+    )
+
+
+class Tally:
+    """How many cells agree, and how many do not for each reason."""
+
+    def __init__(self, rows: Iterable[Mapping[Any, Any]]) -> None:
+        self.cells = self.agreeing = self.expected = self.unexpected = 0
+        self.reasons: Counter[str] = Counter()
+        for row in rows:
+            agrees, expected = row["verdict"] == AGREES, row["status"] == REPRODUCES
+            self.cells += 1
+            self.agreeing += agrees
+            self.expected += expected
+            if not agrees:
+                self.reasons[row["status"]] += 1
+                # A figure that could not be computed at all must not pass for inconclusive.
+                uncomputed = math.isnan(row["ours"]) and row["failed"] > 0
+                self.unexpected += expected and (row["verdict"] == verdicts.DIFFERS or uncomputed)
+
+    @property
+    def falls_short(self) -> bool:
+        return verdicts.falls_short(self.unexpected, self.expected)

@@ -1,0 +1,1 @@
+"""`simbench run`: a study computed, stored and summarised."""

@@ -1,0 +1,1 @@
+"""Where and when replicates are computed: the scheduler, workers and back ends."""

@@ -1,0 +1,80 @@
+"""A Dask cluster as a back end.
+
+Chunks run in a child of each Dask worker, so a crash or a timeout costs the cluster nothing, and
+gives the same failed row as it would here.
+"""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from threading import get_ident
+from typing import Any
+
+from simbench.core.errors import UsageError, reason
+from simbench.core.sources import package_digest
+from simbench.engine.chunk import ChunkRequest, ChunkResult
+from simbench.engine.parallel.backends import Backend
+from simbench.engine.parallel.tasks import Batch
+from simbench.engine.parallel.worker import Worker
+
+CONNECT_SECONDS = 10
+
+_workers: defaultdict[str, dict[int, Worker]] = defaultdict(dict)  # by run, then Dask's thread
+
+
+@contextmanager
+def dask(address: str, timeout: float | None) -> Iterator[Backend]:
+    with _connect(address) as client:
+        executor = client.get_executor(pure=False)
+
+        def submit(batch: Batch, order: ChunkRequest) -> Future[ChunkResult]:
+            return executor.submit(_run, client.id, package_digest(), batch.packed, order, timeout)
+
+        _check(client)
+        try:
+            yield Backend(submit, lambda: max(sum(client.nthreads().values()), 1))
+        finally:
+            with suppress(Exception):  # the cluster may be gone
+                executor.shutdown(wait=False)
+                client.run(_end, client.id, on_error="ignore")
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise UsageError('backend=dask needs Dask: pip install "dask[distributed]"') from None
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UsageError(
+            f"cannot reach a Dask scheduler at {address}: {reason(error)}\n"
+            "Start one with `dask scheduler`, and give the address that it prints."
+        ) from None
+
+
+def _check(client: Any) -> None:
+    from importlib.util import find_spec
+
+    found = client.run(find_spec, "simbench")
+    if not found:
+        logging.getLogger("simbench").warning("The cluster has no workers yet. Waiting for one.")
+    if lacking := [worker for worker, spec in found.items() if spec is None]:
+        raise UsageError(f"simbench is not installed on the Dask worker {lacking[0]}.")
+
+
+def _run(
+    run: str, code: str, packed: bytes, order: ChunkRequest, timeout: float | None
+) -> ChunkResult:
+    if code != package_digest():
+        raise UsageError("a Dask worker has another version of simbench. Install the same on all.")
+    if get_ident() not in _workers[run]:
+        _workers[run][get_ident()] = Worker()
+    return _workers[run][get_ident()].run(packed, order, timeout)
+
+
+def _end(run: str) -> None:
+    for worker in _workers.pop(run, {}).values():
+        worker.close()

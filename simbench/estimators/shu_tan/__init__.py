@@ -1,0 +1,1 @@
+"""The estimators of the effect on the treated in Shu and Tan (2018)."""

@@ -1,0 +1,190 @@
+"""Shu and Tan's calibrated regression and likelihood estimators of the effect on the treated."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from simbench.causal.fits import Outcome, Propensity
+from simbench.core.arrays import Array
+from simbench.core.estimate import Estimate
+from simbench.core.requirements import requires
+from simbench.estimators.shu_tan.augmented import (
+    Augmented,
+    full_form,
+    logistic_or_probit,
+    simplified_form,
+)
+from simbench.estimators.shu_tan.on_treated import arm_name, effect_or_mean, on_treated
+from simbench.learners.inputs import Arms
+from simbench.numerics.equations import regress, solve_index
+from simbench.numerics.scores import Score
+from simbench.numerics.tracked import Operand, Tracked, total
+
+Calibrate = Literal["fit", "columns"]
+MeanOf = Callable[[bool], Tracked]
+
+# A treated row with 1 - p near 0 is in effect a constraint on the regression. At this weight the
+# constraint already holds to 12 digits, and a larger one would swamp the other rows in rounding.
+HEAVIEST = 1e12
+
+calibrated = partial(on_treated, doubly_robust=True)
+
+
+@calibrated(parametric=["propensity"])
+@requires(logistic_or_probit)
+def lik(
+    observed_arms: Arms, propensity: Propensity, outcome: Outcome, estimand: str, se: bool
+) -> Estimate:
+    """Calibrated likelihood: weights by empirical likelihood, calibrated on the outcome fits.
+
+    LIK in Shu and Tan (2018), section 4.2. p is the propensity model refitted with both outcome
+    fits m0 and m1 among its columns K. With the controls' odds o = (1 - t) p / (1 - p) and
+    H = ((1 - p) K, p, p m0), the control variates xi = (t - o) H have mean 0 if that model is
+    right. A first stage maximises sum(log(1 + xi'lambda)). A second adjusts each arm's weights w
+    until::
+
+        sum(w * (1, m)) = sum(t * (1, m)),    and then    mean = sum(w * y) / sum(t)
+
+    The weights are positive, so each mean lies within the range of its arm's outcomes. One right
+    model is enough. If that is the propensity model, it is at least as efficient as weighting by
+    p, augmented or not. `ps_learner=probit` gives the extension of appendix I.7.
+    """
+    augmented = full_form(observed_arms, propensity, outcome)
+    return effect_or_mean(estimand, se, _two_stages(observed_arms, augmented))
+
+
+@calibrated()
+def lik2(
+    observed_arms: Arms,
+    propensity: Propensity,
+    outcome: Outcome,
+    or_columns: Array,
+    estimand: str,
+    se: bool,
+    *,
+    calibrate: Calibrate = "fit",
+) -> Estimate:
+    """Calibrated likelihood, simplified: `lik` with fewer equations, for any propensity learner.
+
+    LIK2 in the simulations of Shu and Tan (2018), section 5. p is the logistic fit on (1, m0, m1)
+    with the first fit's logit as an offset, and K = (1, m1).
+
+    calibrate: `fit` balances the outcome fits. `columns` balances every column of the outcome
+        model in their place (equations 12 to 14).
+    """
+    augmented = _simplified(observed_arms, propensity, outcome, or_columns, calibrate)
+    return effect_or_mean(estimand, se, _two_stages(observed_arms, augmented))
+
+
+@calibrated()
+def lik2_one_stage(
+    observed_arms: Arms,
+    propensity: Propensity,
+    outcome: Outcome,
+    or_columns: Array,
+    estimand: str,
+    se: bool,
+    *,
+    calibrate: Calibrate = "fit",
+) -> Estimate:
+    """`lik2` without its first stage: the weights are only calibrated.
+
+    Shu and Tan (2018) do not describe it, but it is what their application prints as LIK2. It is
+    doubly robust, and loses most of `lik2`'s efficiency when the outcome model is wrong.
+    """
+    augmented = _simplified(observed_arms, propensity, outcome, or_columns, calibrate)
+    return effect_or_mean(estimand, se, partial(_calibrated_mean, observed_arms, augmented, 1.0))
+
+
+@calibrated(parametric=["propensity"])
+@requires(logistic_or_probit)
+def reg(
+    observed_arms: Arms, propensity: Propensity, outcome: Outcome, estimand: str, se: bool
+) -> Estimate:
+    """Calibrated regression: weighting by the augmented propensity, with control variates.
+
+    Shu and Tan (2018), section 4.1, with p, o, H and xi as for `lik`::
+
+        treated mean = sum(t * y - xi'b1) / sum(t),    sum(xi t (y - H'b1 / (1 - p))) = 0
+        control mean = sum(o * y + xi'b0) / sum(t),    sum(xi o (y - H'b0 / p)) = 0
+
+    In large samples it equals `lik` if the propensity model is right. Unlike `lik`, a mean can
+    fall outside the range of the outcomes.
+    """
+    augmented = full_form(observed_arms, propensity, outcome)
+    return effect_or_mean(estimand, se, _with_variates(observed_arms, augmented))
+
+
+@calibrated()
+def reg2(
+    observed_arms: Arms,
+    propensity: Propensity,
+    outcome: Outcome,
+    or_columns: Array,
+    estimand: str,
+    se: bool,
+    *,
+    calibrate: Calibrate = "fit",
+) -> Estimate:
+    """Calibrated regression, simplified: `reg` with the p and H of `lik2`, and its option.
+
+    Shu and Tan (2018), section 5.
+    """
+    augmented = _simplified(observed_arms, propensity, outcome, or_columns, calibrate)
+    return effect_or_mean(estimand, se, _with_variates(observed_arms, augmented))
+
+
+def _simplified(
+    arms: Arms, propensity: Propensity, outcome: Outcome, columns: Array, calibrate: Calibrate
+) -> Augmented:
+    return simplified_form(arms, propensity, outcome, columns if calibrate == "columns" else None)
+
+
+def _odds(arms: Arms, augmented: Augmented) -> Tracked:
+    p, q = augmented.probabilities
+    return arms(False).in_arm * p / q
+
+
+def _two_stages(arms: Arms, augmented: Augmented) -> MeanOf:
+    t = arms(True).in_arm
+    xi = (t - _odds(arms, augmented)) * augmented.variates()
+    zeros, ones = np.zeros(len(t)), np.ones(len(t))
+    failure = "no solution: no positive weights give the control variates a mean of 0"
+    tilt = solve_index(Score.RECIPROCAL, xi, zeros, ones, ones, failure=failure)
+    return partial(_calibrated_mean, arms, augmented, tilt)
+
+
+def _calibrated_mean(arms: Arms, augmented: Augmented, tilt: Operand, treated: bool) -> Tracked:
+    """Equation (10), from the first stage's `tilt` = 1 + xi'lambda.
+
+    An arm's denominator is `own * tilt + other * p * a'(1, m)`. Divided by `other * p`, it is an
+    index in (1, m).
+    """
+    arm, p = arms(treated), augmented.probabilities.p
+    own, other = augmented.probabilities.of(treated), augmented.probabilities.of(not treated)
+    weight, start = arm.in_arm / other, own * tilt / (other * p)
+    failure = (
+        f"no solution: no positive weights on the {arm_name(treated)} reach the treated rows' "
+        "mean of the outcome model"
+    )
+    vectors = augmented.calibrated[treated]
+    index = solve_index(Score.RECIPROCAL, vectors, -p, weight, start, failure=failure)
+    return total(weight / index * arm.y) / total(arms(True).in_arm)
+
+
+def _with_variates(arms: Arms, augmented: Augmented) -> MeanOf:
+    t, (p, q) = arms(True).in_arm, augmented.probabilities
+    odds, variates = _odds(arms, augmented), augmented.variates()
+
+    def mean_of(treated: bool) -> Tracked:
+        y = arms(treated).y
+        failure = f"no solution: the {arm_name(treated)} are too few or too alike to regress on"
+        if treated:
+            fitted = regress(variates, q * y, t / (q + 1 / HEAVIEST), failure=failure)
+            return total(y - (t - odds) * fitted) / total(t)
+        fitted = regress(variates, p * y, odds / q, failure=failure)
+        return total(odds * y + (t - odds) * fitted) / total(t)
+
+    return mean_of

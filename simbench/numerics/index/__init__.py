@@ -1,0 +1,1 @@
+"""Models of a mean or a propensity that depend on a few linear indices."""

@@ -1,0 +1,115 @@
+"""The logit of the propensity as an unknown function of an index (Liu, Ma and Wang, 2018).
+
+The paper names no kernel or grid. The constants below fill those gaps.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from simbench.core.arrays import Array
+from simbench.numerics.index.local_logit import LocalLogit, Penalty, local_logit
+from simbench.numerics.index.smoothers import local_mean
+from simbench.numerics.links import expit
+
+# A width c stands for the bandwidth c * sd(index) * n ** (-1 / (4 + d)).
+WIDTH = 3.0
+WIDTHS = tuple(1.5 * 2 ** (step / 2) for step in range(7))
+NODES_PER_BANDWIDTH = {1: 4, 2: 2}  # by dimension
+RIDGE = Penalty(intercept=0.1, slope=0.1)  # gives separated and empty windows a finite fit
+LEAST_DENOMINATOR = 0.1  # caps the one-step removal of a row that dominates its window
+
+# Maps an n by d index to the logit and its n by d gradient.
+GivenLink = Callable[[Array], tuple[Array, Array]]
+
+
+class Treatment(NamedTuple):
+    """The 0/1 indicator, and how many copies of each row the sample holds.
+
+    A bootstrap repeats rows. Cross-validation must leave out all copies together, or it would
+    reward a fit for predicting a row from its twin.
+    """
+
+    t: Array
+    copies: Array | float = 1.0
+
+
+class Link:
+    """The link at one value of the index: a local linear logistic fit, unless it is `given`."""
+
+    def __init__(
+        self,
+        index: Array,
+        treatment: Treatment,
+        bandwidth: Array | None = None,
+        given: GivenLink | None = None,
+    ) -> None:
+        self.index, self.treatment = index, treatment
+        self.bandwidth = bandwidth_of(index) if bandwidth is None else bandwidth
+        self.logit, self.gradient = self._local[:2] if given is None else given(index)
+
+    @cached_property
+    def fitted(self) -> Array:
+        return expit(self.logit)
+
+    @cached_property
+    def residual(self) -> Array:
+        return self.treatment.t - self.fitted
+
+    @cached_property
+    def weight(self) -> Array:
+        return self.fitted * (1.0 - self.fitted)
+
+    @cached_property
+    def cv(self) -> float:
+        """The leave-one-out log-likelihood, each row removed by one Newton step."""
+        own = self._local.variance * self.treatment.copies
+        kept = np.maximum(1.0 - own * self.weight, LEAST_DENOMINATOR)
+        logit = self.logit - own * self.residual / kept
+        # Several times as quick as np.logaddexp, and the search calls this hundreds of times.
+        normaliser = np.maximum(logit, 0.0) + np.log1p(np.exp(-np.abs(logit)))
+        return float(self.treatment.t @ logit - normaliser.sum())
+
+    def derivative(self, columns: Array) -> Array:
+        """How each row's logit moves as these columns enter the index and the link adapts."""
+        centred = columns - local_mean(self.index, columns, self.bandwidth)
+        return row_kronecker(self.gradient, centred)
+
+    @cached_property
+    def _local(self) -> LocalLogit:
+        return self.fit_at(None)
+
+    def fit_at(self, at: Array | None) -> LocalLogit:
+        """The local fit at these values of the index, or else at its own rows."""
+        return local_logit(
+            self.index,
+            self.treatment.t,
+            self.bandwidth,
+            origin=self.index.mean(axis=0),
+            spacing=self.bandwidth / NODES_PER_BANDWIDTH[self.index.shape[1]],
+            penalty=RIDGE,
+            at=at,
+        )
+
+
+def bandwidth_of(index: Array, width: float = WIDTH) -> Array:
+    n, d = index.shape
+    return width * n ** (-1 / (4 + d)) * index.std(axis=0)
+
+
+def best_link(index: Array, treatment: Treatment) -> tuple[Link, float]:
+    """The link at the width that cross-validation prefers, and that width."""
+    fits = ((Link(index, treatment, bandwidth_of(index, width)), width) for width in WIDTHS)
+    return max(fits, key=lambda fit: fit[0].cv)
+
+
+def index_of(columns: Array, coefficients: Array) -> Array:
+    """columns @ coefficients, stored column by column as the smoothers read it."""
+    return (coefficients.T @ columns.T).T
+
+
+def row_kronecker(gradient: Array, columns: Array) -> Array:
+    """Row i is gradient[i] (x) columns[i]: the derivative of the logit in the free coefficients."""
+    return np.vstack([slope * columns.T for slope in gradient.T]).T

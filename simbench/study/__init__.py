@@ -1,0 +1,1 @@
+"""What was asked for: `Study`, and its reading from a command line and YAML through Hydra."""

@@ -1,1 +1,0 @@
-"""What users call: each workflow joins the layers below it."""

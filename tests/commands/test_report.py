@@ -1,0 +1,204 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.colors import to_hex
+
+import simbench
+from simbench.core.registry import DESIGNS, ESTIMATORS
+from tests.reporting.programs import compiled, in_browser, needs_chromium, needs_pdflatex
+
+NAME = "<b>a_1 & 50%</b>"
+SCRIPT = "</script><script>document.title = 'ran'</script>"
+
+
+def study(**options):
+    with pytest.MonkeyPatch.context() as patch:
+        for registry in (DESIGNS, ESTIMATORS):
+            patch.setattr(registry, "_components", dict(registry))
+
+        @simbench.design
+        def unit_normal(rng, n, *, centre=3.0):
+            """Normal draws <i>about</i> a centre.
+
+            With e standard normal::
+
+                y = centre + e
+            """
+            return simbench.Draw(centre + rng.standard_normal(n), {"centre": centre})
+
+        @simbench.estimator(estimands=["centre"])
+        def average(sample):
+            return simbench.Estimate(sample.mean(), se=len(sample) ** -0.5)
+
+        @simbench.estimator(estimands=["centre"], name=NAME)
+        def shifted(sample):
+            if sample[0] > 4:
+                raise ValueError(SCRIPT)
+            return sample.mean() + 10
+
+        @simbench.estimator(estimands=["centre"], name="=1+1")
+        def low(sample):
+            return simbench.Estimate(sample.mean() - 2, se=1)
+
+        estimators = [average, shifted, low]
+        return simbench.run(unit_normal, estimators=estimators, reps=60, progress=False, **options)
+
+
+@pytest.fixture(scope="module")
+def results():
+    return study(n=[20, 200])
+
+
+@pytest.fixture(scope="module")
+def page(results, tmp_path_factory):
+    return simbench.report(results, aims=SCRIPT, figures=1, out=tmp_path_factory.mktemp("report"))
+
+
+@needs_chromium
+def test_the_page_stands_alone_sorts_filters_and_keeps_names_as_text(page, tmp_path):
+    found = in_browser(
+        page,
+        """
+        const all = (selector) => [...document.querySelectorAll(selector)];
+        const table = document.querySelector("table");
+        const sorted = (column) => {
+            table.rows[0].cells[column].querySelector("button").click();
+            return [...table.tBodies[0].rows].map((row) => row.cells[0].textContent);
+        };
+        const orders = [sorted(1), sorted(1), sorted(4), sorted(4)];
+        const overflow = document.documentElement.scrollWidth - innerWidth;
+        const filter = document.querySelector("nav input");
+        filter.value = "n=20";
+        filter.dispatchEvent(new Event("input"));
+        return {
+            orders, overflow,
+            title: document.title,
+            widths: all("img").map((image) => image.naturalWidth),
+            injected: all("b:not(.heavy), i, main script").length,
+            fetched: performance.getEntriesByType("resource").length,
+            lost: all("nav a").filter((a) => !document.getElementById(a.hash.slice(1))).length,
+            shown: all("#measures [data-title]:not([hidden])").map((item) => item.dataset.title),
+        };
+        """,
+        tmp_path,
+    )
+    by_bias, by_coverage = ["=1+1", "average", NAME], ["=1+1", "average"]
+    assert found.pop("orders") == [
+        *(by_bias, by_bias[::-1]),
+        *([*by_coverage, NAME], [*by_coverage[::-1], NAME]),  # it has no coverage
+    ]
+    assert found.pop("overflow") <= 0
+    assert found == {
+        "title": "3 estimators for centre on unit_normal",
+        "widths": [2100] * 3,
+        "injected": 0,
+        "fetched": 0,
+        "lost": 0,
+        "shown": ["unit_normal, n=20: centre"],
+    }
+
+
+@needs_pdflatex
+def test_the_tables_compile(page, tmp_path):
+    assert "Overfull" not in compiled(page.with_name("tables.tex"), tmp_path)
+
+
+def test_every_format_gives_the_figure_that_the_replicates_do(results, page):
+    estimates = results.replicates.query("estimator == '=1+1' and n == 20").estimate
+    figure = f"{3 - estimates.mean():.3f} ({estimates.sem():.3f})"
+    table = page.parent / "tables" / "measures-unit_normal-n_20-centre"
+    assert f"-{figure}" in page.read_text("utf-8")
+    assert f"| =1+1 | -{figure} |" in table.with_suffix(".md").read_text("utf-8")
+    assert f"=1+1 & $-${figure} &" in table.with_suffix(".tex").read_text("utf-8")
+
+
+def test_files_have_plain_names_and_each_figure_two_formats(page):
+    assert all(re.fullmatch(r"[\w.-]+", path.name) for path in page.parent.rglob("*"))
+    kinds = sorted((p.name.split("-")[0], p.suffix) for p in page.with_name("figures").iterdir())
+    assert kinds == [(k, s) for k in ("boxplot", "measures_by_n", "zip") for s in (".pdf", ".png")]
+    paired = pd.read_csv(page.with_name("paired.csv"))
+    assert set(zip(paired.estimator, paired.verdict, strict=True)) == {
+        (NAME, "worse"),
+        ("'=1+1", "worse"),
+    }
+
+
+def test_failures_and_methods_are_reported(results, page):
+    text = page.with_name("report.md").read_text("utf-8")
+    failed = results.replicates.query("n == 20 and estimate != estimate")
+    assert f"&lt;/script&gt; | {len(failed)}/60 | {failed.replicate.min()} |" in text
+    assert re.findall("^### (.*)", text.partition("\n## Methods")[2], re.MULTILINE) == [
+        *("Aims", "Data-generating mechanisms", "Estimands", "Methods", "Performance measures"),
+        "Software",
+    ]
+    for words in ("```\ny = centre + e\n```", "centre = 3.0", "true value is 3 in", "'n=[20,200]'"):
+        assert words in text
+    assert "These are 1 of 2" in text
+
+
+def test_a_folder_gets_its_report_inside_and_a_shard_says_that_it_is_one(tmp_path, monkeypatch):
+    monkeypatch.setattr("simbench.reporting.plots.of_study.MOST_PLOTS", 0)
+    study(n=10, out=tmp_path, shard="1/2")
+    page = simbench.report(tmp_path, figures=0)
+    assert page == tmp_path / "report" / "report.html"
+    assert "It is incomplete" in page.read_text("utf-8")
+
+
+def test_bad_requests_write_nothing(results, tmp_path):
+    (tmp_path / "thesis.tex").write_text("mine")
+    for source, options, message in [
+        (results, {}, "no folder"),
+        (results, {"out": tmp_path}, "not simbench's"),
+        (results, {"out": tmp_path / "new", "reference": "avrage"}, "Did you mean 'average'"),
+        (results, {"out": tmp_path / "new", "figures": -1}, "at least 0"),
+        (tmp_path / "absent", {}, "there is no folder"),
+    ]:
+        with pytest.raises(simbench.UsageError, match=message):
+            simbench.report(source, **options)
+    assert [path.name for path in tmp_path.iterdir()] == ["thesis.tex"]
+
+
+def test_a_plot_shows_the_chosen_setting_in_the_studys_colours(results, caplog):
+    def colour(figure, place):
+        return to_hex(figure.axes[0].patches[place].get_edgecolor())
+
+    one = results.plot("box", n=200, estimator="=1+1")
+    assert one.get_suptitle() == "unit_normal, n=200: centre"
+    assert not caplog.records
+    assert colour(results.plot(), 2) == colour(one, 0)
+    assert "first of 2 settings. Choose with n=" in caplog.text
+
+
+def test_a_trend_draws_the_summarys_values(results):
+    (axes,) = results.plot("trend", metrics=["sd"], estimator="average").axes
+    sd = results.summary.query("estimator == 'average' and metric == 'sd'").value
+    assert any(np.array_equal(line.get_ydata(), sd) for line in axes.lines)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"kind": "zips"}, "Did you mean 'zip'"),
+        ({"desing": "a"}, "Did you mean 'design'"),
+        ({"n": 30}, r"Choose from \[20, 200\]"),
+        ({"kind": "zip", "estimator": NAME}, "needs intervals"),
+        ({"kind": "trend", "n": 20}, "more than one value"),
+        ({"kind": "trend", "metrics": ["rsme"]}, "Did you mean 'rmse'"),
+        ({"metrics": ["bias"]}, "belong to"),
+    ],
+)
+def test_a_plot_that_cannot_be_drawn_says_why(results, options, message):
+    with pytest.raises(simbench.UsageError, match=message):
+        results.plot(**options)
+
+
+@pytest.mark.parametrize("name", ["measures.md", "reports.md"])
+def test_the_manuals_code_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = (Path(__file__).parents[2] / "docs" / name).read_text("utf-8")
+    namespace = {}
+    exec(re.search("```python\n(.*?)```", text, re.DOTALL)[1], namespace)
+    assert {"summary", "figure"} & namespace.keys()
