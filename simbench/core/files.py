@@ -1,10 +1,25 @@
-"""Files that are written whole or not at all."""
+"""Text from a file's bytes, and files that are written whole or not at all."""
 
+import json
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+
+def decoded(content: bytes) -> str:
+    """The text of a file, in whichever encoding it was saved."""
+    return text_and_encoding(content)[0] if content else ""
+
+
+def text_and_encoding(content: bytes) -> tuple[str, str]:
+    """A byte order mark decides; then UTF-8, 16 or 32 if it fits; then Windows' cp1252."""
+    from bs4 import UnicodeDammit
+
+    # Encodings given by position would come before the mark, and misread big-endian UTF-16.
+    found = UnicodeDammit(content, user_encodings=[json.detect_encoding(content), "cp1252"])
+    return found.unicode_markup or "", str(found.original_encoding)
 
 
 @contextmanager
