@@ -1,6 +1,6 @@
 """Means, shares, medians and spreads of replicates, each with its Monte Carlo standard error.
 
-Callers silence numpy's floating-point warnings: an undefined figure is NaN, not a fault.
+Callers silence numpy's floating-point warnings: an undefined value is NaN, not a fault.
 """
 
 import math
@@ -14,11 +14,11 @@ from simbench.core.arrays import Array
 NAN = float("nan")
 HEAVY_KURTOSIS = 10.0  # a normal law has 3, and t with five degrees of freedom 9
 ROUNDING = 1e-13  # a spread this small beside the mean is noise, and has no tails to speak of
-MEDIAN_REACH = 15  # in standard deviations of the median's rank; weights beyond are under 1e-48
+MEDIAN_WINDOW = 15  # in standard deviations of the median's rank; weights beyond are under 1e-48
 
 
 class Measured(NamedTuple):
-    """A measure, its Monte Carlo standard error, and the number of replicates behind both."""
+    """A measure's value, its Monte Carlo standard error, and the count of replicates used."""
 
     value: float
     mcse: float
@@ -146,11 +146,11 @@ def median(values: Array) -> Measured:
 
 @lru_cache(maxsize=256)
 def _median_weights(reps: int) -> Array:
-    """The chance that a resample's median is each of the central order statistics."""
+    """The probability that a resample's median is each of the central order statistics."""
     from scipy.special import betainc
 
     half, shape = reps // 2, (reps + 1) / 2
-    first = max(0, half - math.ceil(MEDIAN_REACH * math.sqrt(reps) / 2))
+    first = max(0, half - math.ceil(MEDIAN_WINDOW * math.sqrt(reps) / 2))
     # The upper half mirrors the lower, where the distribution function keeps all its digits.
     below = betainc(shape, shape, np.arange(first, half + 1) / reps)
     lower = np.diff(below)

@@ -1,74 +1,95 @@
-"""The performance measures of one cell, after Morris, White and Crowther (2019)."""
+"""The performance measures of one cell, after Morris, White and Crowther (2019).
+
+To add one, write a function under `@register`. The summary lists them in the order of this file.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from simbench.analysis.mcse import (
-    NAN,
-    UNDEFINED,
-    Measured,
-    Moments,
-    marked_mean,
-    mean,
-    mean_square,
-    median,
-    share,
-    unit_of,
-)
+from simbench.analysis import mcse
+from simbench.analysis.mcse import NAN, UNDEFINED, Measured, Moments
 from simbench.analysis.replicates import Replicates, chosen
 from simbench.core.arrays import Array
 
-METRICS = {
-    "mean": "mean estimate",
-    "bias": "bias",
-    "relative_bias": "relative bias",
-    "median": "median estimate",
-    "variance": "variance",
-    "sd": "empirical standard deviation",
-    "mse": "mean squared error",
-    "rmse": "root mean squared error",
-    "mae": "median absolute error",
-    "mean_abs_error": "mean absolute error",
-    "mean_se": "mean standard error",
-    "median_se": "median standard error",
-    "rms_se": "root mean square of the standard errors",
-    "se_rel_error": "relative error of the standard error",
-    "coverage": "coverage",
-    "be_coverage": "bias-eliminated coverage",
-    "ci_width": "mean width of the interval",
-    "power": "share of intervals that exclude the null",
-}
-SHARES = ("coverage", "be_coverage", "power")
 
-Named = Iterator[tuple[str, Measured]]
+class Statistics:
+    """What several measures of a cell share. Few arrays are kept, since they can be very long."""
+
+    def __init__(self, cell: Replicates, null: float) -> None:
+        self.cell, self.null = cell, null
+        self.spread = _spread(cell, cell.usable)
+        self.heavy_tail = self.spread.heavy_tail
+
+    @cached_property
+    def bias(self) -> Measured:
+        return mcse.mean(errors(self.cell, self.cell.with_truth)).marked(self.heavy_tail)
+
+    @cached_property
+    def mse_and_rmse(self) -> tuple[Measured, Measured]:
+        return mcse.mean_square(errors(self.cell, self.cell.with_truth))
+
+    @cached_property
+    def mean_se(self) -> Measured:
+        return mcse.marked_mean(self.cell.se[chosen(self.cell.with_se)])
+
+
+Function = Callable[[Replicates, Statistics], Measured | None]
+
+
+class Measure(NamedTuple):
+    """A performance measure. A cell lacks it if it lacks the input, or the function gives None."""
+
+    name: str  # in the summary's `metric` column
+    heading: str  # of a table's column
+    description: str  # in sentences and on axes
+    function: Function
+    needs: Literal["estimate", "truth", "se", "interval"] = "estimate"
+    is_share: bool = False  # of the replicates, so the gate tests its bounds exactly
+    ideal: float | Literal["level"] | None = None  # where a plot draws a dashed line
+
+
+MEASURES: dict[str, Measure] = {}
+
+
+def register(heading: str, description: str, **fields: Any) -> Callable[[Function], Function]:
+    """Add a function to `MEASURES` under its own name. `fields` are those of `Measure`."""
+
+    def add(function: Function) -> Function:
+        name = function.__name__
+        MEASURES[name] = Measure(name, heading, description, function, **fields)
+        return function
+
+    return add
 
 
 def measures(cell: Replicates, *, null: float = 0.0) -> dict[str, Measured]:
     """Every measure that the cell has the input for, and then the means of its `info`.
 
-    Each uses the replicates that have its own input. Nothing is trimmed: a figure that a few
-    huge values may rule is marked `heavy_tail`.
+    Each uses the replicates that have its own input. Nothing is trimmed: a value that a few huge
+    estimates may rule is marked `heavy_tail`.
     """
+    has = {"estimate": True, "se": cell.with_se.any(), "interval": cell.with_interval.any()}
+    # Where every replicate failed, the truth may have been lost with them.
+    has["truth"] = cell.with_truth.any() or cell.failed == cell.attempted
+    found = {}
     with np.errstate(all="ignore"):
-        spread = _spread(cell, cell.usable)
-        found = dict(_of_estimates(cell, spread))
-        # Where every replicate failed, the truth may have been lost with them.
-        if cell.with_truth.any() or cell.failed == cell.attempted:
-            found.update(_of_errors(cell, spread.heavy_tail))
-        heavy_se = False
-        if cell.with_se.any():
-            found.update(_of_standard_errors(cell, spread))
-            heavy_se = found["mean_se"].heavy_tail
-        if cell.with_interval.any():
-            found.update(_of_intervals(cell, null, spread.heavy_tail, heavy_se))
-        return {name: found[name] for name in METRICS if name in found} | dict(_of_info(cell))
+        shared = Statistics(cell, null)
+        for name, measure in MEASURES.items():
+            if has[measure.needs] and (result := measure.function(cell, shared)):
+                found[name] = result
+        for name, values in cell.info.items():
+            if len(finite := values[chosen(np.isfinite(values))]):
+                found[f"info_{name}" if name in MEASURES else name] = mcse.mean(finite)
+    return found
 
 
-def measured(cell: Replicates, metric: str, *, null: float = 0.0) -> Measured:
-    """One measure by name: NaN, from no replicates, if the cell lacks its input."""
-    return measures(cell, null=null).get(metric, UNDEFINED)
+def measured(cell: Replicates, name: str, *, null: float = 0.0) -> Measured:
+    """One measure by name. It is NaN, from no replicates, if the cell lacks its input."""
+    return measures(cell, null=null).get(name, UNDEFINED)
 
 
 def has_heavy_tail(cell: Replicates) -> bool:
@@ -87,81 +108,129 @@ def covers(cell: Replicates, mask: Array, target: Array | float) -> Array:
 
 
 def _spread(cell: Replicates, mask: Array) -> Moments:
-    """Of the estimates, or of their errors when the truth moves with them."""
+    """The moments of the estimates, or of their errors when the truth moves with them."""
     if cell.truth_varies:
         return Moments(errors(cell, mask & cell.with_truth))
     return Moments(cell.estimate[chosen(mask)])
 
 
-def _of_estimates(cell: Replicates, spread: Moments) -> Named:
-    estimates, heavy = cell.estimate[chosen(cell.usable)], spread.heavy_tail
-    yield "mean", (mean(estimates) if cell.truth_varies else spread.mean).marked(heavy)
-    yield "median", median(estimates)
-    yield "variance", spread.variance.marked(heavy)
-    yield "sd", spread.sd.marked(heavy)
+@register("Mean", "mean estimate")
+def mean(cell: Replicates, shared: Statistics) -> Measured:
+    moments = Moments(cell.estimate[chosen(cell.usable)]) if cell.truth_varies else shared.spread
+    return moments.mean.marked(shared.heavy_tail)
 
 
-def _of_errors(cell: Replicates, heavy: bool) -> Named:
-    error = errors(cell, cell.with_truth)
-    bias = mean(error).marked(heavy)
-    yield "bias", bias
-    if abs(cell.fixed_truth) > 0:
-        yield "relative_bias", bias.times(1 / cell.fixed_truth)
-    mse, rmse = mean_square(error)
-    yield "mse", mse.marked(heavy)
-    yield "rmse", rmse.marked(heavy)
-    size = np.abs(error, out=error)
-    yield "mae", median(size)
-    yield "mean_abs_error", mean(size).marked(heavy)
+@register("Bias", "bias", needs="truth", ideal=0.0)
+def bias(cell: Replicates, shared: Statistics) -> Measured:
+    return shared.bias
 
 
-def _of_standard_errors(cell: Replicates, spread: Moments) -> Named:
-    se = cell.se[chosen(cell.with_se)]
-    average = marked_mean(se)
-    heavy = average.heavy_tail
-    yield "mean_se", average
-    yield "median_se", median(se)
-    yield "rms_se", mean_square(se)[1].marked(heavy)
+@register("Rel. bias", "relative bias", needs="truth")
+def relative_bias(cell: Replicates, shared: Statistics) -> Measured | None:
+    return shared.bias.times(1 / cell.fixed_truth) if abs(cell.fixed_truth) > 0 else None
 
-    heavy |= spread.heavy_tail
-    if len(se) < cell.attempted - cell.failed or cell.truth_varies:
-        own = cell.with_se & cell.with_truth if cell.truth_varies else cell.with_se
-        se, spread = cell.se[chosen(own)], _spread(cell, own)
-    yield "se_rel_error", _relative_error(se, spread).marked(heavy)
+
+@register("Median", "median estimate")
+def median(cell: Replicates, shared: Statistics) -> Measured:
+    return mcse.median(cell.estimate[chosen(cell.usable)])
+
+
+@register("Variance", "variance")
+def variance(cell: Replicates, shared: Statistics) -> Measured:
+    return shared.spread.variance.marked(shared.heavy_tail)
+
+
+@register("SD", "empirical standard deviation")
+def sd(cell: Replicates, shared: Statistics) -> Measured:
+    return shared.spread.sd.marked(shared.heavy_tail)
+
+
+@register("MSE", "mean squared error", needs="truth")
+def mse(cell: Replicates, shared: Statistics) -> Measured:
+    return shared.mse_and_rmse[0].marked(shared.heavy_tail)
+
+
+@register("RMSE", "root mean squared error", needs="truth")
+def rmse(cell: Replicates, shared: Statistics) -> Measured:
+    return shared.mse_and_rmse[1].marked(shared.heavy_tail)
+
+
+@register("MAE", "median absolute error", needs="truth")
+def mae(cell: Replicates, shared: Statistics) -> Measured:
+    return mcse.median(abs(errors(cell, cell.with_truth)))
+
+
+@register("Mean abs. error", "mean absolute error", needs="truth")
+def mean_abs_error(cell: Replicates, shared: Statistics) -> Measured:
+    return mcse.mean(abs(errors(cell, cell.with_truth))).marked(shared.heavy_tail)
+
+
+@register("Mean SE", "mean standard error", needs="se")
+def mean_se(cell: Replicates, shared: Statistics) -> Measured:
+    return shared.mean_se
+
+
+@register("Median SE", "median standard error", needs="se")
+def median_se(cell: Replicates, shared: Statistics) -> Measured:
+    return mcse.median(cell.se[chosen(cell.with_se)])
+
+
+@register("RMS SE", "root mean square of the standard errors", needs="se")
+def rms_se(cell: Replicates, shared: Statistics) -> Measured:
+    return mcse.mean_square(cell.se[chosen(cell.with_se)])[1].marked(shared.mean_se.heavy_tail)
+
+
+@register("SE/SD - 1", "relative error of the standard error", needs="se", ideal=0.0)
+def se_rel_error(cell: Replicates, shared: Statistics) -> Measured:
+    """The standard errors are set against the spread of the very replicates that have them."""
+    rows = cell.with_se & cell.with_truth if cell.truth_varies else cell.with_se
+    se = cell.se[chosen(rows)]
+    spread = shared.spread if len(se) == shared.spread.reps else _spread(cell, rows)
+    return _relative_error(se, spread).marked(shared.heavy_tail or shared.mean_se.heavy_tail)
 
 
 def _relative_error(se: Array, spread: Moments) -> Measured:
-    """Of the standard error. Its Monte Carlo error allows for the two parts' correlation."""
+    """Its Monte Carlo error allows for the correlation of the standard errors with the spread."""
     sd = spread.sd.value
     if not sd > 0:
         return Measured(NAN, NAN, len(se))
-    unit = unit_of(se)
+    unit = mcse.unit_of(se)
     influence = se / unit  # worked on in place: a cell may have ten million replicates
     average = float(np.square(influence, out=influence).mean())
     ratio = math.sqrt(average) * unit / sd
     influence /= average or 1.0
     influence -= spread.relative_squares
-    return Measured(ratio - 1, ratio / 2 * mean(influence).mcse, len(se))
+    return Measured(ratio - 1, ratio / 2 * mcse.mean(influence).mcse, len(se))
 
 
-def _of_intervals(cell: Replicates, null: float, heavy: bool, heavy_se: bool) -> Named:
-    given, judged = cell.with_interval, cell.with_interval & cell.with_truth
-    rows = chosen(given)
-    width = marked_mean(cell.ci_high[rows] - cell.ci_low[rows])
-    yield "ci_width", width.marked(heavy_se or width.heavy_tail)
-    yield "power", share(~covers(cell, given, null))
-    if judged.any():
-        yield "coverage", share(covers(cell, judged, cell.truth[chosen(judged)]))
+@register("Coverage", "coverage", needs="interval", is_share=True, ideal="level")
+def coverage(cell: Replicates, shared: Statistics) -> Measured | None:
+    rows = cell.with_interval & cell.with_truth
+    return mcse.share(covers(cell, rows, cell.truth[chosen(rows)])) if rows.any() else None
+
+
+@register("BE coverage", "bias-eliminated coverage", needs="interval", is_share=True)
+def be_coverage(cell: Replicates, shared: Statistics) -> Measured:
     if cell.truth_varies:
-        centres = cell.truth[chosen(judged)] + mean(errors(cell, judged)).value
-        yield "be_coverage", share(covers(cell, judged, centres)).marked(heavy)
+        rows = cell.with_interval & cell.with_truth
+        centre: Array | float = cell.truth[chosen(rows)] + mcse.mean(errors(cell, rows)).value
     else:
-        centre = mean(cell.estimate[rows]).value
-        yield "be_coverage", share(covers(cell, given, centre)).marked(heavy)
+        rows = cell.with_interval
+        centre = mcse.mean(cell.estimate[chosen(rows)]).value
+    return mcse.share(covers(cell, rows, centre)).marked(shared.heavy_tail)
 
 
-def _of_info(cell: Replicates) -> Named:
-    for name, values in cell.info.items():
-        given = values[chosen(np.isfinite(values))]
-        if len(given):
-            yield f"info_{name}" if name in METRICS else name, mean(given)
+@register("Width", "mean width of the interval", needs="interval")
+def ci_width(cell: Replicates, shared: Statistics) -> Measured:
+    rows = chosen(cell.with_interval)
+    width = mcse.marked_mean(cell.ci_high[rows] - cell.ci_low[rows])
+    return width.marked(width.heavy_tail or shared.mean_se.heavy_tail)
+
+
+@register("Power", "share of intervals that exclude the null", needs="interval", is_share=True)
+def power(cell: Replicates, shared: Statistics) -> Measured:
+    return mcse.share(~covers(cell, cell.with_interval, shared.null))
+
+
+METRICS = {name: measure.description for name, measure in MEASURES.items()}
+SHARES = tuple(name for name, measure in MEASURES.items() if measure.is_share)

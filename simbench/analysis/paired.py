@@ -22,7 +22,7 @@ from simbench.core.arrays import Array
 from simbench.core.errors import unknown
 
 BETTER, WORSE, NOT_RESOLVED = "better", "worse", "not resolved"
-FALSE_ALARMS = 0.05  # the chance of any wrong "better" or "worse" in a table of equals
+FALSE_ALARMS = 0.05  # the probability of any wrong "better" or "worse" in a table of equals
 FEWEST_PAIRS = 20  # with fewer, the Monte Carlo error is itself too uncertain to judge by
 TIE = 1e-6  # of a typical error: two programs for one estimator differ by less than this
 NEVER_MARKED = ("win_share", "mae_diff", "coverage_diff")
@@ -34,11 +34,11 @@ class Comparison:
 
     cell: CellSummary
     reference: CellSummary
-    figures: dict[str, Measured]
+    measures: dict[str, Measured]
     verdict: str
 
-    def __getitem__(self, metric: str) -> Measured:
-        return self.figures.get(metric, UNDEFINED)
+    def __getitem__(self, measure: str) -> Measured:
+        return self.measures.get(measure, UNDEFINED)
 
     @property
     def keys(self) -> dict[str, Any]:
@@ -46,13 +46,13 @@ class Comparison:
 
 
 def paired_measures(reference: Replicates, other: Replicates) -> dict[str, Measured]:
-    """`other` against `reference`, on the replicates where both have an estimate and a truth."""
-    first, second = _shared(reference, other, reference.with_truth, other.with_truth)
+    """Compare `other` with `reference`, where both have an estimate and a truth."""
+    first, second = _common_rows(reference, other, reference.with_truth, other.with_truth)
     heavy = has_heavy_tail(reference) or has_heavy_tail(other)
     with np.errstate(all="ignore"):
         a = reference.estimate[first] - reference.truth[first]
         b = other.estimate[second] - other.truth[second]
-        found = dict(_of_errors(a, b)) | dict(_of_intervals(reference, other))
+        found = dict(_compare_errors(a, b)) | dict(_compare_intervals(reference, other))
     return {name: one.marked(heavy and name not in NEVER_MARKED) for name, one in found.items()}
 
 
@@ -64,15 +64,15 @@ def verdict(gain: Measured, comparisons: int) -> str:
     return NOT_RESOLVED
 
 
-def judged_by(figures: dict[str, Measured]) -> str:
-    return "win_share" if figures["mse_diff"].heavy_tail else "mse_diff"
+def judged_by(measures: dict[str, Measured]) -> str:
+    return "win_share" if measures["mse_diff"].heavy_tail else "mse_diff"
 
 
-def judge(figures: dict[str, Measured], comparisons: int) -> str:
-    """By the mean squared error or, when either cell has heavy tails, by who wins more often."""
-    if judged_by(figures) == "mse_diff":
-        return verdict(figures["mse_diff"].times(-1), comparisons)
-    wins = figures["win_share"]
+def judge(measures: dict[str, Measured], comparisons: int) -> str:
+    """The verdict goes by the mean squared error or, under heavy tails, by who wins more often."""
+    if judged_by(measures) == "mse_diff":
+        return verdict(measures["mse_diff"].times(-1), comparisons)
+    wins = measures["win_share"]
     return verdict(wins._replace(value=wins.value - 0.5), comparisons)
 
 
@@ -81,7 +81,7 @@ def compare(
     summaries: list[CellSummary],
     reference: str | None = None,
 ) -> list[Setting[Comparison]]:
-    """In each setting, every estimator against the reference: by default, the first with results.
+    """Compare each estimator with its setting's reference: by default, the first with results.
 
     The reference is never picked for its results, which would bias each comparison with it.
     `cells()` yields the cells of `summaries`, in their order. Only the references stay in memory.
@@ -90,31 +90,31 @@ def compare(
     if reference is not None and reference not in names:
         raise unknown("reference", reference, sorted(names), "It is an estimator of the study.")
     place = {id(cell): number for number, cell in enumerate(summaries)}
-    plans = []
-    against: dict[int, set[int]] = {}
+    groups = []
+    references_of: dict[int, set[int]] = {}
     for setting in settings(summaries):
         judged = [cell for cell in setting.cells if cell["bias"].reps]
         base = next((cell for cell in judged if reference in (None, cell.estimator)), None)
         if base is not None and (others := [cell for cell in judged if cell is not base]):
-            plans.append((setting.keys, base, others))
+            groups.append((setting.keys, base, others))
             for cell in others:
-                against.setdefault(place[id(cell)], set()).add(place[id(base)])
+                references_of.setdefault(place[id(cell)], set()).add(place[id(base)])
 
-    wanted = set().union(*against.values())
+    wanted = set().union(*references_of.values())
     bases = {number: cell for number, cell in enumerate(cells()) if number in wanted}
     found = {
         (base, number): paired_measures(bases[base], cell)
         for number, cell in enumerate(cells())
-        for base in against.get(number, ())
+        for base in references_of.get(number, ())
     }
 
     def comparison(base: CellSummary, cell: CellSummary, count: int) -> Comparison:
-        figures = found[place[id(base)], place[id(cell)]]
-        return Comparison(cell, base, figures, judge(figures, count))
+        measures = found[place[id(base)], place[id(cell)]]
+        return Comparison(cell, base, measures, judge(measures, count))
 
     return [
         Setting(keys, [comparison(base, cell, len(others)) for cell in others])
-        for keys, base, others in plans
+        for keys, base, others in groups
     ]
 
 
@@ -124,16 +124,16 @@ def paired_frame(compared: Iterable[Setting[Comparison]]) -> pd.DataFrame:
     rows: list[dict[str, Any]] = [
         {name + "_" * (name in own): setting.keys.get(name, "") for name in one.keys}
         | {"estimator": one.cell.estimator, "reference": one.reference.estimator}
-        | {"metric": metric, **figure._asdict()}
-        | {"verdict": one.verdict, "judged_by": judged_by(one.figures)}
+        | {"metric": measure, **measured._asdict()}
+        | {"verdict": one.verdict, "judged_by": judged_by(one.measures)}
         for setting in compared
         for one in setting.cells
-        for metric, figure in one.figures.items()
+        for measure, measured in one.measures.items()
     ]
     return pd.DataFrame(rows, columns=None if rows else [*STANDARD_KEYS, *own])
 
 
-def _shared(
+def _common_rows(
     first: Replicates, second: Replicates, mask: Array, other_mask: Array
 ) -> tuple[Array, Array]:
     """The rows of each cell whose replicates are in both masks."""
@@ -144,7 +144,7 @@ def _shared(
     return rows[left], other_rows[right]
 
 
-def _of_errors(a: Array, b: Array) -> Iterator[tuple[str, Measured]]:
+def _compare_errors(a: Array, b: Array) -> Iterator[tuple[str, Measured]]:
     tie = TIE * float(np.median(np.abs(a))) if len(a) else 0.0
     b = np.where(np.abs(b - a) <= tie, a, b)
     unit, loss = max(unit_of(a), unit_of(b)), np.abs(b) - np.abs(a)
@@ -167,8 +167,8 @@ def _relative_precision(a: Moments, b: Moments) -> Measured:
     return Measured(1.0, spread, a.reps).times(ratio * ratio)
 
 
-def _of_intervals(a: Replicates, b: Replicates) -> Iterator[tuple[str, Measured]]:
-    rows = _shared(a, b, a.with_interval & a.with_truth, b.with_interval & b.with_truth)
+def _compare_intervals(a: Replicates, b: Replicates) -> Iterator[tuple[str, Measured]]:
+    rows = _common_rows(a, b, a.with_interval & a.with_truth, b.with_interval & b.with_truth)
     if not len(rows[0]):
         return
     hits, widths = [], []

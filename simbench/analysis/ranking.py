@@ -35,11 +35,11 @@ class Ranking(NamedTuple):
 
 
 @dataclass(eq=False)
-class _Entrant:
+class _RankedCell:
     """What the ranking keeps of a cell."""
 
     keys: dict[str, Any]
-    figures: dict[str, Measured]
+    measures: dict[str, Measured]
     errors: Array  # absolute, and NaN where it failed
     failed: int
     oracle: bool
@@ -47,15 +47,15 @@ class _Entrant:
     _logs: dict[bytes, Array] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, cell: Replicates) -> "_Entrant":
+    def of(cls, cell: Replicates) -> "_RankedCell":
         errors = np.full(cell.attempted, np.nan)
         np.subtract(cell.estimate, cell.truth, out=errors, where=cell.with_truth)
         found = measures(cell)
         return cls(plain_keys(cell), found, np.abs(errors), cell.failed, cell.oracle, cell.seconds)
 
     @property
-    def scored(self) -> bool:
-        """A median says nothing of an estimator that mostly fails."""
+    def mostly_succeeds(self) -> bool:
+        """Whether most replicates succeeded. A median says nothing of one that mostly fails."""
         return 2 * int(np.count_nonzero(~np.isnan(self.errors))) > len(self.errors)
 
     def log_error(self, rows: Array) -> Array:
@@ -68,16 +68,16 @@ class _Entrant:
         return self._logs[key]
 
 
-class _Contest(NamedTuple):
-    """A setting's scored estimators, by name."""
+class _RankedSetting(NamedTuple):
+    """The cells of one setting that can be ranked, by estimator."""
 
     design: Any
     title: str
-    entrants: dict[str, _Entrant]
+    cells: dict[str, _RankedCell]
 
-    def best(self, metric: str) -> _Entrant:
-        """An oracle sets no standard for the others."""
-        return min(self.entrants.values(), key=lambda one: (one.oracle, one.figures[metric].value))
+    def best(self, measure: str) -> _RankedCell:
+        """The cell with the least of this measure. An oracle sets no standard for the others."""
+        return min(self.cells.values(), key=lambda one: (one.oracle, one.measures[measure].value))
 
 
 def can_rank(cells: Sequence[CellSummary]) -> bool:
@@ -91,38 +91,38 @@ def can_rank(cells: Sequence[CellSummary]) -> bool:
     )
 
 
-def rank(cells: Iterable[Replicates]) -> Ranking:
+def rank(replicates: Iterable[Replicates]) -> Ranking:
     """The ranking of a study in which all cells of a design have the same replicates."""
-    entrants = [_Entrant.of(cell) for cell in cells]
-    _free_pinned_models(entrants)
-    contests = [contest for one in settings(entrants) if (contest := _contest(one)).entrants]
-    by_name: dict[str, list[_Entrant]] = {}
-    for entrant in entrants:
-        by_name.setdefault(entrant.keys["estimator"], []).append(entrant)
+    cells = [_RankedCell.of(cell) for cell in replicates]
+    _clear_pinned_model_keys(cells)
+    groups = [group for one in settings(cells) if (group := _ranked_setting(one)).cells]
+    by_name: dict[str, list[_RankedCell]] = {}
+    for cell in cells:
+        by_name.setdefault(cell.keys["estimator"], []).append(cell)
 
-    table = pd.DataFrame([_standing(name, own, contests) for name, own in by_name.items()])
+    table = pd.DataFrame([_ranking_row(name, own, groups) for name, own in by_name.items()])
     # Neither reading the truth nor skipping a hard setting may raise a rank.
-    table = table.assign(partial=table["settings"] < len(contests))
+    table = table.assign(partial=table["settings"] < len(groups))
     table = table.sort_values(
         ["oracle", "partial", "relative_mae"], kind="stable", ignore_index=True
     )
-    table = table.drop(columns="partial").assign(of_settings=len(contests))
+    table = table.drop(columns="partial").assign(of_settings=len(groups))
     table.insert(0, "rank", table.index + 1)
 
-    pairs = _pairs(list(table["estimator"]), contests)
+    pairs = _pairs(list(table["estimator"]), groups)
     first = pairs[pairs["against"] == table["estimator"][0]].set_index("estimator")["verdict"]
     table["against_first"] = [first.get(name, "") for name in table["estimator"]]
     for column, word in (("better_than", BETTER), ("worse_than", WORSE)):
         counts = pairs.loc[pairs["verdict"] == word, "estimator"].value_counts()
         table[column] = [counts.get(name, 0) for name in table["estimator"]]
-    return Ranking(table, pairs, _by_design(list(table["estimator"]), contests))
+    return Ranking(table, pairs, _by_design(list(table["estimator"]), groups))
 
 
-def _free_pinned_models(entrants: list[_Entrant]) -> None:
+def _clear_pinned_model_keys(cells: list[_RankedCell]) -> None:
     """A variant that pins its working model meets the others under each of theirs."""
     for role in ROLES.values():
         models: dict[Any, dict[str, set[Any]]] = defaultdict(lambda: defaultdict(set))
-        using = [one.keys for one in entrants if one.keys[role.model] != ""]
+        using = [one.keys for one in cells if one.keys[role.model] != ""]
         for keys in using:
             models[keys["design"]][keys["estimator"]].add(keys[role.model])
         for keys in using:
@@ -131,33 +131,43 @@ def _free_pinned_models(entrants: list[_Entrant]) -> None:
                 keys[role.model] = ""
 
 
-def _contest(setting: Setting[_Entrant]) -> _Contest:
-    scored = {one.keys["estimator"]: one for one in setting.cells if one.scored}
+def _ranked_setting(setting: Setting[_RankedCell]) -> _RankedSetting:
+    scored = {one.keys["estimator"]: one for one in setting.cells if one.mostly_succeeds}
     where = Setting({k: v for k, v in setting.keys.items() if k != "parameter"}, setting.cells)
-    return _Contest(setting.keys["design"], where.title, scored)
+    return _RankedSetting(setting.keys["design"], where.title, scored)
 
 
-def _standing(name: str, own: list[_Entrant], contests: list[_Contest]) -> dict[str, Any]:
-    entered = [contest for contest in contests if name in contest.entrants]
-    relative = _relative_error(name, entered)
-    ratios = {metric: [_ratio(c, name, metric) for c in entered] for metric in ("mae", "rmse")}
+def _ranking_row(name: str, own: list[_RankedCell], groups: list[_RankedSetting]) -> dict[str, Any]:
+    ranked_in = [group for group in groups if name in group.cells]
+    relative = _relative_error(name, ranked_in)
+    ratios = {
+        measure: [_ratio(group, name, measure) for group in ranked_in]
+        for measure in ("mae", "rmse")
+    }
     worst, worst_at = max(
-        zip(ratios["mae"], (c.title for c in entered), strict=True), default=(NAN, "")
+        zip(ratios["mae"], (group.title for group in ranked_in), strict=True), default=(NAN, "")
     )
-    covering = [c for c in entered if "coverage" in c.entrants[name].figures]
+    covering = [group for group in ranked_in if "coverage" in group.cells[name].measures]
     coverage, coverage_at = min(
-        ((c.entrants[name].figures["coverage"], c.title) for c in covering), default=(UNDEFINED, "")
+        ((group.cells[name].measures["coverage"], group.title) for group in covering),
+        default=(UNDEFINED, ""),
     )
-    coverages = [c.entrants[name].figures["coverage"].value for c in covering]
+    coverages = [group.cells[name].measures["coverage"].value for group in covering]
     failed, attempted = sum(one.failed for one in own), sum(len(one.errors) for one in own)
-    rmse = (one.figures["rmse"] for c in entered for one in (c.entrants[name], c.best("rmse")))
+    rmse = (
+        one.measures["rmse"]
+        for group in ranked_in
+        for one in (group.cells[name], group.best("rmse"))
+    )
     return {
         "estimator": name,
         "relative_mae": relative.value,
         "mcse": relative.mcse,
         "worst_relative_mae": worst,
         "worst_setting": worst_at,
-        "relative_rmse": math.exp(_balanced([c.design for c in entered], np.log(ratios["rmse"]))),
+        "relative_rmse": math.exp(
+            _mean_over_designs([group.design for group in ranked_in], np.log(ratios["rmse"]))
+        ),
         "heavy_tail": any(one.heavy_tail for one in rmse),
         "worst_coverage": coverage.value,
         "worst_coverage_mcse": coverage.mcse,
@@ -168,36 +178,36 @@ def _standing(name: str, own: list[_Entrant], contests: list[_Contest]) -> dict[
         "attempted": attempted,
         "seconds": float(np.mean([one.seconds for one in own])),
         "oracle": any(one.oracle for one in own),
-        "settings": len(entered),
+        "settings": len(ranked_in),
     }
 
 
-def _by_design(names: list[str], contests: list[_Contest]) -> pd.DataFrame:
+def _by_design(names: list[str], groups: list[_RankedSetting]) -> pd.DataFrame:
     rows = []
-    for name, design in product(names, dict.fromkeys(contest.design for contest in contests)):
-        entered = [c for c in contests if c.design == design and name in c.entrants]
-        rows.append((name, design, *_relative_error(name, entered)[:2], len(entered)))
+    for name, design in product(names, dict.fromkeys(group.design for group in groups)):
+        ranked_in = [group for group in groups if group.design == design and name in group.cells]
+        rows.append((name, design, *_relative_error(name, ranked_in)[:2], len(ranked_in)))
     return pd.DataFrame(rows, columns=["estimator", "design", "relative_mae", "mcse", "settings"])
 
 
-def _relative_error(name: str, entered: list[_Contest]) -> Measured:
-    log = _log_ratio([(c.design, c.entrants[name], c.best("mae")) for c in entered], paired=False)
+def _relative_error(name: str, ranked_in: list[_RankedSetting]) -> Measured:
+    log = _log_ratio(
+        [(group.design, group.cells[name], group.best("mae")) for group in ranked_in], paired=False
+    )
     return log._replace(value=1.0).times(math.exp(log.value))
 
 
-def _ratio(contest: _Contest, name: str, metric: str) -> float:
-    own, best = (
-        one.figures[metric].value for one in (contest.entrants[name], contest.best(metric))
-    )
+def _ratio(group: _RankedSetting, name: str, measure: str) -> float:
+    own, best = (one.measures[measure].value for one in (group.cells[name], group.best(measure)))
     return float(np.clip(own, *ERROR_RANGE) / np.clip(best, *ERROR_RANGE))
 
 
-def _balanced(designs: Sequence[Any], values: Array) -> float:
+def _mean_over_designs(designs: Sequence[Any], values: Array) -> float:
     """The mean over designs of each design's mean."""
     return float(pd.Series(values).groupby(list(designs)).mean().mean()) if len(values) else NAN
 
 
-def _log_ratio(matches: list[tuple[Any, _Entrant, _Entrant]], *, paired: bool) -> Measured:
+def _log_ratio(pairs: list[tuple[Any, _RankedCell, _RankedCell]], *, paired: bool) -> Measured:
     """The average log ratio of errors: on the replicates that both have, or else each on its own.
 
     A design's settings share their samples, so they are resampled together. Designs are
@@ -205,7 +215,7 @@ def _log_ratio(matches: list[tuple[Any, _Entrant, _Entrant]], *, paired: bool) -
     """
     by_design: dict[Any, list[Array]] = {}
     reps = []
-    for design, own, other in matches:
+    for design, own, other in pairs:
         rows, other_rows = ~np.isnan(own.errors), ~np.isnan(other.errors)
         if paired:
             rows = other_rows = rows & other_rows
@@ -218,12 +228,12 @@ def _log_ratio(matches: list[tuple[Any, _Entrant, _Entrant]], *, paired: bool) -
     return Measured(float(logs[:, 0].mean()), mcse if min(reps) > 1 else NAN, min(reps))
 
 
-def _pairs(names: list[str], contests: list[_Contest]) -> pd.DataFrame:
+def _pairs(names: list[str], groups: list[_RankedSetting]) -> pd.DataFrame:
     rows, count = [], math.comb(len(names), 2)
     for first, second in combinations(names, 2):
-        both = [c for c in contests if first in c.entrants and second in c.entrants]
-        matches = [(c.design, c.entrants[first], c.entrants[second]) for c in both]
-        loss = _log_ratio(matches, paired=True)
+        both = [group for group in groups if first in group.cells and second in group.cells]
+        pairs = [(group.design, group.cells[first], group.cells[second]) for group in both]
+        loss = _log_ratio(pairs, paired=True)
         for name, against, own in ((first, second, loss), (second, first, loss.times(-1))):
             word = verdict(own.times(-1), count) if abs(own.value) > TIE else NOT_RESOLVED
             ratio = math.exp(own.value)

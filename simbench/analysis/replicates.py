@@ -1,4 +1,4 @@
-"""A cell: the replicates of one estimator of one parameter in one setting."""
+"""The replicates of a cell, which is one estimator of one parameter in one setting."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ STANDARD_KEYS = ("design", "n", "ps_model", "or_model", "estimator", "parameter"
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Replicates:
-    """Every attempted replicate, in order. A number that is absent or failed is NaN.
+    """A cell's attempted replicates, in order. A number that is absent or failed is NaN.
 
     `keys` are design, n, ps_model, or_model, any swept settings, estimator and parameter. A key
     that does not apply, such as the outcome model of an estimator that uses none, is "".
@@ -75,8 +75,8 @@ class Replicates:
 
 
 def chosen(mask: Array) -> Rows:
-    """An index for the rows of a mask, which copies nothing if they are all."""
-    return slice(None) if mask.all() else mask
+    """An index for the rows of a mask, which copies nothing if the mask selects every row."""
+    return slice(None) if np.count_nonzero(mask) == len(mask) else mask
 
 
 def plain_keys(cell: Replicates) -> dict[str, Any]:

@@ -21,7 +21,7 @@ def resampled_medians(values: Array) -> Array:
     if not len(order):
         return np.full(DRAWS, np.nan)
     # With the values sorted once, a median is where a running count of copies passes half.
-    running = _copies(len(values))[order].cumsum(axis=0, dtype=np.int16)
+    running = _resample_counts(len(values))[order].cumsum(axis=0, dtype=np.int16)
     total, ordered = running[-1], values[order]
     lower, upper = ((running < (total + step) // 2).sum(axis=0) for step in (1, 2))
     medians = ordered[lower] / 2 + ordered[np.minimum(upper, len(order) - 1)] / 2
@@ -29,7 +29,7 @@ def resampled_medians(values: Array) -> Array:
 
 
 @lru_cache(maxsize=2)
-def _copies(reps: int) -> Array:
+def _resample_counts(reps: int) -> Array:
     """How often each replicate (row) is in each resample (column)."""
     rng = np.random.Generator(np.random.PCG64(SEED))
     copies = np.empty((reps, DRAWS), dtype=np.int8)

@@ -6,7 +6,7 @@ from simbench.analysis.paired import FALSE_ALARMS, FEWEST_PAIRS, NOT_RESOLVED, C
 from simbench.analysis.settings import Setting
 from simbench.reporting.tables import HEAVY_MARK, Entry, Table, name_of, used_of
 
-HEADINGS = {
+PAIRED_HEADINGS = {
     "mse_diff": "MSE diff.",
     "rel_precision": "Rel. precision",
     "win_share": "Win share",
@@ -19,17 +19,17 @@ def paired_table(setting: Setting[Comparison]) -> Table:
         [
             Entry(name_of(one.cell.estimator, one.cell.oracle)),
             Entry(_verdict(one)),
-            *(Entry.of(one[metric]) for metric in HEADINGS),
+            *(Entry.of(one[measure]) for measure in PAIRED_HEADINGS),
             used_of(one["mse_diff"].reps, min(one.cell.attempted, reference.attempted)),
         ]
         for one in setting.cells
     ]
     title = f"{setting.title}, against {name_of(reference.estimator, reference.oracle)}"
-    return Table(title, ["Estimator", "Verdict", *HEADINGS.values(), "Pairs"], rows, left=2)
+    return Table(title, ["Estimator", "Verdict", *PAIRED_HEADINGS.values(), "Pairs"], rows, left=2)
 
 
 def _verdict(one: Comparison) -> str:
-    by_wins = one.verdict != NOT_RESOLVED and judged_by(one.figures) == "win_share"
+    by_wins = one.verdict != NOT_RESOLVED and judged_by(one.measures) == "win_share"
     return one.verdict + " by wins" * by_wins
 
 
@@ -41,7 +41,7 @@ def paired_legend(compared: Sequence[Comparison]) -> list[str]:
         "variance over its own. Win share: how often it is the closer to the truth.",
         f"Better and worse go by the MSE, at {FALSE_ALARMS:.0%} for each table (Bonferroni).",
     ]
-    if any(judged_by(one.figures) == "win_share" for one in compared):
+    if any(judged_by(one.measures) == "win_share" for one in compared):
         lines.append(f"{HEAVY_MARK} One of the two has heavy tails, so the win share decides.")
     if any(one["mse_diff"].reps < FEWEST_PAIRS for one in compared):
         lines.append(f"Fewer than {FEWEST_PAIRS} pairs resolve nothing.")

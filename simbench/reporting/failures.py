@@ -14,7 +14,7 @@ LONGEST_REASON = 300
 
 
 def failure_tables(cells: Iterable[Replicates]) -> dict[str, Table]:
-    """Under `failures` and `warnings`, if there are any."""
+    """The tables `failures` and `warnings`, each only if it has rows."""
     rows: dict[str, list[list[Entry]]] = {"failures": [], "warnings": []}
     for cell in cells:
         rows["failures"] += _rows(cell, cell.errors)

@@ -5,12 +5,12 @@ import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from simbench.analysis.measures import METRICS
+from simbench.analysis.measures import MEASURES
 from simbench.analysis.replicates import Replicates, plain_keys
 from simbench.analysis.summary import CellSummary, values_of
 from simbench.reporting.documents import Passage
-from simbench.reporting.sections import ERROR_METRICS
-from simbench.reporting.tables import main_metrics, name_of
+from simbench.reporting.sections import SE_MEASURES
+from simbench.reporting.tables import main_measures, name_of
 from simbench.reporting.text import counted
 
 MOST_NAMED = 12
@@ -46,9 +46,10 @@ def methods(
 
 
 def subject(cells: Sequence[CellSummary]) -> str:
-    """Such as `3 estimators of ate on kang_schafer`."""
+    """What the study assesses, such as `3 estimators for ate on kang_schafer`."""
     estimators, parameters, designs = (
-        _some(values_of(cells, key), key, most=2) for key in ("estimator", "parameter", "design")
+        _list_or_count(values_of(cells, key), key, most=2)
+        for key in ("estimator", "parameter", "design")
     )
     return f"{estimators} for {parameters} on {designs}"
 
@@ -70,13 +71,13 @@ def _mechanisms(
             f" Replicates were added until the bias had a Monte Carlo standard error of "
             f"{config['target_mcse']}, or up to {config['max_reps']:,}."
         )
-    yield Passage(text + _given("Parameters other than the defaults", config, "params"))
+    yield Passage(text + _option_sentence("Parameters other than the defaults", config, "params"))
     for design in values_of(cells, "design"):
         own = [cell for cell in cells if cell.keys["design"] == design]
-        text = f"n = {_some(values_of(own, 'n'), 'size')}, with {replicates(own)}."
+        text = f"n = {_list_or_count(values_of(own, 'n'), 'size')}, with {replicates(own)}."
         for key, role in (("ps_model", "Propensity"), ("or_model", "Outcome")):
             if models := values_of(own, key):
-                text += f" {role} models: {_some(models, 'model')}."
+                text += f" {role} models: {_list_or_count(models, 'model')}."
         yield from (Passage(design, "name"), *_docstring(docs.get(design, "")), Passage(text))
 
 
@@ -91,7 +92,7 @@ def _estimands(cells: Iterable[Replicates]) -> Iterator[Passage]:
             ] = None
     for parameter, by_design in truths.items():
         values = "; ".join(
-            f"{_some(list(known), 'value') or 'unknown'} in {design}"
+            f"{_list_or_count(list(known), 'value') or 'unknown'} in {design}"
             for design, known in by_design.items()
         )
         yield Passage(parameter, "name")
@@ -105,16 +106,18 @@ def _estimators(
 ) -> Iterator[Passage]:
     text = "An estimator with a standard error but no interval of its own got the normal interval."
     for key, label in (("se", "Standard errors (se)"), ("level", "Level"), ("options", "Options")):
-        text += _given(label, config, key)
-    if "bootstrap" in str(_everywhere(config, "se")):
-        text += _given("Bootstrap draws, each of which refitted everything", config, "draws")
+        text += _option_sentence(label, config, key)
+    if "bootstrap" in str(_option_values(config, "se")):
+        text += _option_sentence(
+            "Bootstrap draws, each of which refitted everything", config, "draws"
+        )
     yield Passage(text)
     oracles = {cell.estimator for cell in cells if cell.oracle}
-    pins = {name: pins for one in _everywhere(config, "variants") for name, pins in one.items()}
+    pins = {name: pins for one in _option_values(config, "variants") for name, pins in one.items()}
     for name, doc in descriptions.get("estimator", {}).items():
         yield Passage(name_of(name, name in oracles), "name")
         if name in pins:
-            yield Passage(f"A variant, with {_spelt(pins[name])}.")
+            yield Passage(f"A variant, with {_value_text(pins[name])}.")
         yield from _docstring(doc)
     for kind, docs in descriptions.items():
         if kind not in ("design", "estimator"):
@@ -123,19 +126,19 @@ def _estimators(
 
 
 def _performance(cells: Sequence[CellSummary]) -> Passage:
-    shown = dict.fromkeys([*main_metrics(cells), *ERROR_METRICS])
-    names = [METRICS[metric] for metric in shown if any(metric in c.figures for c in cells)]
+    shown = dict.fromkeys([*main_measures(cells), *SE_MEASURES])
+    names = [MEASURES[name].description for name in shown if any(name in c.measures for c in cells)]
     return Passage(
-        f"The measures are the {_some(names, 'measure')}, after Morris, White and Crowther (2019), "
-        "Statistics in Medicine 38, 2074-2102. Each has its Monte Carlo standard error: for a "
-        "spread from the fourth moment, and for a median by the method of Maritz and Jarrett "
-        "(1978). Estimators were compared within replicates. No estimate was trimmed, and a failed "
-        "replicate was counted, not redrawn."
+        f"The measures are the {_list_or_count(names, 'measure')}, after Morris, White and "
+        "Crowther (2019), Statistics in Medicine 38, 2074-2102. Each has its Monte Carlo standard "
+        "error: for a spread from the fourth moment, and for a median by the method of Maritz and "
+        "Jarrett (1978). Estimators were compared within replicates. No estimate was trimmed, and "
+        "a failed replicate was counted, not redrawn."
     )
 
 
 def _docstring(doc: str) -> list[Passage]:
-    """Its paragraphs, of which the indented ones are formulas."""
+    """Split a docstring into paragraphs. The indented ones are formulas."""
     blocks = []
     for part in re.split(r"\n\s*\n", doc):
         if part.startswith(" "):
@@ -145,26 +148,28 @@ def _docstring(doc: str) -> list[Passage]:
     return blocks
 
 
-def _everywhere(config: Mapping[str, Any], key: str) -> list[Any]:
-    """What the study and each of its chosen cells set."""
+def _option_values(config: Mapping[str, Any], key: str) -> list[Any]:
+    """The values of an option in the study and in each entry of its `cells`."""
     return [one[key] for one in (config, *config.get("cells", ())) if key in one]
 
 
-def _given(label: str, config: Mapping[str, Any], key: str) -> str:
-    values = dict.fromkeys(filter(None, map(_spelt, _everywhere(config, key))))
+def _option_sentence(label: str, config: Mapping[str, Any], key: str) -> str:
+    values = dict.fromkeys(filter(None, map(_value_text, _option_values(config, key))))
     return f" {label}: {'; '.join(values)}." if values else ""
 
 
-def _spelt(value: Any) -> str:
+def _value_text(value: Any) -> str:
     if isinstance(value, Mapping):
         return ", ".join(
-            f"{key} ({_spelt(one)})" if isinstance(one, Mapping) else f"{key} = {_spelt(one)}"
+            f"{key} ({_value_text(one)})"
+            if isinstance(one, Mapping)
+            else f"{key} = {_value_text(one)}"
             for key, one in value.items()
         )
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _some(values: Sequence[Any], noun: str, most: int = MOST_NAMED) -> str:
+def _list_or_count(values: Sequence[Any], noun: str, most: int = MOST_NAMED) -> str:
     if len(values) > most:
         return counted(len(values), noun)
     return " and ".join(

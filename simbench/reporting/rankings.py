@@ -24,9 +24,9 @@ def ranking_table(ranking: Ranking, parameter: str) -> Table:
     standings = ranking.table.to_dict("records")
     rows = [
         [
-            _name(row),
-            _figure(row["relative_mae"], row["mcse"]),
-            _figure(row["worst_coverage"], row["worst_coverage_mcse"]),
+            _ranked_name(row),
+            _entry_with_error(row["relative_mae"], row["mcse"]),
+            _entry_with_error(row["worst_coverage"], row["worst_coverage_mcse"]),
             Entry(percent(row["failure_rate"]), row["failure_rate"]),
             Entry(number(1000 * row["seconds"], 1), row["seconds"]),
             Entry(row["against_first"]),
@@ -43,7 +43,7 @@ def ranking_table(ranking: Ranking, parameter: str) -> Table:
 def standings_table(ranking: Ranking, parameter: str) -> Table:
     rows = [
         [
-            _name(row),
+            _ranked_name(row),
             Entry(number(row["worst_relative_mae"], 2), row["worst_relative_mae"]),
             Entry(number(row["relative_rmse"], 2), row["relative_rmse"], row["heavy_tail"]),
             Entry(number(row["median_coverage"], 2), row["median_coverage"]),
@@ -63,12 +63,12 @@ def standings_table(ranking: Ranking, parameter: str) -> Table:
 
 def designs_table(ranking: Ranking, parameter: str) -> Table:
     found = {
-        (row["estimator"], row["design"]): _figure(row["relative_mae"], row["mcse"])
+        (row["estimator"], row["design"]): _entry_with_error(row["relative_mae"], row["mcse"])
         for row in ranking.designs.to_dict("records")
     }
     designs = list(dict.fromkeys(ranking.designs["design"]))
     rows = [
-        [_name(row), *(found[row["estimator"], design] for design in designs)]
+        [_ranked_name(row), *(found[row["estimator"], design] for design in designs)]
         for row in ranking.table.to_dict("records")
     ]
     title = f"Median absolute error for {parameter} over the best, by design"
@@ -96,8 +96,8 @@ def ranking_plot(
     ]
     for place, row in enumerate(standings):
         style: dict[str, Any] = {"color": colours[row["estimator"]], "markersize": 4, "lw": 1}
-        reach = row["relative_mae"] + np.array([-2, 2]) * row["mcse"]
-        errors.plot(reach, [place] * 2, **style)
+        error_bar = row["relative_mae"] + np.array([-2, 2]) * row["mcse"]
+        errors.plot(error_bar, [place] * 2, **style)
         for axes, typical, worst in panels:
             axes.plot(row[typical], place, "o", row[worst], place, "x", **style)
     for axes, best in ((errors, 1.0), (coverage, level)):
@@ -111,7 +111,7 @@ def ranking_plot(
         errors.xaxis.set_major_locator(LogLocator(subs=steps))
     errors.xaxis.set_major_formatter(PLAIN)
     errors.xaxis.set_minor_formatter(NullFormatter())
-    errors.set_yticks(range(len(standings)), [short(_name(row).text) for row in standings])
+    errors.set_yticks(range(len(standings)), [short(_ranked_name(row).text) for row in standings])
     errors.set_xlabel("Median absolute error over the best")
     coverage.set(xlim=(-0.03, 1.03), xlabel="Coverage")
     figure.supxlabel(
@@ -123,11 +123,11 @@ def ranking_plot(
     return figure
 
 
-def _name(row: Mapping[Any, Any]) -> Entry:
+def _ranked_name(row: Mapping[Any, Any]) -> Entry:
     return Entry(f"{row['rank']}. {name_of(row['estimator'], row['oracle'])}", row["rank"])
 
 
-def _figure(value: float, mcse: float) -> Entry:
+def _entry_with_error(value: float, mcse: float) -> Entry:
     return Entry(with_error(value, mcse), value)
 
 

@@ -19,7 +19,7 @@ from simbench.reporting.tables import legend, measures_table
 from simbench.reporting.text import counted
 
 MOST_TABLES = 200  # of each kind
-ERROR_METRICS = ("sd", "rms_se", "se_rel_error", "be_coverage", "ci_width")
+SE_MEASURES = ("sd", "rms_se", "se_rel_error", "be_coverage", "ci_width")
 FORMATS = ("png", "pdf")
 
 
@@ -40,9 +40,9 @@ def ranking_section(
 
 def measures_sections(cells: Sequence[CellSummary]) -> Iterator[Section]:
     groups = settings(cells)
-    yield _measures("Measures", "measures", groups, ())
-    if with_errors := [one for one in groups if any("ci_width" in c.figures for c in one.cells)]:
-        yield _measures("Standard errors", "errors", with_errors, ERROR_METRICS)
+    yield _tables_section("Measures", "measures", groups, ())
+    if with_errors := [one for one in groups if any("ci_width" in c.measures for c in one.cells)]:
+        yield _tables_section("Standard errors", "errors", with_errors, SE_MEASURES)
 
 
 def paired_section(compared: Sequence[Setting[Comparison]]) -> Section:
@@ -52,7 +52,7 @@ def paired_section(compared: Sequence[Setting[Comparison]]) -> Section:
     return Section(
         heading,
         paired_legend([one for setting in shown for one in setting.cells])
-        + _cut(len(compared), "paired.csv"),
+        + _truncation_note(len(compared), "paired.csv"),
         {stem("paired", setting.keys): paired_table(setting) for setting in shown},
         {stem("paired", setting.keys): paired_legend(setting.cells) for setting in shown},
     )
@@ -70,7 +70,7 @@ def failures_section(cells: Iterable[Replicates], summaries: Sequence[CellSummar
 
 
 def plots_section(heading: str, plots: Sequence[Plot], most: int, folder: Path) -> Section:
-    """It draws the figures, and writes their files."""
+    """Draw at most `most` of the plots, and write their files."""
     images = []
     for plot in evenly(plots, most):
         save_figure(plot.draw(), folder / FIGURES / plot.stem, FORMATS, PRINT_DPI)
@@ -79,20 +79,20 @@ def plots_section(heading: str, plots: Sequence[Plot], most: int, folder: Path) 
     return Section(heading, [cut] * (len(plots) > most), images=images)
 
 
-def _measures(
-    heading: str, kind: str, groups: Sequence[Setting[CellSummary]], metrics: Sequence[str]
+def _tables_section(
+    heading: str, kind: str, groups: Sequence[Setting[CellSummary]], measures: Sequence[str]
 ) -> Section:
     shown = groups[:MOST_TABLES]
     return Section(
         heading,
-        legend([cell for group in shown for cell in group.cells], metrics)
-        + _cut(len(groups), "summary.csv"),
-        {stem(kind, group.keys): measures_table(group, metrics) for group in shown},
-        {stem(kind, group.keys): legend(group.cells, metrics) for group in shown},
+        legend([cell for group in shown for cell in group.cells], measures)
+        + _truncation_note(len(groups), "summary.csv"),
+        {stem(kind, group.keys): measures_table(group, measures) for group in shown},
+        {stem(kind, group.keys): legend(group.cells, measures) for group in shown},
     )
 
 
-def _cut(count: int, file: str) -> list[str]:
+def _truncation_note(count: int, file: str) -> list[str]:
     return [f"These are {MOST_TABLES} of {count:,} settings; {file} has all."] * (
         count > MOST_TABLES
     )

@@ -23,8 +23,8 @@ def summary_text(summary: pd.DataFrame, width: int = 0) -> str:
     """The main measures, in one table for each setting, and then the legend."""
     cells, width = cell_summaries(summary), width or terminal_width()
     groups = settings(cells)
-    tables = [_compact(setting) for setting in groups[:MOST_TABLES]]
-    notes = legend(cells) + _lacking_errors(cells)
+    tables = [_compact_table(setting) for setting in groups[:MOST_TABLES]]
+    notes = legend(cells) + _missing_se_note(cells)
     if len(groups) > MOST_TABLES:
         notes.append(f"These are {MOST_TABLES} of {len(groups):,} settings; summary.csv has all.")
     return "\n\n".join([*(table_text(table, width) for table in tables), wrapped(notes, width)])
@@ -40,7 +40,7 @@ def table_text(table: Table, width: int = 0) -> str:
 
 
 def wrapped(paragraphs: Iterable[str], width: int = 0) -> str:
-    """Each on lines of its own, broken only at spaces."""
+    """Put each paragraph on lines of its own, broken only at spaces."""
     wrapper = textwrap.TextWrapper(
         width or terminal_width(),
         subsequent_indent="  ",
@@ -62,7 +62,7 @@ def hanging(start: str, text: str) -> str:
 
 
 def _aligned(column: tuple[Entry, ...]) -> list[str]:
-    """Padded so that the brackets of the errors open one under another."""
+    """Pad a column so that the brackets of the errors open one under another."""
     marks = any(entry.marked for entry in column)
     parts = [entry.text.partition(" (") for entry in column]
     tails = [
@@ -73,8 +73,8 @@ def _aligned(column: tuple[Entry, ...]) -> list[str]:
     return [part[0] + tail.ljust(longest) for part, tail in zip(parts, tails, strict=True)]
 
 
-def _compact(setting: Setting[CellSummary]) -> Table:
-    """Where the title can give the counts, and the notes the failures, it saves a column."""
+def _compact_table(setting: Setting[CellSummary]) -> Table:
+    """Leave out the column of counts if the title can give them; the notes give the failures."""
     table, attempted = measures_table(setting), {cell.attempted for cell in setting.cells}
     if len(attempted) > 1:
         return table
@@ -83,8 +83,8 @@ def _compact(setting: Setting[CellSummary]) -> Table:
     return replace(table, title=title, header=table.header[:-1], rows=[r[:-1] for r in table.rows])
 
 
-def _lacking_errors(cells: list[CellSummary]) -> list[str]:
-    lacking = (cell for cell in cells if cell.used and "ci_width" not in cell.figures)
+def _missing_se_note(cells: list[CellSummary]) -> list[str]:
+    lacking = (cell for cell in cells if cell.used and "ci_width" not in cell.measures)
     names = list(dict.fromkeys(cell.estimator for cell in lacking))
     if not names:
         return []

@@ -5,8 +5,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simbench.analysis.mcse import Moments, median
-from simbench.analysis.measures import METRICS, measured, measures
+from simbench.analysis.mcse import Moments, median, share
+from simbench.analysis.measures import MEASURES, measured, measures, register
+from simbench.analysis.settings import settings
+from simbench.analysis.summary import cell_summaries, summarize_cells
+from simbench.commands.gate.drift import missed
+from simbench.reporting.tables import legend, measures_table
 from tests.analysis.made import A_SE, A, cell
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -40,11 +44,27 @@ def marked(made):
     return {name for name, one in measures(made).items() if one.heavy_tail}
 
 
-@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize("metric", MEASURES)
 def test_the_test_vector(metric):
     found = measured(cell(A, A_SE), metric, null=1.5)
     assert found[:2] == pytest.approx(VECTOR[metric], abs=5e-7)
     assert (found.reps, found.heavy_tail) == (9, False)
+
+
+def test_a_registered_function_is_summarised_shown_and_bounded(request):
+    request.addfinalizer(lambda: MEASURES.pop("too_high"))
+
+    @register("Too high", "share of estimates above the truth", needs="truth", is_share=True)
+    def too_high(cell, shared):
+        return share((cell.estimate > cell.truth)[cell.with_truth])
+
+    assert "too_high" not in measures(cell(A, truth=np.nan))
+    summaries = cell_summaries(summarize_cells([cell(A)]))
+    table = measures_table(settings(summaries)[0], ["too_high"])
+    assert (table.header[1], table.rows[0][1].value) == ("Too high", 5 / 9)
+    assert "Too high: share of estimates above the truth." in legend(summaries, ["too_high"])
+    test = missed(cell(A), "too_high", 0.9, at_least=True)
+    assert test.p == pytest.approx(stats.binom.cdf(5, 9, 0.9))
 
 
 def test_kurtosis_of_the_test_vector():
@@ -71,7 +91,7 @@ def test_every_monte_carlo_error_is_the_spread_of_its_measure_between_runs():
         measures(cell(2.2 + rng.standard_t(12, 400), rng.lognormal(0, 0.2, 400)))
         for _ in range(500)
     ]
-    for metric in METRICS:
+    for metric in MEASURES:
         values, errors = np.array([run[metric][:2] for run in runs]).T
         assert np.sqrt(np.mean(errors**2)) / values.std() == pytest.approx(1, abs=0.2), metric
 

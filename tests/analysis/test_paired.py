@@ -22,9 +22,9 @@ def compared(cells, reference=None):
 
 @pytest.mark.parametrize("metric", VECTOR)
 def test_the_test_vector(metric):
-    figure = paired_measures(cell(A, A_SE), cell(B))[metric]
-    assert figure[:2] == pytest.approx(VECTOR[metric], abs=5e-7)
-    assert figure.reps == 9
+    measured = paired_measures(cell(A, A_SE), cell(B))[metric]
+    assert measured[:2] == pytest.approx(VECTOR[metric], abs=5e-7)
+    assert measured.reps == 9
 
 
 def test_pairs_are_joined_by_replicate_and_need_both_estimates():
@@ -34,9 +34,9 @@ def test_pairs_are_joined_by_replicate_and_need_both_estimates():
 
 
 def test_no_shared_replicate_resolves_nothing():
-    figures = paired_measures(cell([1, np.nan]), cell([np.nan, 1]))
-    assert {figure.reps for figure in figures.values()} == {0}
-    assert judge(figures, 1) == "not resolved"
+    measures = paired_measures(cell([1, np.nan]), cell([np.nan, 1]))
+    assert {measured.reps for measured in measures.values()} == {0}
+    assert judge(measures, 1) == "not resolved"
 
 
 def test_every_paired_error_is_the_spread_of_its_measure_between_runs():
@@ -69,8 +69,8 @@ def test_a_verdict_allows_for_the_number_of_comparisons():
 
 def test_a_copy_that_differs_by_rounding_is_not_resolved():
     estimates = 2 + np.random.default_rng(3).standard_normal(500)
-    figures = paired_measures(cell(estimates), cell(2 + (estimates - 2) * (1 - 1e-12)))
-    assert judge(figures, 1) == "not resolved"
+    measures = paired_measures(cell(estimates), cell(2 + (estimates - 2) * (1 - 1e-12)))
+    assert judge(measures, 1) == "not resolved"
 
 
 def test_heavy_tails_are_judged_by_the_share_of_wins():

@@ -91,7 +91,7 @@ def test_degenerate_cells_are_drawn_without_a_warning(kind):
 
 def test_a_box_has_tukeys_outline():
     box = Box.of(cell([1, 2, 3, 4, 5, 6, 7, 8, 100, np.nan]))
-    assert (list(box.five), list(box.points), box.used) == ([1, 3, 5, 7, 8], [100], 9)
+    assert (list(box.five_numbers), list(box.points), box.used) == ([1, 3, 5, 7, 8], [100], 9)
 
 
 def test_a_zip_keeps_the_share_that_miss_and_puts_them_on_top():

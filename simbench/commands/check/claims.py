@@ -1,7 +1,7 @@
 """The checks that need a simulation.
 
-A claim fails only on clear evidence against it. A figure that is beyond its limit, but not clearly,
-is measured again with more replicates.
+A claim fails only on clear evidence against it. A measure that is beyond its limit, but not
+clearly, is measured again with more replicates.
 """
 
 import math
@@ -43,7 +43,7 @@ def bias_vanishes(cell: Replicates, rerun: Rerun) -> Verdict:
     bias, sd = measured(cell, "bias"), measured(cell, "sd").value
     if not bias.reps:
         return skipped("the design has no truth for it; give one that has, with design=NAME")
-    found = f"bias {_shown(bias, cell)}"
+    found = f"bias {_value_at_n(bias, cell)}"
     rounding = 1e-9 * abs(measured(cell, "mean").value)
     if abs(bias.value) <= max(SMALL_BIAS * sd, CLEARLY * bias.mcse, rounding):
         return passed(found)
@@ -52,23 +52,25 @@ def bias_vanishes(cell: Replicates, rerun: Rerun) -> Verdict:
         if verdict := too_many_failures(larger):
             return verdict
         later = measured(larger, "bias")
-        if _lags(bias, later, LARGER):
-            return failed(f"{found}, {_shown(later, larger)}: it does not vanish")
-        if not _lags(bias, later, LARGER, by=0):
+        if _shrinks_too_slowly(bias, later, LARGER):
+            return failed(f"{found}, {_value_at_n(later, larger)}: it does not vanish")
+        if not _shrinks_too_slowly(bias, later, LARGER, by=0):
             break
-    return passed(f"{found}, {_shown(later, larger)}")
+    return passed(f"{found}, {_value_at_n(later, larger)}")
 
 
 def spread_vanishes(smaller: Replicates, cell: Replicates) -> Verdict | None:
     earlier, sd = measured(smaller, "sd"), measured(cell, "sd")
     exact = sd.value <= 1e-9 * abs(measured(cell, "mean").value)
-    if exact or too_many_failures(smaller) or not _lags(earlier, sd, SMALLER):
+    if exact or too_many_failures(smaller) or not _shrinks_too_slowly(earlier, sd, SMALLER):
         return None
-    return failed(f"SD {_shown(earlier, smaller)}, {_shown(sd, cell)}: it does not vanish")
+    return failed(
+        f"SD {_value_at_n(earlier, smaller)}, {_value_at_n(sd, cell)}: it does not vanish"
+    )
 
 
 def standard_errors(cell: Replicates, level: float, rerun: Rerun) -> Verdict:
-    """Against the estimates' own spread and centre, so that a bias is not counted twice."""
+    """Judge them by the estimates' own spread and centre, so that a bias is not counted twice."""
     verdict = _match_spread(cell, level, by=CLEARLY)
     if verdict.status == "passed" and _match_spread(cell, level, by=1).status == "failed":
         return _match_spread(rerun(cell.keys["n"], MORE * cell.attempted), level, by=CLEARLY)
@@ -76,7 +78,7 @@ def standard_errors(cell: Replicates, level: float, rerun: Rerun) -> Verdict:
 
 
 def _match_spread(cell: Replicates, level: float, by: float) -> Verdict:
-    """It fails if a figure is beyond its allowance `by` so many Monte Carlo errors."""
+    """Fail if a measure is beyond its allowance by more than `by` Monte Carlo errors."""
     error, coverage = measured(cell, "se_rel_error"), measured(cell, "be_coverage")
     found, faults = [], []
     if math.isfinite(error.value):
@@ -99,12 +101,14 @@ def _match_spread(cell: Replicates, level: float, by: float) -> Verdict:
     return failed(f"{detail}: {faults[0]}") if faults else passed(detail)
 
 
-def _lags(before: Measured, after: Measured, growth: float, by: float = CLEARLY) -> bool:
+def _shrinks_too_slowly(
+    before: Measured, after: Measured, growth: float, by: float = CLEARLY
+) -> bool:
     """Whether, as n grew by this factor, an error shrank more slowly than it must."""
     share = growth**-SLOWEST_RATE
     excess = abs(after.value) - share * abs(before.value)
     return excess > by * math.hypot(after.mcse, share * before.mcse)
 
 
-def _shown(measure: Measured, cell: Replicates) -> str:
-    return f"{with_error(measure.value, measure.mcse)} at n={cell.keys['n']}"
+def _value_at_n(result: Measured, cell: Replicates) -> str:
+    return f"{with_error(result.value, result.mcse)} at n={cell.keys['n']}"

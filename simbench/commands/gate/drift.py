@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simbench.analysis.measures import SHARES, covers, measures
+from simbench.analysis.measures import MEASURES, covers, measures
 from simbench.analysis.replicates import Replicates, plain_keys
 from simbench.core.arrays import Array
 
@@ -37,7 +37,7 @@ class Snapshot:
 
     @classmethod
     def of(cls, cell: Replicates) -> "Snapshot":
-        values, se = np.sort(_values(cell)), np.sort(cell.se[cell.with_se])
+        values, se = np.sort(_errors_or_estimates(cell)), np.sort(cell.se[cell.with_se])
         quantiles = []
         if len(values):
             middle, tail = _ranks(len(values))
@@ -66,21 +66,21 @@ def threshold(cells: int, bounds: int = 0) -> float:
 
 
 def cell_name(cell: Replicates) -> dict[str, Any]:
-    """Its keys that apply, as plain Python values."""
+    """The keys that apply to a cell, as plain Python values."""
     keys = plain_keys(cell).items()
     return {name: np.asarray(value).item() for name, value in keys if value != ""}
 
 
 def changes(baseline: Snapshot, cell: Replicates) -> Iterator[Test]:
-    """At most TESTS_PER_CELL tests. A small p says that the measure has changed."""
+    """Make at most TESTS_PER_CELL tests. A small p says that the measure has changed."""
     old, new = baseline.counts, _counts(cell)
     noise = ROUNDING * float(np.median(np.abs(cell.estimate[cell.usable]))) if new["used"] else 0.0
     if old["used"] and new["used"]:
-        yield from _of_values(baseline, _values(cell), noise)
+        yield from _distribution_tests(baseline, _errors_or_estimates(cell), noise)
     if baseline.median_se is not None and new["with_se"]:
         se, cut = cell.se[cell.with_se], baseline.median_se
         gaps = _ranks(old["with_se"])[0]
-        p = _outside(se, cut, math.inf, RESOLUTION * cut + noise, gaps, old["with_se"])
+        p = _p_outside(se, cut, math.inf, RESOLUTION * cut + noise, gaps, old["with_se"])
         yield Test("median_se", cut, float(np.median(se)), p)
     shares = {
         "coverage": ("covered", "with_interval"),
@@ -91,13 +91,17 @@ def changes(baseline: Snapshot, cell: Replicates) -> Iterator[Test]:
     old, new = ({**c, "failed": c["attempted"] - c["used"]} for c in (old, new))
     for measure, (part, whole) in shares.items():
         if old.get(whole) and new.get(whole) and part in old and part in new:
-            yield _of_share(measure, old[part], old[whole], new[part], new[whole])
+            yield _share_test(measure, old[part], old[whole], new[part], new[whole])
+
+
+def is_share(measure: str) -> bool:
+    return measure == FAILURE_RATE or (measure in MEASURES and MEASURES[measure].is_share)
 
 
 def missed(cell: Replicates, measure: str, bound: float, *, at_least: bool) -> Test | None:
     """A one-sided test of a bound: exact for a share, and else by the Monte Carlo error.
 
-    None if the cell has no such measure.
+    It is None if the cell has no such measure.
     """
     from scipy.stats import binom
 
@@ -107,7 +111,7 @@ def missed(cell: Replicates, measure: str, bound: float, *, at_least: bool) -> T
         value, mcse, reps, _ = found
     else:
         return None
-    if measure in (*SHARES, FAILURE_RATE) and reps:
+    if is_share(measure) and reps:
         count = round(value * reps)
         p = binom.cdf(count, reps, bound) if at_least else binom.sf(count - 1, reps, bound)
     else:
@@ -116,42 +120,42 @@ def missed(cell: Replicates, measure: str, bound: float, *, at_least: bool) -> T
     return Test(measure, bound, value, float(p))
 
 
-def _of_values(baseline: Snapshot, values: Array, noise: float) -> Iterator[Test]:
+def _distribution_tests(baseline: Snapshot, values: Array, noise: float) -> Iterator[Test]:
     least, low, median, high, greatest = baseline.quantiles
     used, tie = baseline.counts["used"], RESOLUTION * (high - low) + noise
     middle, tail = _ranks(used)
     new_low, new_median, new_high = np.quantile(values, [0.1, 0.5, 0.9]).tolist()
     shift = (new_median - median) / (high - low) * NORMAL_RANGE if high > low else math.nan
     yield Test(
-        "centre", median, new_median, _outside(values, median, math.inf, tie, middle, used), shift
+        "centre", median, new_median, _p_outside(values, median, math.inf, tie, middle, used), shift
     )
     if used > 1:
-        p = _outside(values, low, high, tie, 2 * tail, used)
+        p = _p_outside(values, low, high, tie, 2 * tail, used)
         yield Test("spread", high - low, new_high - new_low, p)
         beyond = float(np.mean((values < least) | (values > greatest)))
         yield Test(
-            "extremes", 2 / (used + 1), beyond, _outside(values, least, greatest, tie, 2, used)
+            "extremes", 2 / (used + 1), beyond, _p_outside(values, least, greatest, tie, 2, used)
         )
 
 
-def _outside(values: Array, low: float, high: float, tie: float, gaps: int, used: int) -> float:
-    """The two-sided p of the count outside two cut points. Ties count as favours no change."""
+def _p_outside(values: Array, low: float, high: float, tie: float, gaps: int, used: int) -> float:
+    """The two-sided p of the count outside two cut points. Ties count in favour of no change."""
     from scipy.stats import betabinom
 
     fewest = np.count_nonzero((values < low - tie) | (values > high + tie))
     most = np.count_nonzero((values <= low + tie) | (values >= high - tie))
-    chances = betabinom.pmf(np.arange(len(values) + 1), len(values), gaps, used + 1 - gaps)
-    return min(1.0, 2 * float(min(chances[: most + 1].sum(), chances[fewest:].sum())))
+    probabilities = betabinom.pmf(np.arange(len(values) + 1), len(values), gaps, used + 1 - gaps)
+    return min(1.0, 2 * float(min(probabilities[: most + 1].sum(), probabilities[fewest:].sum())))
 
 
-def _of_share(measure: str, old: int, of_old: int, new: int, of_new: int) -> Test:
+def _share_test(measure: str, old: int, of_old: int, new: int, of_new: int) -> Test:
     from scipy.stats import fisher_exact
 
     p = fisher_exact([[old, of_old - old], [new, of_new - new]]).pvalue
     return Test(measure, old / of_old, new / of_new, float(p))
 
 
-def _values(cell: Replicates) -> Array:
+def _errors_or_estimates(cell: Replicates) -> Array:
     estimates, truth = cell.estimate[cell.usable], cell.truth[cell.usable]
     return estimates - truth if np.isfinite(truth).all() else estimates
 
@@ -164,10 +168,10 @@ def _counts(cell: Replicates) -> dict[str, int]:
 
 
 def _ranks(count: int) -> tuple[int, int]:
-    """Those of the median and of the 10th percentile, counted from 1."""
+    """The ranks of the median and of the 10th percentile, counted from 1."""
     return (count + 1) // 2, math.ceil(count / 10)
 
 
 def _rounded(value: float, step: float) -> float:
-    """To the fewest decimals that move it by at most half a step."""
+    """Round to the fewest decimals that move the value by at most half a step."""
     return round(value, -math.floor(math.log10(step))) if 0 < step < math.inf else value

@@ -4,14 +4,13 @@ from typing import Any
 
 import pandas as pd
 
+from simbench.commands.gate.drift import is_share
 from simbench.reporting.terminal import hanging
 from simbench.reporting.text import counted, number, percent, printable
 
 MOST_CELLS = 50
+# These name what only the gate tests. A measure goes by the name that its bound was given under.
 SHARES = {
-    "coverage": "coverage",
-    "be_coverage": "bias-eliminated coverage",
-    "power": "power",
     "failure_rate": "failure rate",
     "extremes": "share outside the baseline's range",
     "share_with_se": "share with a standard error",
@@ -38,7 +37,7 @@ def gate_text(table: pd.DataFrame, baseline: str) -> str:
 def _change(row: Any) -> str:
     if row.test == "presence":
         return "it is missing from this run" if row.baseline else "it is not in the baseline"
-    shown = percent if row.measure in SHARES else number
+    shown = percent if row.measure in SHARES or is_share(row.measure) else number
     name = (SHARES | RATIOS | {"centre": "centre (median)"}).get(row.measure, row.measure)
     if row.test == "change":
         text = f"{name} went from {shown(row.baseline)} to {shown(row.now)}"

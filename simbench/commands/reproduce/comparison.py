@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from simbench.analysis.mcse import UNDEFINED, Measured
-from simbench.analysis.measures import SHARES, measures
+from simbench.analysis.measures import MEASURES, measures
 from simbench.analysis.replicates import Replicates
 from simbench.commands.reproduce import verdicts
 from simbench.commands.reproduce.printed import KEYS, REPRODUCES, PrintedCell
@@ -61,8 +61,8 @@ def compare_replicates(printed: PrintedCell, cell: Replicates, *, own_samples: b
     `own_samples`: they are the paper's. If they are all of them, and no more, chance plays no part.
     """
     assert printed.reps is not None
-    metric = printed.keys["metric"]
-    ours = measures(cell).get(OF_THE_DRAWS.get(metric, metric), UNDEFINED)
+    measure = printed.keys["metric"]
+    ours = measures(cell).get(OF_THE_DRAWS.get(measure, measure), UNDEFINED)
     verdict = verdicts.within_monte_carlo_error(
         ours.value,
         ours.mcse,
@@ -70,7 +70,7 @@ def compare_replicates(printed: PrintedCell, cell: Replicates, *, own_samples: b
         printed=printed.value,
         decimals=printed.decimals,
         printed_reps=printed.reps,
-        share=metric in SHARES,
+        share=measure in MEASURES and MEASURES[measure].is_share,
         heavy_tail=ours.heavy_tail,
     )
     exact = own_samples and cell.attempted == printed.reps
@@ -82,12 +82,12 @@ def compare_replicates(printed: PrintedCell, cell: Replicates, *, own_samples: b
 
 def compare_data(printed: PrintedCell, cell: Replicates, *, tolerance: float | None) -> Compared:
     """An estimate from real data, the cell's one replicate. By default only rounding is allowed."""
-    metric = printed.keys["metric"]
-    if metric == "p_value":  # two-sided, against 0
+    measure = printed.keys["metric"]
+    if measure == "p_value":  # two-sided, against 0
         with np.errstate(all="ignore"):
             value = math.erfc(abs(cell.estimate[0] / cell.se[0]) / math.sqrt(2))
     else:
-        value = float(getattr(cell, metric)[0])
+        value = float(getattr(cell, measure)[0])
     allowed = verdicts.unit(printed.decimals) / 2 if tolerance is None else tolerance
     ours = Measured(value, math.nan, int(math.isfinite(value)))
     return Compared(printed, cell, ours, verdicts.within(value, printed.value, allowed), True)
@@ -123,7 +123,7 @@ class Tally:
             self.expected += expected
             if not agrees:
                 self.reasons[row["status"]] += 1
-                # A figure that could not be computed at all must not pass for inconclusive.
+                # A value that could not be computed at all must not pass for inconclusive.
                 uncomputed = math.isnan(row["ours"]) and row["failed"] > 0
                 self.unexpected += expected and (row["verdict"] == verdicts.DIFFERS or uncomputed)
 

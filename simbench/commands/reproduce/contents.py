@@ -102,7 +102,7 @@ def _recorded(run: ScenarioRun) -> Iterator[str]:
     """Sentences filled in with one cell's measures and the means of its `info`."""
     for sentence in run.scenario.recorded:
         cell = (run.replicates if run.reps else run.on_the_data)[sentence["where"]]
-        found = {name: figure.value for name, figure in measures(cell).items()}
+        found = {name: one.value for name, one in measures(cell).items()}
         try:
             yield sentence["text"].format_map(found)
         except KeyError as missing:  # as when every fit failed

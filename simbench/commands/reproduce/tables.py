@@ -1,4 +1,4 @@
-"""A paper's table in its own layout, with our figure above each printed one."""
+"""A paper's table in its own layout, with our value above each printed one."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -128,7 +128,7 @@ def block_text(block: Block, width: int) -> str:
 
 
 def block_markdown(block: Block) -> str:
-    """Our figure with its error in brackets, and the printed one in the row below."""
+    """Our value with its error in brackets, and the printed one in the row below."""
     rows = []
     for row in block.rows:
         errors = row.lines.get("mcse", [""] * len(block.columns))

@@ -1,4 +1,4 @@
-"""Does a figure of ours agree with a printed one? The verdict comes from the numbers alone."""
+"""Does a value of ours agree with a printed one? The verdict comes from the numbers alone."""
 
 import math
 from typing import NamedTuple
@@ -28,10 +28,10 @@ def within_monte_carlo_error(
     share: bool = False,
     heavy_tail: bool = False,
 ) -> Agreement:
-    """Compare the figures of two independent simulations.
+    """Compare the values of two independent simulations.
 
     The paper's Monte Carlo error is taken to be ours, scaled to its replicates. A heavy-tailed
-    figure's error is itself unreliable, so such a figure can agree but never differ.
+    value's error is itself unreliable, so such a value can agree but never differ.
     """
     if not (reps and math.isfinite(ours) and math.isfinite(mcse)):
         return Agreement(INCONCLUSIVE, math.nan)
@@ -50,7 +50,7 @@ def within_monte_carlo_error(
 
 
 def within(ours: float, printed: float, tolerance: float) -> Agreement:
-    """Compare figures from the same data, between which there is no Monte Carlo error."""
+    """Compare values from the same data, between which there is no Monte Carlo error."""
     if not math.isfinite(ours):
         return Agreement(INCONCLUSIVE, tolerance)
     return Agreement(AGREES if abs(ours - printed) <= tolerance + ROUNDING else DIFFERS, tolerance)

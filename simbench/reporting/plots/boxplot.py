@@ -35,7 +35,7 @@ class Box:
     attempted: int
     truth: float
     of_errors: bool
-    five: Array  # whisker, quartile, median, quartile, whisker
+    five_numbers: Array  # whisker, quartile, median, quartile, whisker
     points: Array  # a selection of those beyond the whiskers
     ranked: Array  # a selection of them all, evenly spaced in rank
 
@@ -44,7 +44,7 @@ class Box:
         varies = cell.truth_varies
         values = errors(cell, cell.with_truth) if varies else cell.estimate[chosen(cell.usable)]
         ordered = np.sort(values).clip(-FARTHEST, FARTHEST)
-        five, points = _outline(ordered)
+        five, points = _five_numbers_and_outliers(ordered)
         return cls(
             keys=plain_keys(cell),
             name=name_of(str(cell.keys["estimator"]), cell.oracle),
@@ -52,7 +52,7 @@ class Box:
             attempted=cell.attempted,
             truth=0.0 if varies else cell.fixed_truth,
             of_errors=varies,
-            five=five,
+            five_numbers=five,
             points=points,
             ranked=thinned(ordered, MOST_RANKS),
         )
@@ -78,8 +78,8 @@ def draw_boxes(
         axes.axvline(truth, color=GREY, linestyle="--", linewidth=0.9, zorder=0)
     for row, box in enumerate(boxes):
         if box.used:
-            _draw(axes, row, box, colours[str(box.keys["estimator"])])
-        note = _counts(box, low, high)
+            _draw_box(axes, row, box, colours[str(box.keys["estimator"])])
+        note = _count_label(box, low, high)
         place = axes.get_yaxis_transform()
         axes.text(1.015, row, note, transform=place, va="center", size=FONT_SIZE - 2, color=GREY)
     axes.text(1.015, 1, "Used", transform=axes.transAxes, va="bottom", size=FONT_SIZE - 2)
@@ -92,7 +92,7 @@ def draw_boxes(
         axes.set_xlabel("Estimate (dashed: the truth)" if truths else "Estimate")
 
 
-def _outline(ordered: Array) -> tuple[Array, Array]:
+def _five_numbers_and_outliers(ordered: Array) -> tuple[Array, Array]:
     if not len(ordered):
         return ordered, ordered
     lower, median, upper = np.quantile(ordered, [0.25, 0.5, 0.75])
@@ -105,12 +105,12 @@ def _outline(ordered: Array) -> tuple[Array, Array]:
 
 
 def thinned(ordered: Array, most: int) -> Array:
-    """Evenly spaced ranks, with the two extremes."""
+    """Keep at most `most` values, evenly spaced in rank, with the two extremes."""
     return ordered[np.linspace(0, len(ordered) - 1, min(len(ordered), most)).round().astype(int)]
 
 
 def _limits(boxes: list[Box], truths: set[float]) -> tuple[float, float]:
-    ends = [*truths, *(end for box in boxes for end in box.five)] or [0.0]
+    ends = [*truths, *(end for box in boxes for end in box.five_numbers)] or [0.0]
     low, high = min(ends), max(ends)
     span = max(high - low, 1e-9 * abs(high)) if high > low else max(abs(high), 1.0)
     points = np.concatenate([ends, *(box.points for box in boxes)])
@@ -118,8 +118,8 @@ def _limits(boxes: list[Box], truths: set[float]) -> tuple[float, float]:
     return shown.min() - 0.03 * span, shown.max() + 0.03 * span
 
 
-def _draw(axes: Axes, row: int, box: Box, colour: str) -> None:
-    start, lower, median, upper, end = box.five
+def _draw_box(axes: Axes, row: int, box: Box, colour: str) -> None:
+    start, lower, median, upper, end = box.five_numbers
     top, bottom, gap = row - 0.3, row + 0.3, np.nan
     corners = [lower, upper, upper, lower], [top, top, bottom, bottom]
     axes.fill(*corners, facecolor=(colour, 0.45), edgecolor=colour, linewidth=0.9)
@@ -129,7 +129,7 @@ def _draw(axes: Axes, row: int, box: Box, colour: str) -> None:
     axes.plot(box.points, level, ".", color=colour, markersize=3, alpha=0.6, markeredgewidth=0)
 
 
-def _counts(box: Box, low: float, high: float) -> str:
+def _count_label(box: Box, low: float, high: float) -> str:
     text = f"{box.used}/{box.attempted}"
     if not box.used:
         return f"{text}, all failed"

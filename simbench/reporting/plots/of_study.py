@@ -41,7 +41,7 @@ class Plot(NamedTuple):
 
 
 def nominal_level(config: Mapping[str, Any]) -> float:
-    """Of a study's intervals. Where they differ, the level is a key of the cells."""
+    """The level of a study's intervals. Where they differ, the level is a key of the cells."""
     first = config.get("cells", [{}])[0]
     return float(np.ravel(first.get("level", config["level"]))[0])
 
@@ -64,13 +64,16 @@ def trend_plots(
     level: float | None = None,
     *,
     against: str | None = None,
-    metrics: Sequence[str] = (),
+    measures: Sequence[str] = (),
 ) -> list[Plot]:
-    """Each swept key with each setting of the others. The keys take turns, so a cut spares all."""
+    """One plot for each swept key in each setting of the others.
+
+    The keys take turns in the list, so that its first few plots show every key.
+    """
 
     def plot(key: str, sweep: Setting[CellSummary]) -> Plot:
         own = None if key == "level" else sweep.keys.get("level", level)
-        draw = partial(trend_plot, sweep, key, palette, metrics, own)
+        draw = partial(trend_plot, sweep, key, palette, measures, own)
         return Plot(f"measures_by_{key}", sweep, draw)
 
     swept = [key for key in (cells[0].keys if cells else ()) if key not in NOT_SWEPT]
@@ -99,7 +102,7 @@ def save_run_plots(
 
 
 def evenly(items: Sequence[T], most: int) -> list[T]:
-    """At most so many, from the first to the last."""
+    """Choose at most `most` items, evenly spaced from the first to the last."""
     if len(items) <= most:
         return list(items)
     return [items[round(step * (len(items) - 1) / max(most - 1, 1))] for step in range(most)]

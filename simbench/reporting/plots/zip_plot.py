@@ -63,12 +63,12 @@ def zip_plot(setting: Setting[Zip], colours: Mapping[str, str], level: float) ->
     for axes, one in zip(grid.flat, zips, strict=False):
         centiles = (np.arange(len(one.low)) + 0.5) * 100 / len(one.low)
         missed, colour = (one.low > 0) | (one.high < 0), colours[str(one.keys["estimator"])]
-        reach = _reach(one)
-        low, high = (end.clip(-2 * reach, 2 * reach) for end in (one.low, one.high))
+        half_width = _half_width(one)
+        low, high = (end.clip(-2 * half_width, 2 * half_width) for end in (one.low, one.high))
         axes.hlines(centiles, low, high, [colour if m else COVERING for m in missed], linewidth=0.7)
         axes.axvline(0, color="black", linewidth=0.7)
         axes.axhline(100 * level, color=GREY, linestyle="--", linewidth=0.7)
-        axes.set(xlim=(-reach, reach), ylim=(0, 101), yticks=[0, 50, 100])
+        axes.set(xlim=(-half_width, half_width), ylim=(0, 101), yticks=[0, 50, 100])
         axes.locator_params(axis="x", nbins=3)
         axes.set_title(f"{short(one.name, 88 // columns)}\n{one.caption}", size=FONT_SIZE - 1.5)
     for unused in grid.flat[len(zips) :]:
@@ -83,6 +83,6 @@ def zip_plot(setting: Setting[Zip], colours: Mapping[str, str], level: float) ->
     return figure
 
 
-def _reach(one: Zip) -> float:
-    """Half the axis: wide enough for nine intervals in ten, whatever the tenth does."""
+def _half_width(one: Zip) -> float:
+    """Half the axis's width. It holds nine intervals in ten, whatever the tenth does."""
     return 1.4 * float(np.quantile(np.maximum(-one.low, one.high), 0.9)) or 1.0

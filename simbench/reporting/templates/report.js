@@ -4,7 +4,7 @@ function sortKey(cell) {
 }
 
 function compare(a, b, direction) {
-  // A missing figure goes last either way.
+  // A missing value goes last either way.
   if (Number.isNaN(a) || Number.isNaN(b)) return Number.isNaN(a) - Number.isNaN(b);
   if (typeof a === "string") return direction * a.localeCompare(b, "en", { numeric: true });
   return direction * ((a > b) - (a < b));
