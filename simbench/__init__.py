@@ -6,8 +6,10 @@ The names in ``__all__`` and in ``simbench.testing`` are public, and nothing els
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from simbench.causal.sample import Draw, Sample
+from simbench.causal import needs as _needs  # noqa: F401 (registers the causal model)
+from simbench.causal.sample import Sample
 from simbench.core.decorators import design, estimator, learner, shared
+from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimate import Estimate
 from simbench.core.variants import variant

@@ -5,7 +5,8 @@ import sys
 import time
 from pathlib import Path
 
-from simbench.commands.run.command import execute
+from simbench.commands.run.command import simulate
+from simbench.study.study import read
 from tests import toys
 
 TOYS = Path(toys.__file__)
@@ -14,9 +15,8 @@ TOY_RUN = ["run", f"plugins={TOYS}", "design=toy_normal", "n=5"]
 
 
 def toy_run(**options):
-    return execute(
-        **{"design": "toy_normal", "estimators": "toy_mean", "n": 5, "reps": 30} | options
-    )
+    toy = {"design": "toy_normal", "estimators": "toy_mean", "n": 5, "reps": 30}
+    return simulate(*read(toy | options))
 
 
 def rows_of(results, estimator):

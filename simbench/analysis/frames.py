@@ -1,8 +1,6 @@
 """Summaries of a table of replicates that was made elsewhere."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from numbers import Real
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -12,6 +10,8 @@ from simbench.analysis.replicates import STANDARD_KEYS, Replicates
 from simbench.analysis.summary import summarize_cells
 from simbench.core.arrays import Array
 from simbench.core.errors import UsageError, unknown
+from simbench.core.estimate import interval
+from simbench.study.study import validate
 
 REQUIRED = ("estimator", "replicate", "estimate", "truth")
 NUMBERS = ("estimate", "se", "ci_low", "ci_high", "truth")
@@ -34,10 +34,7 @@ def summarize(
     level: of the normal intervals that are made from se, where a row has none of its own.
     null: the value that `power` tests against.
     """
-    if not isinstance(level, Real) or not 0 < level < 1:
-        raise UsageError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
-    if not isinstance(null, Real) or not np.isfinite(null):
-        raise UsageError(f"null must be a finite number, not {null!r}.")
+    level, null = validate("level", level), validate("null", null)
     _check_columns(frame)
     keys = _keys(frame, by)
     frame = _groupable(frame, [*keys, "replicate"])
@@ -123,11 +120,8 @@ def _numbers(frame: pd.DataFrame, name: str) -> Array:
 
 def _cells(frame: pd.DataFrame, keys: list[str], level: float) -> Iterator[Replicates]:
     columns = {name: _numbers(frame, name) for name in NUMBERS}
-    reach = NormalDist().inv_cdf(0.5 + level / 2) * columns["se"]
-    made = np.isnan(columns["ci_low"]) & np.isnan(columns["ci_high"]) & (columns["se"] >= 0)
-    with np.errstate(invalid="ignore"):
-        for name, sign in (("ci_low", -1), ("ci_high", 1)):
-            columns[name] = np.where(made, columns["estimate"] + sign * reach, columns[name])
+    own = columns["ci_low"], columns["ci_high"]
+    columns["ci_low"], columns["ci_high"] = interval(columns["estimate"], columns["se"], level, own)
 
     # In the replicates' order, so that the order of the rows changes no digit.
     rank = pd.factorize(frame["replicate"], sort=True)[0]

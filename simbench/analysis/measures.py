@@ -230,7 +230,3 @@ def ci_width(cell: Replicates, shared: Statistics) -> Measured:
 @register("Power", "share of intervals that exclude the null", needs="interval", is_share=True)
 def power(cell: Replicates, shared: Statistics) -> Measured:
     return mcse.share(~covers(cell, cell.with_interval, shared.null))
-
-
-METRICS = {name: measure.description for name, measure in MEASURES.items()}
-SHARES = tuple(name for name, measure in MEASURES.items() if measure.is_share)

@@ -1,43 +1,20 @@
 """The fitted working models, as the needs `propensity` and `outcome` present them."""
 
-from collections.abc import Callable, Mapping
-from copy import copy
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simbench.causal.sample import Sample, name_of_arm
-from simbench.core.arrays import Array, Rows, locked
-from simbench.core.errors import EstimationError
+from simbench.core.arrays import Array, Rows, locked, locked_copy
+from simbench.core.components import Learner
+from simbench.core.draw import Draw
+from simbench.core.errors import EstimationError, UsageError
+from simbench.core.fit import Fit
 
 NOT_PARAMETRIC = "this fit is not parametric, so it has no sandwich correction; use se=bootstrap"
-
-
-class Fit:
-    """What both fits share. A parametric subclass says so, and overrides `correction`."""
-
-    parametric = False
-    info: Mapping[str, float] = {}  # such as `converged`; stored beside each estimate that used it
-    _refit: Callable[[ArrayLike], Any]  # set by the engine
-
-    def refit(self, rows: ArrayLike) -> Self:
-        """The same model, fitted on these rows (numbers or a mask) and predicted for all."""
-        return self._refit(rows)
-
-    def __deepcopy__(self, memo: Any) -> Self:
-        """Of its arrays alone: `_refit` leads to the whole replicate."""
-        other = copy(self)
-        vars(other).update({name: _copied(part) for name, part in vars(self).items()})
-        vars(other)["info"] = dict(self.info)
-        return other
-
-
-def _copied(part: Any) -> Any:
-    if isinstance(part, np.ndarray):
-        return np.copy(part) if part.flags.writeable else locked(np.copy(part))
-    return list(map(_copied, part)) if type(part) is list else part
 
 
 class Propensity(Fit):
@@ -167,3 +144,30 @@ def each_arm(sample: Sample, train: Rows, fit: Callable[[Array], Any]) -> list[A
         except EstimationError as error:
             fits.append(EstimationError(str(error)))  # without the traceback's hold on the data
     return fits
+
+
+def as_fit(learner: Learner, call: Any, draw: Draw, *needs: Any) -> Propensity | Outcome:
+    """Call a learner, which may return its predictions bare."""
+    result, sample = call(*needs), draw.sample
+    if learner.role == "propensity":
+        if isinstance(result, Propensity):
+            return result
+        fitted = _predictions(learner, result, (len(sample),), "one probability for each row")
+        if not np.all((fitted >= 0.0) & (fitted <= 1.0)):
+            raise EstimationError(f"{learner} gave propensities that are not between 0 and 1")
+        return Propensity(fitted)
+    if isinstance(result, Outcome):
+        return result
+    expected = "the pair (treated, control), each with one prediction for each row"
+    return Outcome(*_predictions(learner, result, (2, len(sample)), expected).copy())
+
+
+def _predictions(learner: Learner, result: Any, shape: tuple[int, ...], expected: str) -> Array:
+    try:
+        predictions = locked_copy(result)
+    except (TypeError, ValueError):
+        predictions = np.empty(())
+    if predictions.shape != shape:
+        got = f"shape {predictions.shape}" if predictions.ndim else type(result).__name__
+        raise UsageError(f"{learner.location}: {learner} must return {expected}, not {got}.")
+    return predictions

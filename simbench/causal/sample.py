@@ -1,7 +1,7 @@
-"""What a design draws: the analyst's sample, the truth, and what only an oracle sees."""
+"""The analyst's sample of covariates, treatments and outcomes, and what only an oracle sees."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from functools import cache
 from typing import Any
 
@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simbench.core.arrays import Array, Rows, locked, locked_copy
-from simbench.core.errors import EstimationError, UsageError, unknown
+from simbench.core.draw import BaseSample
+from simbench.core.errors import EstimationError, unknown
 
 
 @dataclass(frozen=True, init=False, eq=False)
-class Sample:
+class Sample(BaseSample):
     """Covariates `x` (n by p), a 0/1 indicator `t`, and an outcome `y`.
 
     `t` marks the treated rows, or the observed ones in a missing-data problem. `y` is NaN where
@@ -120,36 +121,6 @@ class Oracle:
         if name in self.__dataclass_fields__:
             raise EstimationError(f"the design gives no oracle.{name}")
         raise AttributeError(name)
-
-
-@dataclass(frozen=True, eq=False)
-class Draw:
-    """One replicate of a design.
-
-    `sample` is a `Sample`, or anything else that the estimators expect. `truth` maps parameters
-    to their true values. `oracle` may hold `y1`, `y0`, `propensity`, `link` and `index`. `latent`
-    holds named columns outside `sample.x` that a working model may use.
-    """
-
-    sample: Any
-    truth: Mapping[str, float] = field(default_factory=dict)
-    oracle: Mapping[str, Any] | None = None
-    latent: Mapping[str, Array] | None = None
-
-    def __post_init__(self) -> None:
-        if not hasattr(self.truth, "keys"):
-            raise UsageError(f"truth must be a dict such as {{'ate': 1.0}}, not {self.truth!r}")
-
-
-def resampled(draw: Draw, rows: Array) -> Draw:
-    """The draw of these rows, for a bootstrap."""
-    oracle = {
-        name: np.asarray(value)[rows] if name in ("y1", "y0", "propensity") else value
-        for name, value in (draw.oracle or {}).items()
-    }
-    latent = {name: np.asarray(column)[rows] for name, column in (draw.latent or {}).items()}
-    sample = draw.sample.take(rows) if isinstance(draw.sample, Sample) else draw.sample[rows]
-    return replace(draw, sample=sample, oracle=oracle, latent=latent)
 
 
 def _indicator(t: ArrayLike) -> Array:

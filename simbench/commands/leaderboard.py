@@ -12,18 +12,14 @@ from matplotlib.figure import Figure
 from simbench.analysis.ranking import Ranking, rank
 from simbench.analysis.resampling import MOST_REPLICATES
 from simbench.commands.results import Results
-from simbench.commands.run.command import execute
+from simbench.commands.run.command import simulate
 from simbench.core.components import Design, Estimator
 from simbench.core.errors import UsageError, unknown
-from simbench.core.estimands import ATE, ATT
+from simbench.core.estimands import estimand_named
 from simbench.core.plugins import load_plugins
 from simbench.core.registry import DESIGNS, ESTIMATORS
-from simbench.engine.cells import listed
-from simbench.engine.direct import DEFAULTS
-from simbench.engine.options import completed
-from simbench.engine.settings import checked
-from simbench.engine.source import Population, Source
-from simbench.engine.target import wire
+from simbench.engine.plan import Plan
+from simbench.engine.sampling import Population, Sampler
 from simbench.reporting.documents import write_table
 from simbench.reporting.files import write_csv
 from simbench.reporting.html import tables_html
@@ -31,6 +27,8 @@ from simbench.reporting.plots.figure import PRINT_DPI, colours, save_figure
 from simbench.reporting.rankings import head_to_head, ranking_plot, ranking_table
 from simbench.reporting.terminal import table_text, wrapped
 from simbench.reporting.text import counted
+from simbench.study.plain import listed
+from simbench.study.study import Execution, Study, validate
 
 LEVEL = 0.95
 
@@ -105,27 +103,17 @@ def leaderboard(
         raise UsageError(f"a leaderboard has one estimand, such as ate, not {estimand!r}.")
     if not isinstance(full, bool):
         raise UsageError(f"full must be true or false, not {full!r}.")
-    if checked("reps", reps) > MOST_REPLICATES:
+    if validate("reps", reps) > MOST_REPLICATES:
         raise UsageError(f"reps={reps:,} is past a leaderboard's limit of {MOST_REPLICATES:,}.")
     load_plugins(plugins)
     field, left_out = _field(estimand, estimators, full)
-    designs = _designs(estimand, design, checked("seed", seed))
-    results = execute(
-        design=designs,
-        params=params,
-        estimators=field,
-        estimand=estimand,
-        n=n,
-        reps=reps,
-        level=LEVEL,
-        seed=seed,
-        jobs=jobs,
-        timeout=timeout,
-        out=out,
-        plugins=plugins,
-        progress=progress,
+    designs = _designs(estimand, design, validate("seed", seed))
+    study = Study.from_dict(
+        {"design": designs, "params": params, "estimators": field, "estimand": estimand, "n": n}
+        | {"reps": reps, "level": LEVEL, "seed": seed, "timeout": timeout, "plugins": plugins}
     )
-    ranking = rank(results._cells())
+    results = simulate(study, Execution.from_dict({"jobs": jobs, "out": out, "progress": progress}))
+    ranking = rank(results.by_cell())
     own = (one.name for one in field if not ESTIMATORS.is_built_in(one.name))
     sizes = ", ".join(map(str, listed(n)))
     notes = [
@@ -160,7 +148,7 @@ def _field(estimand: str, named: Any, full: bool) -> tuple[list[Estimator], list
 
 
 def _is_oracle(estimator: Estimator, estimand: str) -> bool:
-    return wire(estimator, DEFAULTS | {"estimand": estimand}, None, {})[1].oracle
+    return Plan.for_data(Study(estimators=estimator, estimand=estimand)).series[0].oracle
 
 
 def _designs(estimand: str, named: Any, seed: int) -> list[Design]:
@@ -179,7 +167,6 @@ def _stands_alone(design: Design) -> bool:
 
 def _has(design: Design, estimand: str, seed: int) -> bool:
     if design.estimands or design.built_in:  # the applications declare none, and have no truth
-        effect = next((names[0] for names in (ATE, ATT) if estimand in names), estimand)
-        return bool({estimand, effect} & set(design.estimands))
-    population = Population(design, completed(design, dict(design.pinned)), seed)
-    return estimand in Source(population, population.default_n).example.truth
+        return any(estimand in estimand_named(own).names for own in design.estimands)
+    population = Population.of(design, {}, seed)
+    return estimand in Sampler(population, population.default_n).example.truth

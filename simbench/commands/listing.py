@@ -4,9 +4,9 @@ import inspect
 from typing import Any, NamedTuple
 
 from simbench.core.components import ROLES, Component, Design, Estimator, Learner, Shared
-from simbench.core.estimands import MEANS_BEHIND_EFFECTS
+from simbench.core.estimands import estimand_named
 from simbench.core.registry import DESIGNS, ESTIMATORS, LEARNERS, SHARED
-from simbench.engine.wiring import behind
+from simbench.engine.graph import dependencies
 
 PAPERS = {
     "shu_tan": "Shu and Tan",
@@ -14,7 +14,6 @@ PAPERS = {
     "liu": "Liu, Ma and Wang",
     "ghosh": "Ghosh, Ma and de Luna",
 }
-DEFAULT_LEARNERS = {role.learner: role.default_learner for role in ROLES.values()}
 
 
 class Item(NamedTuple):
@@ -60,7 +59,7 @@ def _of_estimator(estimator: Estimator) -> dict[str, str]:
         **{f"needs a parametric {role} model": True for role in estimator.parametric},
     }
     return {
-        "estimands": ", ".join(e for e in estimator.supports if e not in MEANS_BEHIND_EFFECTS),
+        "estimands": ", ".join(e for e in estimator.supports if estimand_named(e).by_default),
         "traits": ", ".join([*(name for name, has in traits.items() if has), *_oracle(estimator)]),
         "options": _options(estimator),
     }
@@ -74,7 +73,7 @@ def _of_learner(learner: Learner) -> dict[str, str]:
 
 def _oracle(component: Shared) -> list[str]:
     notes = []
-    for reader in (one for one in behind(component, DEFAULT_LEARNERS) if "oracle" in one.needs):
+    for reader in (one for one in dependencies(component, {}) if "oracle" in one.needs):
         chosen = reader.options | dict(component.pinned)
         if all(chosen.get(name) == value for name, value in reader.oracle_if.items()):
             return ["oracle"]

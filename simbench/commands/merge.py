@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from simbench.commands.agreement import check_rows, check_settings
-from simbench.commands.outputs import write_outputs
 from simbench.commands.results import Results, log, warn_of_gaps
 from simbench.core.errors import UsageError
-from simbench.engine.cells import KEYS, overridden
 from simbench.store.folder import as_folder, holding
 from simbench.store.manifest import Manifest, StoredSeries
 from simbench.store.stores import DiskStore, Store
+from simbench.study.study import PER_CELL, merge_options
 
 
 def merge(*folders: str | Path | Sequence[str | Path], out: str | Path | None = None) -> Results:
@@ -34,7 +33,7 @@ def merge(*folders: str | Path | Sequence[str | Path], out: str | Path | None = 
         results = _copied(
             sources, manifests, joined, DiskStore(folder, joined.config.get("timeout"))
         )
-        write_outputs(results)
+        results.save()
     return results
 
 
@@ -75,11 +74,13 @@ def _config(manifests: list[Manifest]) -> dict[str, Any]:
     if len(distinct) == 1:
         return distinct[0]
     cells = [
-        overridden({key: one[key] for key in KEYS if key in one}, cell)
+        merge_options({key: one[key] for key in PER_CELL if key in one}, cell)
         for one in distinct
         for cell in one.get("cells", [{}])
     ]
-    return {k: v for one in distinct for k, v in one.items() if k not in KEYS} | {"cells": cells}
+    return {k: v for one in distinct for k, v in one.items() if k not in PER_CELL} | {
+        "cells": cells
+    }
 
 
 def _copied(

@@ -1,6 +1,7 @@
 """One replicate of a stored study again, in this process, with its error raised."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from math import nan
 from pathlib import Path
 from typing import Any
@@ -8,26 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simbench.causal.sample import Draw, Sample
+from simbench.causal.sample import Sample
 from simbench.commands.results import log
-from simbench.commands.run.command import DEFAULTS
-from simbench.commands.study import Study
+from simbench.core.draw import Draw
 from simbench.core.errors import UsageError
+from simbench.core.estimate import columns_of
 from simbench.core.hashing import fingerprint
-from simbench.engine.cells import listed
-from simbench.engine.direct import estimates_of
-from simbench.engine.key_columns import label
-from simbench.engine.needs import Inputs, Timings, Values
-from simbench.engine.series import Series
-from simbench.engine.settings import checked
+from simbench.engine.plan import Plan
 from simbench.engine.threads import one_thread
 from simbench.reporting.files import write_csv
 from simbench.store.folder import as_folder
 from simbench.store.stores import DiskStore
+from simbench.study.options import count
+from simbench.study.plain import label, listed
+from simbench.study.study import MOST, Study
 
 SPELLINGS = {"params": "design", "estimator": "estimators"}  # as a series' settings have them
-
-Chosen = list[tuple[Series, dict[str, Any]]]  # each with its keys
 
 
 def replay(
@@ -44,55 +41,58 @@ def replay(
     plugins: files to load in place of the study's own.
     narrowing: options of `run`, such as `n` or `estimators`, that pick a part of the study.
     """
-    replicate = checked("replicate", replicate)
-    chosen = _chosen(folder, plugins, _flat(narrowing))
-    if replicate >= (reps := max(series.reps for series, _ in chosen)):
+    replicate = count(0, MOST)("replicate", replicate)
+    plan = _narrowed(folder, plugins, _flat(narrowing))
+    if replicate >= (reps := max(series.reps for series in plan.series)):
         raise UsageError(f"this study's replicates run from 0 to {reps - 1}, not to {replicate}.")
-    sources = list(dict.fromkeys(series.source for series, _ in chosen))
-    if save is not None and len(sources) > 1:
+    samplers = list(dict.fromkeys(series.sampler for series in plan.series))
+    if save is not None and len(samplers) > 1:
         raise UsageError(
-            f"this replicate has {len(sources)} samples. To save one, pick it with design=, n= "
+            f"this replicate has {len(samplers)} samples. To save one, pick it with design=, n= "
             "and design.KEY=."
         )
     rows = []
-    for source in sources:
-        drawer = source.drawer
+    for sampler in samplers:
         with one_thread():
-            draw = drawer.draw(next(drawer.generators(range(replicate, replicate + 1))))
+            draw = sampler.draw(next(sampler.generators(range(replicate, replicate + 1))))
             if save is not None:
                 _save(draw, Path(save).expanduser())
-            values = Values(Inputs(draw, drawer.streams, replicate, Timings()))
-            for series, keys in (one for one in chosen if one[0].source is source):
-                rows += [keys | row for row in _rows(series, values)]
+            own = tuple(series for series in plan.series if series.sampler is sampler)
+            evaluation = replace(plan, series=own).evaluate(draw, replicate)
+        rows += [
+            {**series.keys, "parameter": parameter, "replicate": replicate, **columns_of(estimate)}
+            | {"truth": draw.truth.get(parameter, nan), "oracle": series.oracle}
+            for series in own
+            for parameter, estimate in evaluation.estimates(series).items()
+        ]
     return pd.DataFrame(rows)
 
 
-def _chosen(folder: str | Path, plugins: Any, narrowing: dict[str, list[Any]]) -> Chosen:
+def _narrowed(folder: str | Path, plugins: Any, narrowing: dict[str, list[Any]]) -> Plan:
     manifest = DiskStore(as_folder(folder)).manifest()
     try:
-        study = Study.of(DEFAULTS | manifest.config | ({"plugins": plugins} if plugins else {}))
+        plan = Plan.of(Study.from_dict(manifest.config | ({"plugins": plugins} if plugins else {})))
     except UsageError as error:
         raise UsageError(
             f"{error}\nTo replay your own designs and estimators, give their file in plugins=."
         ) from None
-    chosen = list(zip(study.series, study.keys, strict=True))
+    chosen = list(plan.series)
     for key, wanted in narrowing.items():
-        having = [one.settings[key] for one, _ in chosen if key in one.settings]
+        having = [one.settings[key] for one in chosen if key in one.settings]
         matches = {_spelling(value) for value in wanted} & set(map(_spelling, having))
         if not matches:
             known = ", ".join(dict.fromkeys(str(label(value)) for value in having)) or "none"
             raise UsageError(f"this study has no {key}={label(wanted[0])}. It has: {known}.")
         chosen = [
-            (one, keys)
-            for one, keys in chosen
+            one
+            for one in chosen
             if key not in one.settings or _spelling(one.settings[key]) in matches
         ]
-    stored = {entry.digest: entry.reps for entry in manifest.series}
-    if any(series.digest not in stored for series, _ in chosen):
+    stored = {entry.digest: entry.reps for entry in manifest.series}  # target_mcse may add some
+    if any(one.digest not in stored for one in chosen):
         log.warning("Code or data have changed since the run, so the stored rows may differ.")
-    for series, _ in chosen:
-        series.reps = stored.get(series.digest, series.reps)  # target_mcse may have added some
-    return chosen
+    series = tuple(replace(one, reps=stored.get(one.digest, one.reps)) for one in chosen)
+    return replace(plan, series=series)
 
 
 def _flat(narrowing: Mapping[str, Any], prefix: str = "") -> dict[str, list[Any]]:
@@ -108,21 +108,6 @@ def _flat(narrowing: Mapping[str, Any], prefix: str = "") -> dict[str, list[Any]
 
 def _spelling(value: Any) -> str:
     return fingerprint(label(value))
-
-
-def _rows(series: Series, values: Values) -> list[dict[str, Any]]:
-    return [
-        {
-            "parameter": parameter,
-            "replicate": values.inputs.replicate,
-            "estimate": estimate.value,
-            "se": nan if estimate.se is None else estimate.se,
-            **dict(zip(("ci_low", "ci_high"), estimate.ci or (nan, nan), strict=True)),
-            "truth": values.inputs.draw.truth.get(parameter, nan),
-            "oracle": series.oracle,
-        }
-        for parameter, estimate in estimates_of(series.target, values).items()
-    ]
 
 
 def _save(draw: Draw, path: Path) -> None:

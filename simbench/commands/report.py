@@ -45,18 +45,18 @@ def report(
     summaries = cell_summaries(results.summary)
     if not summaries:
         raise UsageError("this study has no estimates yet. Run it to its end first.")
-    compared = compare(results._cells, summaries, reference)
+    compared = compare(results.by_cell, summaries, reference)
 
     with holding(home) as held:
         folder = held / "report" if out is None else held
         prose = methods(
-            results._cells(), summaries, results.config, results._manifest.descriptions, aims
+            results.by_cell(), summaries, results.config, results.manifest.descriptions, aims
         )
         parts = [
             *_rankings(results, summaries, folder),
             *sections.measures_sections(summaries),
             sections.paired_section(compared),
-            sections.failures_section(results._cells(), summaries),
+            sections.failures_section(results.by_cell(), summaries),
             *_plots(results, summaries, figures, folder),
             Section("Methods", prose=[*prose, *rerun_prose(results)]),
         ]
@@ -87,7 +87,9 @@ def _rankings(
     for parameter in values_of(summaries, "parameter"):
         own = [cell for cell in summaries if cell.keys["parameter"] == parameter]
         if results.complete and "cells" not in results.config and can_rank(own):
-            ranking = rank(cell for cell in results._cells() if cell.keys["parameter"] == parameter)
+            ranking = rank(
+                cell for cell in results.by_cell() if cell.keys["parameter"] == parameter
+            )
             yield sections.ranking_section(ranking, parameter, palette, level, folder)
 
 
@@ -96,8 +98,8 @@ def _plots(
 ) -> Iterator[Section]:
     palette, level = colours(c.estimator for c in summaries), nominal_level(results.config)
     kinds = {
-        "Boxplots": boxplots(results._cells(), palette),
-        "Zip plots": zip_plots(results._cells(), palette, level),
+        "Boxplots": boxplots(results.by_cell(), palette),
+        "Zip plots": zip_plots(results.by_cell(), palette, level),
         "Trends": trend_plots(summaries, palette, level),
     }
     count = sum(min(len(plots), most) for plots in kinds.values())

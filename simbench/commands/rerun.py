@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from simbench.commands.results import Results
-from simbench.commands.run.command import DEFAULTS
 from simbench.core.registry import DESIGNS, ESTIMATORS
 from simbench.reporting.documents import Passage
+from simbench.study.study import DEFAULTS
 
 ALWAYS_SHOWN = ("reps", "seed")
 _WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
@@ -32,7 +32,7 @@ def rerun_prose(results: Results) -> Iterator[Passage]:
     own = [
         name
         for kind, registry in (("design", DESIGNS), ("estimator", ESTIMATORS))
-        for name in results._manifest.descriptions.get(kind, {})
+        for name in results.manifest.descriptions.get(kind, {})
         if not registry.is_built_in(name) and name not in results.config.get("variants", {})
     ]
     if own and not results.config.get("plugins"):

@@ -13,6 +13,7 @@ from simbench.analysis.paired import compare, paired_frame
 from simbench.analysis.replicates import STANDARD_KEYS, Replicates
 from simbench.analysis.stored import cells_of
 from simbench.analysis.summary import cell_summaries, summarize_cells
+from simbench.reporting.files import write_csv
 from simbench.store.chunks import INFO, NUMBERS
 from simbench.store.folder import as_folder
 from simbench.store.manifest import Manifest
@@ -39,7 +40,7 @@ class Results:
     """
 
     def __init__(self, store: Store, manifest: Manifest) -> None:
-        self._store, self._manifest = store, manifest
+        self.store, self.manifest = store, manifest
         self.out: Path | None = store.out
         self.config: dict[str, Any] = manifest.config
         self.versions: dict[str, str] = manifest.versions
@@ -47,14 +48,14 @@ class Results:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        return summarize_cells(self._cells(), null=self.config.get("null", 0.0))
+        return summarize_cells(self.by_cell(), null=self.config.get("null", 0.0))
 
     @cached_property
     def replicates(self) -> pd.DataFrame:
-        frames = list(map(_rows, self._cells()))
+        frames = list(map(_rows, self.by_cell()))
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=COLUMNS)
 
-    def _cells(self) -> Iterator[Replicates]:
+    def by_cell(self) -> Iterator[Replicates]:
         """Each cell's replicates as arrays, one cell at a time."""
         if self._kept is not None:
             yield from self._kept
@@ -69,8 +70,8 @@ class Results:
 
     def _read_cells(self) -> Iterator[Replicates]:
         seen = set()
-        for entry in self._manifest.series:
-            for cell in cells_of(entry, self._store):
+        for entry in self.manifest.series:
+            for cell in cells_of(entry, self.store):
                 if repr(cell.keys) in seen:  # two estimands came with a parameter of one name
                     parameter = f"{entry.estimand}.{cell.keys['parameter']}"
                     cell = replace(cell, keys=entry.keys | {"parameter": parameter})
@@ -80,15 +81,15 @@ class Results:
     @property
     def complete(self) -> bool:
         """False for a shard, and for a run that was cut short."""
-        series = self._manifest.series
-        return not any(self._store.missing(entry.folder, range(entry.reps)) for entry in series)
+        series = self.manifest.series
+        return not any(self.store.missing(entry.folder, range(entry.reps)) for entry in series)
 
     def paired(self, reference: str | None = None) -> pd.DataFrame:
         """Each estimator against the reference on the same replicates, with a verdict.
 
         The reference is by default the first estimator of each setting.
         """
-        return paired_frame(compare(self._cells, cell_summaries(self.summary), reference))
+        return paired_frame(compare(self.by_cell, cell_summaries(self.summary), reference))
 
     def plot(
         self,
@@ -106,7 +107,15 @@ class Results:
         from simbench.reporting.plots.select import chosen_plot
 
         cells = cell_summaries(self.summary)
-        return chosen_plot(kind, self._cells, cells, self.config, against, metrics, where)
+        return chosen_plot(kind, self.by_cell, cells, self.config, against, metrics, where)
+
+    def save(self) -> None:
+        """Write the files that a run leaves beside its store."""
+        if self.out is not None:
+            from simbench.reporting.plots.of_study import save_run_plots  # matplotlib is slow
+
+            write_csv(self.summary, self.out / "summary.csv")
+            save_run_plots(self.by_cell, self.summary, self.out)
 
     def __repr__(self) -> str:
         from simbench.reporting.terminal import summary_text

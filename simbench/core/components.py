@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
-from simbench.core.estimands import supported
+from simbench.core.estimands import offered, supported
 
 
 class Role(NamedTuple):
     """The names that go with one working model."""
 
-    fit: str
     columns: str
     model: str
     learner: str
@@ -21,15 +20,11 @@ class Role(NamedTuple):
 
 
 ROLES = {
-    "propensity": Role("propensity", "ps_columns", "ps_model", "ps_learner", "logistic", "ps_"),
-    "outcome": Role("outcome", "or_columns", "or_model", "or_learner", "auto", "or_"),
+    "propensity": Role("ps_columns", "ps_model", "ps_learner", "logistic", "ps_"),
+    "outcome": Role("or_columns", "or_model", "or_learner", "auto", "or_"),
 }
 
-# Needs that the engine gives. Any other need is a shared piece, or a learner by its name.
-GIVEN_NEEDS = (
-    *("sample", "estimand", "level", "se", "rng", "oracle", "train"),
-    *(name for role in ROLES.values() for name in (role.columns, role.fit)),
-)
+ALL_COVARIATES = "x"  # the one working model of a design that lists none
 
 # The settings of a run that a variant of an estimator may pin.
 PINNABLE = ("ps_model", "or_model", "ps_learner", "or_learner", "se", "draws")
@@ -98,6 +93,9 @@ class Design(Component):
     files: tuple[str, ...] = ()
     paper_streams: Callable[[int, range], Iterator[Any]] | None = None
 
+    def model_names(self, role: str) -> list[str]:
+        return list(self.models.get(role, {})) or [ALL_COVARIATES]
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Shared(Component):
@@ -129,6 +127,10 @@ class Estimator(Shared):
     parametric: tuple[str, ...] = ()
     slow: bool = False
     exempt: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def offers(self) -> tuple[str, ...]:
+        return offered(self.estimands)
 
     @property
     def supports(self) -> tuple[str, ...]:

@@ -10,7 +10,6 @@ from dataclasses import replace
 from typing import Any, TypeVar, overload
 
 from simbench.core.components import (
-    GIVEN_NEEDS,
     ROLES,
     Component,
     Design,
@@ -20,6 +19,7 @@ from simbench.core.components import (
 )
 from simbench.core.errors import UsageError, unknown
 from simbench.core.hashing import stamp
+from simbench.core.needs import built_in_needs
 from simbench.core.registry import ATTRIBUTE, registry_of
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -188,7 +188,7 @@ def _registering(kind: type[Component], name: str | None, **declared: Any) -> Ca
 
 
 def _check_signature(component: Component) -> None:
-    if type(component) is Shared and component.name in GIVEN_NEEDS:
+    if type(component) is Shared and component.name in built_in_needs():
         raise UsageError(f"the need {component.name!r} is built in. Choose another name.")
     if isinstance(component, Design):
         expected = ("rng", "n", "setup") if component.setup else ("rng", "n")

@@ -1,7 +1,11 @@
-"""What an estimator returns."""
+"""What an estimator returns, and the interval that follows from its standard error."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
 
 from simbench.core.arrays import Array
 
@@ -22,11 +26,17 @@ class Estimate:
     info: Mapping[str, float] | None = None
 
 
-def difference(first: Estimate, second: Estimate) -> Estimate:
-    """`first` minus `second`, on the same rows.
+def interval(
+    estimate: Any, se: Any, level: float, own: tuple[Any, Any] = (np.nan, np.nan)
+) -> tuple[Array, Array]:
+    """Each estimate's own interval, or else the normal one. With no usable se, its ends are NaN."""
+    normal = np.isnan(own[0]) & np.isnan(own[1]) & (se >= 0) & (se < np.inf)
+    margin = NormalDist().inv_cdf(0.5 + level / 2) * np.where(normal, se, np.nan)
+    return np.where(normal, estimate - margin, own[0]), np.where(normal, estimate + margin, own[1])
 
-    The two are not independent, so only their influence terms can give a standard error.
-    """
-    if first.influence is None or second.influence is None:
-        return Estimate(first.value - second.value)
-    return Estimate(first.value - second.value, influence=first.influence - second.influence)
+
+def columns_of(estimate: Estimate) -> dict[str, float]:
+    """As a table's row has them, with NaN for what it lacks."""
+    low, high = estimate.ci or (np.nan, np.nan)
+    se = np.nan if estimate.se is None else estimate.se
+    return {"estimate": estimate.value, "se": se, "ci_low": low, "ci_high": high}

@@ -1,7 +1,7 @@
 """Components by name. The built-in ones are found by their folder, on first use."""
 
 import pkgutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
@@ -21,6 +21,8 @@ class Registry(Mapping[str, C], Generic[C]):
         self.kind, self._listing = kind, listing
         self._components: dict[str, C] = {}
         self._protected: set[str] = set()
+        # Each makes a component of some foreign object, and returns any other as it is.
+        self.adapters: list[Callable[[Any], Any]] = []
 
     def __getitem__(self, name: str) -> C:
         _load_built_ins()
@@ -48,6 +50,13 @@ class Registry(Mapping[str, C], Generic[C]):
                 f"or a function decorated with @simbench.{self._listing.removesuffix('s')}."
             )
         return component
+
+    def adopt(self, given: Any) -> Any:
+        """A foreign object, such as a scikit-learn model, as a component. All else stays."""
+        _load_built_ins()
+        for adapter in self.adapters:
+            given = adapter(given)
+        return given
 
     def add(self, component: C, *, built_in: bool) -> None:
         """Register it. A user may define a name again, as a notebook's cell does when rerun."""

@@ -1,6 +1,7 @@
 """A component under another name, with some of its settings pinned."""
 
 import sys
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -38,3 +39,20 @@ def derive(base: Any, name: str, pinned: dict[str, Any]) -> Any:
         pinned={**original.pinned, **pinned},
         variant_of=original.name,
     )
+
+
+def estimators_of(wanted: Iterable[Any], described: Mapping[str, Any]) -> list[Any]:
+    """By name or function. A study's own variants are `described`, and are not registered."""
+    variants: dict[str, Any] = {}
+
+    def find(one: Any) -> Any:
+        return ESTIMATORS.find(variants.get(one, one) if isinstance(one, str) else one)
+
+    for name, pins in described.items():
+        if not isinstance(pins, Mapping) or "base" not in pins:
+            raise UsageError(f"the variant {name!r} needs a base, as in {{base: aipw, se: false}}.")
+        if ESTIMATORS.is_built_in(name):
+            raise UsageError(f"the estimator name {name!r} is taken. Give the variant another.")
+        pinned = dict(pins)
+        variants[name] = derive(find(pinned.pop("base")), name, pinned)
+    return list(map(find, wanted))

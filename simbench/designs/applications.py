@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from simbench.causal.sample import Draw, Sample
+from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
 from simbench.core.decorators import design
+from simbench.core.draw import Draw
 from simbench.core.errors import UsageError
 from simbench.data.datasets import load
 from simbench.designs.resampling import resample

@@ -5,9 +5,10 @@ from functools import cache, partial
 import numpy as np
 from numpy.random import Generator
 
-from simbench.causal.sample import Draw, Sample
+from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
 from simbench.core.decorators import design
+from simbench.core.draw import Draw
 from simbench.numerics.links import expit
 
 BETA_1 = np.array([1.0, -1.0, 1.0, -2.0, -1.5, 0.5])

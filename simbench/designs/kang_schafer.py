@@ -6,9 +6,10 @@ from functools import lru_cache, partial
 import numpy as np
 from numpy.random import Generator
 
-from simbench.causal.sample import Draw, Sample
+from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
 from simbench.core.decorators import design
+from simbench.core.draw import Draw
 from simbench.designs.r_generator import r_streams
 from simbench.designs.selection import moments_among_treated
 from simbench.numerics.jit import kernel

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from simbench.causal.sample import Draw, Sample
+from simbench.causal.estimands import INDEX, index_parameters
+from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
 from simbench.core.decorators import design
-from simbench.core.estimands import INDEX, index_parameters
+from simbench.core.draw import Draw
 from simbench.designs.kang_schafer import MODELS, kang_schafer
 from simbench.numerics.links import expit
 
@@ -24,7 +25,7 @@ SETTING2 = np.array([[1.0, 0.0, 1.2, 0.8, -1.2, 0.8], [0.0, 1.0, 1.3, 0.7, 1.1, 
 SINGLE_INDEX = np.array([[1.0, -0.4, 0.4, -0.2, -0.2, 0.4, 0.3, -0.3, -0.6, -0.6]])
 
 
-@design(paper=PAPER, estimands=[INDEX])
+@design(paper=PAPER, estimands=[INDEX.name])
 def liu_setting1(rng: Generator, n: int) -> Draw:
     """Six dependent covariates and a treatment whose logit is the sine of one index; no outcome.
 
@@ -33,7 +34,7 @@ def liu_setting1(rng: Generator, n: int) -> Draw:
     return _index_only(rng, n, SETTING1.T)
 
 
-@design(paper=PAPER, estimands=[INDEX])
+@design(paper=PAPER, estimands=[INDEX.name])
 def liu_setting2(rng: Generator, n: int) -> Draw:
     """As liu_setting1, with a logit that is the sum of the sines of two indices.
 
@@ -64,7 +65,7 @@ def liu_no_reduction(rng: Generator, n: int) -> Draw:
     return _assigned(rng, x, truth, propensity=propensity, y1=y1, y0=y0)
 
 
-@design(paper=PAPER, estimands=["ate", INDEX])
+@design(paper=PAPER, estimands=["ate", INDEX.name])
 def liu_single_index(rng: Generator, n: int) -> Draw:
     """Ten covariates, a logit of exp(u / 2) cos(u) in one index u, and a nonlinear outcome.
 

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from simbench.causal.sample import Draw, Sample
+from simbench.causal.estimands import ATE, ATT, truths
+from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
 from simbench.core.decorators import design
+from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError, UsageError
-from simbench.core.estimands import ATE, ATT
 from simbench.learners.obstacles import separation, undetermined
 from simbench.learners.scikit import assign_folds
 from simbench.learners.super_learner import super_learn
@@ -100,9 +101,9 @@ def _linear(dataset: "Dataset", y: Array, used: Array, binary: bool, rng: Genera
 
 def _effects(treated: Array, control: Array, propensity: Array) -> dict[str, float]:
     truth: dict[str, float] = {}
-    for names, weights in ((ATE, None), (ATT, propensity)):
+    for effect, weights in ((ATE, None), (ATT, propensity)):
         one, zero = (float(np.average(mean, weights=weights)) for mean in (treated, control))
-        truth |= dict(zip(names, (one - zero, one, zero), strict=True))
+        truth |= truths(effect, one, zero)
     return truth
 
 

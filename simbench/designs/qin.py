@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simbench.causal.sample import Draw, Sample
+from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
 from simbench.core.decorators import design
+from simbench.core.draw import Draw
 from simbench.numerics.links import expit
 
 SURELY_OBSERVED = 10.0  # past this index the complementary log-log probability rounds to 1

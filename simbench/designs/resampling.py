@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from simbench.causal.sample import Draw, Sample
+from simbench.causal.sample import Sample
 from simbench.core.components import ROLES, Design
+from simbench.core.draw import Draw
 
 
 def resample(rng: np.random.Generator, n: int, sample: Sample) -> Draw:

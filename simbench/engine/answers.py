@@ -2,16 +2,16 @@
 
 import math
 import numbers
-from collections.abc import Mapping
-from statistics import NormalDist
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from simbench.core.components import Estimator
+from simbench.core.draw import BaseSample, standard_error_of_mean
 from simbench.core.errors import UsageError
-from simbench.core.estimands import ATE
-from simbench.core.estimate import Estimate, difference
+from simbench.core.estimands import Estimand
+from simbench.core.estimate import Estimate
 
 EXPECTED = "a float, a simbench.Estimate, or a dict of them by parameter"
 NUMBERS = (float, int, np.bool_, numbers.Real)
@@ -21,42 +21,45 @@ def by_parameter(estimator: Estimator, estimand: str, result: Any) -> dict[str, 
     """Of a dict, the estimand's entry and those that are no other estimand's."""
     if not isinstance(result, dict):
         return {estimand: _as_estimate(estimator, result)}
-    others = set(estimator.supports) - {estimand}
+    others = set(estimator.offers) - {estimand}
     kept = {str(k): _as_estimate(estimator, v) for k, v in result.items() if k not in others}
     if not kept:
         raise wrong(estimator, f"a value for {estimand!r}", f"a dict of {list(result)}")
     return kept
 
 
-def arm_mean(estimator: Estimator, result: Any) -> Estimate:
-    estimates = by_parameter(estimator, "mean", result)
-    if "mean" not in estimates:
-        raise wrong(estimator, "a value for 'mean'", f"a dict of {list(result)}")
-    return estimates["mean"]
+def combined(
+    estimator: Estimator, estimand: Estimand, asked: Sequence[str], *results: Any
+) -> Estimate:
+    """An estimand, from what the estimator returned when it was asked for each of its parts."""
+    parts = {}
+    for part, name, result in zip(estimand.parts, asked, results, strict=True):
+        if name not in (estimates := by_parameter(estimator, name, result)):
+            raise wrong(estimator, f"a value for {name!r}", f"a dict of {list(result)}")
+        parts[part] = estimates[name]
+    whole = estimand.combine(parts.__getitem__)
+    if estimand.of:
+        whole.info = {
+            name + part.suffix: value
+            for part, estimate in parts.items()
+            for name, value in (estimate.info or {}).items()
+        }
+    return whole
 
 
-def arm_difference(estimator: Estimator, treated: Any, control: Any) -> Estimate:
-    arms = arm_mean(estimator, treated), arm_mean(estimator, control)
-    effect = difference(*arms)
-    effect.info = {
-        name + mean.removeprefix("mean"): value
-        for arm, mean in zip(arms, ATE[1:], strict=True)
-        for name, value in (arm.info or {}).items()
-    }
-    return effect
-
-
-def standard_error(estimator: Estimator, estimate: Estimate, n: int | None) -> float:
+def standard_error(estimator: Estimator, estimate: Estimate, sample: Any) -> float:
     """Its own, or else that of its influence terms, or else NaN."""
     if estimate.se is not None:
         return _number(estimator, estimate.se, "a number as se")
     if estimate.influence is None:
         return math.nan
-    terms = np.asarray(estimate.influence, dtype=np.float64)
-    if terms.ndim != 1 or not len(terms) or n not in (None, len(terms)):
+    terms, has_rows = (
+        np.asarray(estimate.influence, dtype=np.float64),
+        isinstance(sample, BaseSample),
+    )
+    if terms.ndim != 1 or not len(terms) or (has_rows and len(terms) != len(sample)):
         raise wrong(estimator, "one influence term for each row", f"shape {terms.shape}")
-    centred = terms - terms.sum() / len(terms)
-    return math.sqrt(centred.dot(centred)) / len(terms)
+    return sample.standard_error(terms) if has_rows else standard_error_of_mean(terms)
 
 
 def own_interval(estimator: Estimator, ci: Any) -> tuple[float, float]:
@@ -72,10 +75,6 @@ def numeric_info(estimator: Estimator, of_fits: dict[str, Any], own: Any) -> dic
         raise wrong(estimator, "a dict of numbers as info", type(own).__name__)
     info = {**of_fits, **(own or {})}
     return {str(name): _number(estimator, v, "numbers as info") for name, v in info.items()}
-
-
-def critical_value(level: float) -> float:
-    return NormalDist().inv_cdf(0.5 + level / 2)
 
 
 def wrong(estimator: Estimator, expected: str, got: str) -> UsageError:

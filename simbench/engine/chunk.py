@@ -1,34 +1,29 @@
-"""The inner loop: draw each replicate once, and evaluate all the targets on it."""
+"""The inner loop: draw each replicate once, and evaluate all its series on it."""
 
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from time import perf_counter
 from typing import Any, NamedTuple
 
-from simbench.core.errors import UsageError, reason
-from simbench.engine.bootstrap import add_standard_errors
-from simbench.engine.needs import Inputs, Timings, Values
-from simbench.engine.sheet import RowBuffer
-from simbench.engine.source import Drawer
-from simbench.engine.target import Target
+from simbench.core.errors import EstimationError, UsageError, reason
+from simbench.engine.evaluate import evaluate
+from simbench.engine.row_buffer import RowBuffer
+from simbench.engine.series import Series
 from simbench.engine.threads import one_thread
+from simbench.engine.values import Inputs, Notes, Values
 
 MOST_ROWS = 200_000  # of one chunk, which is held in memory
-DRAWING = -1  # the step before the targets', which count from 0
+DRAWING = -1  # the step before those of the series, which count from 0
 
 Step = tuple[int, int]  # a replicate, and a step of it
 Mark = Callable[[int, int], None]
 
 # Warning filters and thread limits belong to the process, so threads take turns.
 _turn = threading.RLock()
-
-
-class Work(NamedTuple):
-    drawer: Drawer
-    targets: tuple[Target, ...]
 
 
 @dataclass(frozen=True)
@@ -42,86 +37,71 @@ class ChunkRequest:
 
 class ChunkResult(NamedTuple):
     replicates: range
-    columns: list[dict[str, Any]]  # for each target
+    columns: list[dict[str, Any]]  # for each series
     pace: float  # seconds per replicate
 
 
 def compute(
-    work: Work, order: ChunkRequest, mark: Mark = lambda replicate, step: None
+    series: Sequence[Series], request: ChunkRequest, mark: Mark = lambda replicate, step: None
 ) -> ChunkResult:
-    """`mark` is told of each step before it begins."""
-    loop = _Loop(work, order.fatal, mark)
-    with _turn, one_thread(), _recording(loop.ledger.warnings):
+    """The series have one sampler. `mark` is told of each step before it begins."""
+    loop = _Loop(series, request.fatal, mark)
+    with _turn, one_thread(), _recording(loop.notes.warnings):
         begun = perf_counter()
-        generators = work.drawer.generators(order.replicates)
+        generators = loop.sampler.generators(request.replicates)
         for count, (replicate, rng) in enumerate(
-            zip(order.replicates, generators, strict=False), 1
+            zip(request.replicates, generators, strict=False), 1
         ):
             loop.replicate(replicate, rng)
             if count == 1:  # it pays for imports and compilation, so it is timed only if alone
-                first = perf_counter() - begun, dict(loop.ledger.seconds)
-                loop.ledger.seconds.clear()
+                first = perf_counter() - begun, dict(loop.notes.seconds)
+                loop.notes.seconds.clear()
                 begun = perf_counter()
-            elif perf_counter() - begun > order.seconds or loop.rows > MOST_ROWS:
+            elif perf_counter() - begun > request.seconds or count * len(series) > MOST_ROWS:
                 break
-    elapsed, seconds = first if count == 1 else (perf_counter() - begun, loop.ledger.seconds)
+    elapsed, seconds = first if count == 1 else (perf_counter() - begun, loop.notes.seconds)
     timed = max(count - 1, 1)
     columns = [
-        sheet.columns(sum(seconds.get(node, 0.0) for node in sheet.target.node.closure()) / timed)
-        for sheet in loop.sheets
+        buffer.columns(sum(seconds.get(node, 0.0) for node in buffer.series.node.closure()) / timed)
+        for buffer in loop.buffers
     ]
-    return ChunkResult(order.replicates[:count], columns, elapsed / timed)
+    return ChunkResult(request.replicates[:count], columns, elapsed / timed)
 
 
 class _Loop:
-    def __init__(self, work: Work, fatal: Mapping[Step, str], mark: Mark) -> None:
-        self.drawer, self.fatal, self.mark = work.drawer, fatal, mark
-        self.sheets = [RowBuffer(target) for target in work.targets]
-        self.steps = {target: step for step, target in enumerate(work.targets)}
-        self.resampled = [target for target in work.targets if target.se == "bootstrap"]
-        self.ledger, self.rows = Timings(), 0
+    def __init__(self, series: Sequence[Series], fatal: Mapping[Step, str], mark: Mark) -> None:
+        self.series, self.sampler, self.fatal, self.mark = series, series[0].sampler, fatal, mark
+        self.buffers = list(map(RowBuffer, series))
+        self.notes = Notes()
 
     def replicate(self, replicate: int, rng: Any) -> None:
-        self.rows += len(self.sheets)
-        draw = self._attempt(replicate, DRAWING, self.drawer.draw, rng)
-        if isinstance(draw, str):
-            for sheet in self.sheets:
-                sheet.fail(replicate, f"the design failed: {draw}", {})
-            return
-        of_design = self._unclaimed_warning()
-        values = Values(Inputs(draw, self.drawer.streams, replicate, self.ledger))
-        results = {
-            target: self._attempt(replicate, step, target.rows, values)
-            for target, step in self.steps.items()
-        }
-        if usable := {t: results[t] for t in self.resampled if not isinstance(results[t], str)}:
-            add_standard_errors(
-                usable, values.inputs, lambda target: self.mark(replicate, self.steps[target])
-            )
-        for sheet, (target, rows) in zip(self.sheets, results.items(), strict=True):
-            if isinstance(rows, str):
-                sheet.fail(replicate, rows, draw.truth)
-            else:
-                sheet.add(replicate, rows, draw.truth, values.warning(target.node) or of_design)
-        self.ledger.warnings.clear()
-        values.release()
-
-    def _attempt(self, replicate: int, step: int, call: Callable[[Any], Any], on: Any) -> Any:
-        """The step's result, or the reason for its failure."""
-        if self.fatal and (replicate, step) in self.fatal:
-            return self.fatal[replicate, step]
-        self.mark(replicate, step)
         try:
-            return call(on)
+            self._begin(replicate, DRAWING)
+            draw = self.sampler.draw(rng)
         except UsageError:
             raise
         except (Exception, SystemExit) as error:
-            return reason(error)
+            for buffer in self.buffers:
+                buffer.fail(replicate, f"the design failed: {reason(error)}", {})
+            return
+        of_design = next(iter(self.notes.warnings), None)
+        self.notes.warnings.clear()
+        values = Values(Inputs(draw, self.sampler.streams, replicate, self.notes))
+        results = evaluate(self.series, values, partial(self._begin, replicate))
+        for buffer, result in zip(self.buffers, results, strict=True):
+            if isinstance(result, dict):
+                warning = values.warning(buffer.series.node) or of_design
+                buffer.add(replicate, result, draw.truth, warning)
+            else:
+                buffer.fail(replicate, reason(result), draw.truth)
+                result.__traceback__ = None  # it leads back to the sample, which is done with
+        self.notes.warnings.clear()
+        values.release()
 
-    def _unclaimed_warning(self) -> str | None:
-        first = next(iter(self.ledger.warnings), None)
-        self.ledger.warnings.clear()
-        return first
+    def _begin(self, replicate: int, step: int) -> None:
+        if self.fatal and (replicate, step) in self.fatal:
+            raise EstimationError(self.fatal[replicate, step])
+        self.mark(replicate, step)
 
 
 @contextmanager

@@ -1,193 +1,318 @@
-"""From a study's settings to its series: every list crossed, and each mistake found first."""
+"""From a study to its series: every list crossed, and each mistake found before any work."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import logging
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import product
+from math import prod
 from typing import Any
 
-from simbench.causal.formula import parse
-from simbench.causal.sample import Sample
-from simbench.core.components import ROLES, Component, Estimator
-from simbench.core.errors import EstimationError, UsageError
-from simbench.core.estimands import INDEX, MEANS_BEHIND_EFFECTS, STANDARD
+from simbench.core.components import ROLES, Component, Design, Estimator, Shared
+from simbench.core.draw import Draw
+from simbench.core.errors import UsageError, unknown
+from simbench.core.estimands import ESTIMANDS, by_default, estimand_named
 from simbench.core.hashing import fingerprint
-from simbench.core.registry import LEARNERS
-from simbench.engine.cells import Cell, cells_of, combinations
-from simbench.engine.direct import cannot_estimate
-from simbench.engine.options import completed, swept
+from simbench.core.needs import Ask, Node, Origin
+from simbench.core.options import sweep_values
+from simbench.core.registry import DESIGNS, LEARNERS
+from simbench.core.variants import estimators_of
+from simbench.engine.graph import Graph, dependencies
+from simbench.engine.sampling import Population, Sampler
 from simbench.engine.series import Series, code_hash
-from simbench.engine.source import Population, Source
-from simbench.engine.streams import Seed
-from simbench.engine.target import ALL_COVARIATES, model_names, wire
-from simbench.engine.unused import check_options, check_parameters
-from simbench.engine.wiring import Wiring, behind
+from simbench.study.study import CROSSED, DEFAULT_ESTIMATORS, Study
 
 MOST_COMBINATIONS = 200_000
-MOST_ROWS = 2_000_000_000
-CROSSED = ("ps_learner", "or_learner", "se", "draws", "level")
+MOST_ESTIMATES = 2_000_000_000
+_CROSSED_APART = ("design", "n", "estimators", "estimand")
 
-Settings = dict[str, Any]
-
-
-def plan(study: Mapping[str, Any]) -> list[Series]:
-    """`study` holds the options of `simbench.run`."""
-    cells = cells_of(study)
-    _refuse_past(sum(map(combinations, cells)), MOST_COMBINATIONS, "combinations of settings")
-    check_parameters(cells)
-    grid = _Grid(study["seed"])
-    for number, cell in enumerate(cells):
-        grid.add(number, cell)
-    grid.check_estimands(cells)
-    series = list(grid.series.values())
-    check_options(cells, series)
-    _refuse_past(sum(one.reps for one in series), MOST_ROWS, "estimates")
-    return series
+Settings = dict[str, Any]  # one value of each option that is crossed, and `options`
 
 
-class _Grid:
-    def __init__(self, seed: Seed) -> None:
-        self.seed = seed
-        self.series: dict[tuple[str, str], Series] = {}
+class Grid:
+    """The series of a study's parts. Those that have the same samples share their nodes."""
+
+    def __init__(self, study: Study) -> None:
+        self._parts = study.expand()
+        self._series: dict[tuple[str, str], Series] = {}
         self._populations: dict[str, Population] = {}
-        self._sources: dict[tuple[Population, int], Source] = {}
+        self._samplers: dict[tuple[Population, int], Sampler] = {}
+        self._nodes: defaultdict[Sampler, dict[Hashable, Node]] = defaultdict(dict)
         self._code: dict[Component, str] = {}
-        self._named: dict[str, str] = {}  # fits are shared by name, so a name has one code
-        self._probed: set[tuple[Source, str]] = set()
+        self._named: dict[str, tuple[str, str]] = {}
+        # The components of each graph, with the options that they took.
+        self._takers: defaultdict[tuple[Shared, ...], set[Origin]] = defaultdict(set)
 
-    def add(self, number: int, cell: Cell) -> None:
-        for source in self._sources_of(cell):
-            wanted = _estimands(cell["estimand"], source)
-            crossed = {
-                role.model: cell[role.model] or model_names(source.design, name)
-                for name, role in ROLES.items()
-            }
-            crossed |= {name: cell[name] for name in CROSSED}
-            for values, estimator in product(product(*crossed.values()), cell["estimators"]):
-                chosen = dict(zip(crossed, values, strict=True))
-                estimands = [name for name in wanted if name in estimator.supports]
-                option_sets = _option_sets(estimator, chosen | {"options": cell["options"]})
-                for estimand, settings in product(estimands, option_sets):
-                    series = self._series(source, estimator, settings | {"estimand": estimand})
-                    self._keep(Series(**series, reps=cell["reps"], cell=number))
+        _refuse_past(
+            sum(map(_combinations, self._parts)), MOST_COMBINATIONS, "combinations of settings"
+        )
+        if study.design or study.cells:
+            check_parameters(self._parts)
+        for number, part in enumerate(self._parts):
+            self._add(number, part)
+        self._check_estimands()
 
-    def check_estimands(self, cells: Sequence[Cell]) -> None:
-        """Designs and estimators that share no estimand are passed over, unless none is left."""
-        targets = [series.target for series in self.series.values()]
-        served = {target.estimator.name for target in targets}
-        estimated = {target.estimand for target in targets}
-        for cell in cells:
-            asked = cell["estimand"]
-            for estimator in (one for one in cell["estimators"] if one.name not in served):
-                if not set(asked) & set(estimator.supports):
-                    own = (name for s in self._sources_of(cell) for name in _estimands([], s))
-                    raise cannot_estimate(estimator, asked or list(dict.fromkeys(own)))
-            for name in (name for name in asked if name not in estimated):
-                if not any(name in one.supports for one in cell["estimators"]):
-                    raise cannot_estimate(cell["estimators"][0], [name])
-                design = cell["design"][0]
-                raise UsageError(
-                    f"{design} has no estimand {name!r}; it has: {', '.join(design.estimands)}."
-                )
+    def series(self) -> list[Series]:
+        self._check_options()
+        series = list(self._series.values())
+        _refuse_past(sum(one.reps for one in series), MOST_ESTIMATES, "estimates")
+        return series
 
-    def _sources_of(self, cell: Cell) -> Iterator[Source]:
-        for design in cell["design"]:
+    def samplers(self, part: Study) -> Iterator[Sampler]:
+        for design in designs_of(part):
             values = {
-                name: swept(design, name, value)
-                for name, value in cell["params"].items()
+                name: sweep_values(design, name, value)
+                for name, value in (part.params or {}).items()
                 if name in design.options
             }
-            for chosen in product(*values.values()):
-                params = completed(
-                    design, dict(zip(values, chosen, strict=True)) | {**design.pinned}
-                )
-                population = Population(design, params, self.seed)
+            for chosen in _crossed(values):
+                population = Population.of(design, chosen, part.seed)
                 population = self._populations.setdefault(population.key, population)
-                for n in cell["n"] or [population.default_n]:
-                    yield self._sources.setdefault((population, n), Source(population, n))
+                for n in part.values("n") or [population.default_n]:
+                    yield self._samplers.setdefault((population, n), Sampler(population, n))
 
-    def _series(self, source: Source, estimator: Estimator, settings: Settings) -> dict[str, Any]:
-        target, wiring = wire(estimator, settings, source.design, source.nodes)
-        for role in ROLES:
-            if ROLES[role].model in wiring.used:
-                self._probe(source, role, wiring.settings[ROLES[role].model])
-        components = [source.design, *wiring.components]
-        for component in (one for one in components if one not in self._code):
-            code = self._code[component] = code_hash(component)
-            if self._named.setdefault(str(component), code) != code:
+    def _add(self, number: int, part: Study) -> None:
+        estimators = estimators_in(part)
+        served = {one: one.supports if part.estimand else one.offers for one in estimators}
+        for sampler in self.samplers(part):
+            wanted = self._estimands(part, sampler)
+            for chosen, estimator in product(self._settings(part, sampler.design), estimators):
+                estimands = [name for name in wanted if name in served[estimator]]
+                for estimand, options in product(estimands, self._options(estimator, chosen)):
+                    graph = self._graph(
+                        sampler, chosen | {"estimand": estimand, "options": options}
+                    )
+                    self._keep(self._wired(sampler, estimator, graph, part.reps, number))
+
+    def _estimands(self, part: Study, sampler: Sampler) -> list[str]:
+        """Those asked for that this design allows, or by default all that it has."""
+        if asked := _asked(part):
+            return [name for name in asked if _allows(sampler.design, name)]
+        return _own_estimands(sampler)
+
+    def _settings(self, part: Study, design: Design) -> list[Settings]:
+        values = {name: part.values(name) for name in CROSSED if name not in _CROSSED_APART}
+        for name, role in ROLES.items():
+            values[role.model] = values[role.model] or self._default_models(design, name)
+            learners = values[role.learner] or [role.default_learner]
+            values[role.learner] = list(map(LEARNERS[name].find, learners))
+        return [chosen | {"options": part.options or {}} for chosen in _crossed(values)]
+
+    def _default_models(self, design: Design, role: str) -> list[Any]:
+        return design.model_names(role)
+
+    def _options(self, estimator: Estimator, settings: Settings) -> Iterator[Mapping[str, Any]]:
+        """Each combination of the swept options that reach this estimator."""
+        values = {}
+        for owner in dependencies(estimator, settings) if settings["options"] else ():
+            for name, value in settings["options"].get(owner.name, {}).items():
+                if takers := [one for one in dependencies(owner, settings) if name in one.options]:
+                    values[owner.name, name] = sweep_values(takers[0], name, value)
+        for chosen in _crossed(values):
+            options: dict[str, Settings] = {}
+            for (owner_name, name), value in chosen.items():
+                options.setdefault(owner_name, {})[name] = value
+            yield options
+
+    def _graph(self, sampler: Sampler, settings: Settings) -> Graph:
+        return Graph(settings, sampler.design, lambda: self._example(sampler), self._nodes[sampler])
+
+    def _example(self, sampler: Sampler) -> Draw | None:
+        return sampler.example
+
+    def _wired(
+        self, sampler: Sampler, estimator: Estimator, graph: Graph, reps: int, part: int
+    ) -> Series:
+        node = graph.estimator(estimator)
+        self._takers[tuple(graph.components)].update(graph.options)
+        return Series(
+            sampler=sampler,
+            estimator=estimator,
+            **{name: graph.settings[name] for name in ("estimand", "se", "draws", "level")},
+            reps=reps,
+            part=part,
+            node=node,
+            fits=tuple(graph.fits.items()),
+            oracle=graph.oracle,
+            settings=_used_settings(sampler, estimator, graph),
+            options=_dotted(graph.in_effect),
+            code={one: self._code_of(one) for one in (sampler.design, *graph.components)},
+        )
+
+    def _code_of(self, component: Component) -> str:
+        """Nodes are shared by name, so a name stands for one function."""
+        if component not in self._code:
+            self._code[component] = code_hash(component)
+            meaning = self._code[component], component.function.__qualname__
+            if self._named.setdefault(str(component), meaning) != meaning:
                 raise UsageError(f"two {component.kind}s are named {component.name!r}. Rename one.")
-        return {
-            "source": source,
-            "target": target,
-            "settings": _used_settings(source, estimator, wiring),
-            "options": {f"options.{a}.{b}": value for (a, b), value in wiring.in_effect.items()},
-            "code": {one: self._code[one] for one in components},
-            "oracle": wiring.oracle,
-        }
+        return self._code[component]
 
     def _keep(self, series: Series) -> None:
         """An estimator that ignores a setting is asked for once for each of its values."""
         models = [series.settings.get(role.model) for role in ROLES.values()]
-        kept = self.series.setdefault((series.digest, fingerprint(models)), series)
-        kept.reps = max(kept.reps, series.reps)
+        key = series.digest, fingerprint(models)
+        if series.reps > (kept := self._series.setdefault(key, series)).reps:
+            self._series[key] = replace(kept, reps=series.reps)
 
-    def _probe(self, source: Source, role: str, model: Any) -> None:
-        """Try a user's formula on one draw."""
-        named = model_names(source.design, role)
-        if model in (None, ALL_COVARIATES, *named) or (source, str(model)) in self._probed:
-            return
-        self._probed.add((source, str(model)))
-        draw = source.example
-        try:
-            if isinstance(draw.sample, Sample):
-                parse(model).columns(draw.sample, draw.latent)
-        except EstimationError:
-            pass  # a fault of this draw, which will be counted
-        except UsageError as error:
-            raise UsageError(
-                f"{ROLES[role].model}={model}: {error}\n"
-                f"Give a formula, or a model that {source.design} names: {', '.join(named)}."
-            ) from None
+    def _check_estimands(self) -> None:
+        """Designs and estimators that share no estimand are passed over, unless none is left."""
+        served = {one.estimator.name for one in self._series.values()}
+        estimated = {one.estimand for one in self._series.values()}
+        for part in self._parts:
+            asked, estimators = _asked(part), estimators_in(part)
+            for estimator in (one for one in estimators if one.name not in served):
+                if not set(asked) & set(estimator.supports):
+                    own = (name for one in self.samplers(part) for name in _own_estimands(one))
+                    raise cannot_estimate(estimator, asked or list(dict.fromkeys(own)))
+            for name in (name for name in asked if name not in estimated):
+                if not any(name in one.supports for one in estimators):
+                    raise cannot_estimate(estimators[0], [name])
+                design = designs_of(part)[0]
+                raise UsageError(
+                    f"{design} has no estimand {name!r}; it has: {', '.join(design.estimands)}."
+                )
+
+    def _check_options(self) -> None:
+        """An option that no component takes is most likely a typo."""
+        given = {
+            (owner, name)
+            for part in self._parts
+            for owner, options in (part.options or {}).items()
+            for name in options
+        }
+        for owner, name in sorted(given):
+            graphs = [graph for graph in self._takers if any(one.name == owner for one in graph)]
+            if not graphs:
+                names = dict.fromkeys(one.name for graph in self._takers for one in graph)
+                hint = "Options belong to this run's estimators, or to their learners and needs."
+                raise unknown("owner of options", owner, names, hint)
+            if not any((owner, name) in self._takers[graph] for graph in graphs):
+                if not (known := [option for one in graphs[0] for option in one.options]):
+                    raise UsageError(f"{owner!r} has no options, so it cannot take {name!r}.")
+                raise unknown(f"option of {owner}:", name, known)
+            if any(one.name == owner and name in one.pinned for one in graphs[0]):
+                logging.getLogger("simbench").warning(
+                    "The variant %r pins %r, so options.%s.%s has no effect.", *(owner, name) * 2
+                )
 
 
-def _estimands(asked: list[str], source: Source) -> list[str]:
-    """Those asked for that this design allows, or by default all that it has."""
-    declared = source.design.estimands
-    if asked:
-        means = MEANS_BEHIND_EFFECTS if {"ate", "att"} & set(declared) else ()
-        return [n for n in asked if not declared or n in (*declared, *means) or n not in STANDARD]
-    names = list(declared or source.example.truth)
-    names += [INDEX] * any(name.startswith("beta_") for name in names)
+class GivenDataGrid(Grid):
+    """The series of a study whose sample is given. Its design, if any, lends its named models."""
+
+    def __init__(self, study: Study) -> None:
+        models = designs_of(study)[0].models if study.design else {}
+        stand_in = Design(name="", function=Draw, models=models)
+        self._sampler = Sampler(Population(stand_in, {}, study.seed), 0)
+        super().__init__(study)
+
+    def need(self, name: str) -> Node:
+        """A further need, as an estimator of the first estimand would get it."""
+        part = self._parts[0]
+        estimand = estimand_named(_asked(part)[0])
+        settings = self._settings(part, self._sampler.design)[0] | {"estimand": estimand.name}
+        graph = self._graph(self._sampler, settings)
+        node = graph.need(name, Ask(estimand.name, estimand.view))
+        self._takers[tuple(graph.components)].update(graph.options)
+        return node
+
+    def samplers(self, part: Study) -> Iterator[Sampler]:
+        yield self._sampler
+
+    def _default_models(self, design: Design, role: str) -> list[Any]:
+        return [None]  # all the covariates
+
+    def _options(self, estimator: Estimator, settings: Settings) -> Iterator[Mapping[str, Any]]:
+        yield settings["options"]  # a list is a value here, and never a sweep
+
+    def _example(self, sampler: Sampler) -> None:
+        return None
+
+
+def designs_of(study: Study) -> list[Design]:
+    if not study.design:
+        raise UsageError("name a design, as in design=kang_schafer. See `simbench list designs`.")
+    return list(map(DESIGNS.find, study.values("design")))
+
+
+def check_parameters(parts: Sequence[Study]) -> None:
+    """A parameter that no design takes is most likely a typo."""
+    designs = list(dict.fromkeys(design for part in parts for design in designs_of(part)))
+    known = [name for design in designs for name in design.options]
+    for design in designs:
+        for name in design.pinned.keys() - design.options.keys():
+            raise unknown(f"parameter pinned by {design}:", name, design.options)
+    for name in (name for part in parts for name in part.params or {} if name not in known):
+        whose = " or ".join(design.name for design in designs)
+        raise unknown(f"parameter of {whose}:", name, known, "" if known else "There are none.")
+
+
+def cannot_estimate(estimator: Estimator, estimands: Sequence[str]) -> UsageError:
+    wanted = " or ".join(map(repr, estimands))
+    return UsageError(
+        f"{estimator} cannot estimate {wanted}; it supports: {', '.join(estimator.supports)}.\n"
+        f"Run `simbench list estimators` to see which estimators support {wanted}."
+    )
+
+
+def estimators_in(part: Study) -> list[Estimator]:
+    variants = part.variants or {}
+    return estimators_of(part.values("estimators") or [*DEFAULT_ESTIMATORS, *variants], variants)
+
+
+def _asked(part: Study) -> list[str]:
+    return list(map(str, part.values("estimand")))
+
+
+def _allows(design: Design, name: str) -> bool:
+    """A design that has a contrast also has what is estimated only when asked for by name."""
+    declared = design.estimands
+    if not declared or name in declared or name not in ESTIMANDS:
+        return True
+    return not ESTIMANDS[name].by_default and any(estimand_named(own).of for own in declared)
+
+
+def _own_estimands(sampler: Sampler) -> list[str]:
+    names = list(sampler.design.estimands or sampler.example.truth)
+    several = (one for one in ESTIMANDS.values() if one.prefix)
+    names += [one.name for one in several if any(name.startswith(one.prefix) for name in names)]
     if not names:
-        raise UsageError(f"{source.design} has no truth to go by. Give one, such as estimand=ate.")
-    return [name for name in names if name not in MEANS_BEHIND_EFFECTS] or names
+        raise UsageError(f"{sampler.design} has no truth to go by. Name one in estimand=.")
+    return by_default(names)
 
 
-def _option_sets(estimator: Estimator, settings: Settings) -> Iterator[Settings]:
-    """The settings with each combination of the swept options that reach this estimator."""
-    values = {}
-    for owner in behind(estimator, settings) if settings["options"] else ():
-        for name, value in settings["options"].get(owner.name, {}).items():
-            if takers := [one for one in behind(owner, settings) if name in one.options]:
-                values[owner.name, name] = swept(takers[0], name, value)
-    for chosen in product(*values.values()):
-        options: dict[str, Settings] = {}
-        for (owner_name, name), value in zip(values, chosen, strict=True):
-            options.setdefault(owner_name, {})[name] = value
-        yield settings | {"options": options}
-
-
-def _used_settings(source: Source, estimator: Estimator, wiring: Wiring) -> Settings:
-    settings = wiring.settings
-    used = {"design": source.design.name, "n": source.n, "estimators": estimator.name}
+def _used_settings(sampler: Sampler, estimator: Estimator, graph: Graph) -> Settings:
+    settings = graph.settings
+    used = {"design": sampler.design.name, "n": sampler.n, "estimators": estimator.name}
     used |= {name: settings[name] for name in ("estimand", "se")}
-    used |= {f"design.{name}": value for name, value in source.population.params.items()}
+    used |= {f"design.{name}": value for name, value in sampler.population.params.items()}
     for role_name, role in ROLES.items():
-        if role.model in wiring.used:
+        if role.model in graph.used:
             used[role.model] = settings[role.model]
-        if role.learner in wiring.used:
+        if role.learner in graph.used:
             used[role.learner] = LEARNERS[role_name].find(settings[role.learner]).name
     used |= {"draws": settings["draws"]} if settings["se"] == "bootstrap" else {}
-    used |= {"level": settings["level"]} if settings["se"] or "level" in wiring.used else {}
-    return used | {f"options.{owner}.{name}": v for (owner, name), v in wiring.options.items()}
+    used |= {"level": settings["level"]} if settings["se"] or "level" in graph.used else {}
+    return used | _dotted(graph.options)
+
+
+def _dotted(options: Mapping[Origin, Any]) -> Settings:
+    return {f"options.{owner}.{name}": value for (owner, name), value in options.items()}
+
+
+def _crossed(values: Mapping[Any, Iterable[Any]]) -> Iterator[dict[Any, Any]]:
+    return (dict(zip(values, chosen, strict=True)) for chosen in product(*values.values()))
+
+
+def _combinations(part: Study) -> int:
+    """An upper bound on the number of series in this part, for each estimand and named model."""
+
+    def length(value: Any) -> int:
+        return max(len(value), 1) if isinstance(value, list | tuple | range) else 1
+
+    swept = [*(part.params or {}).values(), *(getattr(part, name) for name in CROSSED)]
+    by_owner = [prod(map(length, options.values())) for options in (part.options or {}).values()]
+    return prod(map(length, swept)) * max(by_owner, default=1)
 
 
 def _refuse_past(count: int, limit: int, what: str) -> None:

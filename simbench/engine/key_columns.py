@@ -2,15 +2,12 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from pathlib import PurePath
 from typing import Any
 
-import numpy as np
-
 from simbench.core.errors import UsageError
-from simbench.core.hashing import digest, fingerprint
-from simbench.core.registry import component_of
+from simbench.core.hashing import fingerprint
 from simbench.engine.series import Series
+from simbench.study.plain import label
 
 STANDARD = {name: name for name in ("design", "n", "ps_model", "or_model")}
 NOT_EXTRA = (*STANDARD, "estimators", "estimand")
@@ -20,7 +17,6 @@ TAKEN = (  # by other columns of the tables
     *("heavy_tail", "oracle", "warnings", "truth_varies"),
     *("estimand", "level", "ps_learner", "or_learner"),  # plots and reports read these as settings
 )
-LONGEST_LABEL = 60
 
 
 def keys_of(series: Sequence[Series]) -> list[dict[str, Any]]:
@@ -30,31 +26,15 @@ def keys_of(series: Sequence[Series]) -> list[dict[str, Any]]:
         {column: label(one[key]) if key in one else "" for key, column in columns.items()}
         for one in settings
     ]
-    names = [fingerprint([k, one.target.estimand]) for k, one in zip(keys, series, strict=True)]
+    names = [fingerprint([k, one.estimand]) for k, one in zip(keys, series, strict=True)]
     seen = Counter(names)
     for one, name in zip(series, names, strict=True):
         if seen[name] > 1:
             raise UsageError(
-                f"{one.target.estimator} has two meanings in this study, which no column tells "
+                f"{one.estimator} has two meanings in this study, which no column tells "
                 "apart. Give each a name of its own."
             )
     return keys
-
-
-def label(value: Any) -> Any:
-    """A value as a table can hold it. Different values get different labels."""
-    if isinstance(value, np.generic):
-        return value.item()
-    if isinstance(value, str | int | float):
-        return value
-    if component := component_of(value):
-        return component.name
-    text = str(getattr(value, "__name__", list(value) if isinstance(value, tuple) else value))
-    is_plain = value is None or isinstance(value, list | tuple | dict | PurePath)
-    if is_plain and " at 0x" not in text and "\n" not in text:
-        return text
-    text = type(value).__name__ if " at 0x" in text or "\n" in text else text[:LONGEST_LABEL]
-    return f"{text} {digest(fingerprint(value))[:6]}"
 
 
 def short_name(key: str) -> str:
@@ -64,7 +44,9 @@ def short_name(key: str) -> str:
 def _with_options(series: Sequence[Series]) -> list[dict[str, Any]]:
     """Where one cell sets an option and another does not, the other shows the value in effect."""
     given = {key for one in series for key in one.settings}
-    return [{k: v for k, v in one.options.items() if k in given} | one.settings for one in series]
+    return [
+        {k: v for k, v in one.options.items() if k in given} | {**one.settings} for one in series
+    ]
 
 
 def _varying(settings: Sequence[dict[str, Any]]) -> list[str]:

@@ -1,48 +1,47 @@
 """A series: one estimator of one estimand in one setting, over all the replicates."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache, cached_property
 from typing import Any
 
-from simbench.core.components import Component, Design
+from simbench.core.components import Component, Design, Estimator
 from simbench.core.hashing import digest, fingerprint, source_file
+from simbench.core.needs import Node
 from simbench.core.sources import module_digest
-from simbench.engine.source import Source
-from simbench.engine.target import Target
+from simbench.engine.sampling import Sampler
 
 DIGEST_LENGTH = 24
+# With all that they import, these make the columns, standard errors and intervals of any series.
+SHARED_CODE = ("simbench.engine.chunk", "simbench.engine.graph", "simbench.causal.needs")
 
 
-@dataclass(eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Series:
-    source: Source
-    target: Target
-    settings: dict[str, Any]  # all that it uses, under the keys of the command line
-    options: dict[str, Any]  # those of each component, given or not, under the same keys
-    code: dict[Component, str]  # the hash of each component behind it
-    oracle: bool
+    sampler: Sampler
+    estimator: Estimator
+    estimand: str
+    se: bool | str
+    draws: int
+    level: float
     reps: int
-    cell: int  # the number of the first cell of the study that asks for it
+    part: int  # the number of the first part of the study that asks for it
 
-    @property
-    def components(self) -> Sequence[Component]:
-        return list(self.code)
+    node: Node  # whose value is what the estimator returns
+    fits: tuple[tuple[Node, str], ...]  # each with a pattern for the names of its `info`
+    oracle: bool
+    settings: Mapping[str, Any]  # all that it uses, under the keys of the command line
+    options: Mapping[str, Any]  # those of each component, given or not, under the same keys
+    code: Mapping[Component, str]  # the hash of the design, and of each component behind it
+    keys: Mapping[str, Any] = field(default_factory=dict)  # the key columns of its rows
 
     @cached_property
     def digest(self) -> str:
         """Of all that its numbers depend on, but for the seed, which is the folder's."""
-        target = self.target
-        draws = target.draws if target.se == "bootstrap" else None
-        interval = [target.se, draws, target.level if target.se else None]
-        sample = [self.source.population.key, self.source.n]
-        parts = [
-            sample,
-            target.estimand,
-            interval,
-            repr(target.node.key),
-            sorted(self.code.values()),
-        ]
+        draws = self.draws if self.se == "bootstrap" else None
+        interval = [self.se, draws, self.level if self.se else None]
+        sample = [self.sampler.population.key, self.sampler.n]
+        parts = [sample, self.estimand, interval, repr(self.node.key), sorted(self.code.values())]
         return digest(fingerprint(parts))[:DIGEST_LENGTH]
 
 
@@ -55,4 +54,9 @@ def code_hash(component: Component) -> str:
         parts = [module_digest(function.__module__, "simbench") for function in functions]
     else:
         parts = [fingerprint(function) for function in functions if not source_file(function)]
-    return digest(fingerprint([component.stamp, parts]))
+    return digest(fingerprint([component.stamp, parts, _shared_code()]))
+
+
+@cache
+def _shared_code() -> list[str]:
+    return [module_digest(module, "simbench") for module in SHARED_CODE]

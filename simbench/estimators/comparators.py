@@ -5,12 +5,12 @@ In the formulas r marks an arm and p is its probability. The ATE is the differen
 
 import numpy as np
 
+from simbench.causal.estimands import ATE, from_means
 from simbench.causal.fits import Outcome, Propensity
 from simbench.causal.sample import Oracle
 from simbench.core.arrays import Array
 from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
-from simbench.core.estimands import ATE, from_means
 from simbench.core.estimate import Estimate
 from simbench.estimators.targets import arm_mean
 from simbench.learners.inputs import Arms
@@ -23,7 +23,7 @@ ROUNDING = 1e-16  # 1 - p is kept above this, which leaves p as it is
 CALIBRATED = 1e-6
 
 
-@estimator(estimands=("mean", *ATE), paper="liu")
+@estimator(estimands=("mean", *ATE.names), paper="liu")
 def ipw_true(observed_arms: Arms, oracle: Oracle, estimand: str) -> Estimate:
     """Inverse probability weighting with the true propensity, which only a simulation knows.
 

@@ -1,8 +1,8 @@
 """The estimator that sees both potential outcomes."""
 
+from simbench.causal.estimands import ATT, from_means
 from simbench.causal.sample import Oracle
 from simbench.core.decorators import estimator
-from simbench.core.estimands import ATT, from_means
 from simbench.core.estimate import Estimate
 from simbench.estimators.targets import EVERY_MEAN, arm_mean
 from simbench.learners.inputs import Arm, Arms
@@ -26,7 +26,7 @@ def full(oracle: Oracle, observed_arms: Arms, estimand: str, se: bool) -> Estima
 
     def mean_of(treated: bool) -> Estimate:
         y = oracle.y1 if treated else oracle.y0
-        if estimand in ATT:
+        if estimand in ATT.names:
             in_arm, _, size = observed_arms(True)
             return arm_mean(Arm(in_arm, in_arm * y, size), se)
         return Estimate(y.mean(), influence=y - y.mean() if se else None)

@@ -10,16 +10,16 @@ from typing import Literal
 
 import numpy as np
 
+from simbench.causal.estimands import ATE, from_means
 from simbench.core.arrays import Array
 from simbench.core.decorators import estimator
-from simbench.core.estimands import ATE, from_means
 from simbench.core.estimate import Estimate
-from simbench.core.requirements import between, requires
+from simbench.core.options import between, requires
 from simbench.estimators.index_arms import IndexArm, IndexArms, arms_behind
 
 ArmMean = Callable[[IndexArm, bool], Estimate]
 
-sdr = partial(estimator, estimands=ATE, paper="ghosh")
+sdr = partial(estimator, estimands=ATE.names, paper="ghosh")
 
 
 @sdr(shift_invariant=True)

@@ -13,11 +13,11 @@ from typing import Literal
 import numpy as np
 from numpy.random import Generator
 
+from simbench.causal.estimands import ATE, INDEX, from_means, index_parameters
 from simbench.causal.sample import Oracle, Sample
 from simbench.core.arrays import Array
 from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
-from simbench.core.estimands import ATE, INDEX, from_means, index_parameters
 from simbench.core.estimate import Estimate
 from simbench.learners.index_propensity import Start, index_start
 from simbench.learners.inputs import Arms
@@ -29,7 +29,7 @@ from simbench.numerics.links import expit
 Result = Estimate | dict[str, Estimate]
 
 index_estimator = partial(
-    estimator, estimands=(*ATE, INDEX), paper="liu", shift_invariant=True, slow=True
+    estimator, estimands=(*ATE.names, INDEX.name), paper="liu", shift_invariant=True, slow=True
 )
 
 
@@ -147,7 +147,7 @@ def _answer(
     se: bool,
     normalise: bool,
 ) -> Result:
-    if estimand == INDEX:
+    if estimand == INDEX.name:
         return _coefficients(solution, columns, se)
     arms, fitted = Arms(sample), solution.score.link
     link, width = best_link(fitted.index, fitted.treatment)

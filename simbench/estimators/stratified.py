@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from simbench.causal.estimands import true_for_ate
 from simbench.causal.fits import Propensity
 from simbench.core.arrays import Array
 from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
 from simbench.core.estimate import Estimate
-from simbench.core.requirements import between, requires, true_for_ate
+from simbench.core.options import between, requires
 from simbench.core.variants import alias
 from simbench.estimators.targets import arm_mean
 from simbench.learners.inputs import Arm, Arms

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from simbench.core.estimands import ATE, ATT, from_means
+from simbench.causal.estimands import ATE, ATT, from_means
 from simbench.core.estimate import Estimate
 from simbench.learners.inputs import Arm, Arms
 
-EVERY_MEAN = ("mean", *ATE, *ATT)
+EVERY_MEAN = ("mean", *ATE.names, *ATT.names)
 
 
 def arm_mean(arm: Arm, se: bool) -> Estimate:
@@ -24,7 +24,7 @@ def adjusted(
 
     The treated rows' own mean is observed, so it needs no model.
     """
-    if estimand not in ATT:
+    if estimand not in ATT.names:
         return from_means(estimand, lambda treated: mean_of(treated, None))
     population = arms(True)
     return from_means(

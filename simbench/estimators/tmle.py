@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from simbench.causal.estimands import ATE, from_means
 from simbench.causal.fits import arm_rows
 from simbench.causal.sample import Sample, original_rows
 from simbench.core.arrays import Array
 from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
-from simbench.core.estimands import ATE, from_means
 from simbench.core.estimate import Estimate
-from simbench.core.requirements import Settings, between, requires
+from simbench.core.options import Settings, between, requires
 from simbench.learners.scikit import assign_folds
 from simbench.learners.super_learner import members_of, super_learn
 from simbench.numerics.basis import basis_of
@@ -28,7 +28,7 @@ def _library_serves_both_fits(settings: Settings) -> None:
 
 
 @estimator(
-    estimands=("mean", *ATE),
+    estimands=("mean", *ATE.names),
     paper="liu",
     doubly_robust=True,
     shift_invariant=True,

@@ -10,7 +10,7 @@ from simbench.causal.sample import Oracle, Sample, original_rows
 from simbench.core.arrays import Array, Rows
 from simbench.core.decorators import learner, shared
 from simbench.core.errors import EstimationError, UsageError
-from simbench.core.requirements import Settings, requires
+from simbench.core.options import Settings, requires
 from simbench.learners.inputs import require_both_arms
 from simbench.numerics.basis import basis_of
 from simbench.numerics.index.equation import Equation, IndexSolution

@@ -1,6 +1,7 @@
 """Any scikit-learn classifier or regressor as a learner, with optional cross-fitting."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,10 @@ def sklearn_learner(
 def accepted(given: Any, role: str) -> Any:
     """A bare scikit-learn model as a learner. A name or a learner stays as it is."""
     return as_learner(given, role) if hasattr(given, "get_params") else given
+
+
+for _role, _registry in LEARNERS.items():
+    _registry.adapters.append(partial(accepted, role=_role))
 
 
 def as_learner(model: Any, role: str | None = None) -> Learner:

@@ -14,7 +14,7 @@ from simbench.causal.sample import Sample
 from simbench.core.arrays import Array, Rows
 from simbench.core.decorators import learner, shared
 from simbench.core.errors import EstimationError, UsageError
-from simbench.core.requirements import Settings, between, requires
+from simbench.core.options import Settings, between, requires
 from simbench.learners.inputs import model_basis, require_both_arms
 from simbench.numerics.basis import basis_of
 from simbench.numerics.index import vic as criterion

@@ -8,21 +8,13 @@ from typing import Any
 from simbench.analysis.measures import MEASURES
 from simbench.analysis.replicates import Replicates, plain_keys
 from simbench.analysis.summary import CellSummary, values_of
+from simbench.core.estimands import estimand_named
 from simbench.reporting.documents import Passage
 from simbench.reporting.sections import SE_MEASURES
 from simbench.reporting.tables import main_measures, name_of
 from simbench.reporting.text import counted
 
 MOST_NAMED = 12
-ESTIMANDS = {
-    "mean": "The mean of an outcome that is missing for some units.",
-    "ate": "The average treatment effect.",
-    "att": "The average treatment effect on the treated.",
-    "mean_y1": "The mean outcome under treatment.",
-    "mean_y0": "The mean outcome under control.",
-    "mean_y1_treated": "The mean outcome of the treated under treatment.",
-    "mean_y0_treated": "The mean outcome of the treated under control.",
-}
 
 
 def methods(
@@ -96,7 +88,8 @@ def _estimands(cells: Iterable[Replicates]) -> Iterator[Passage]:
             for design, known in by_design.items()
         )
         yield Passage(parameter, "name")
-        yield Passage(f"{ESTIMANDS.get(parameter, '')} Its true value is {values}.".lstrip())
+        described = estimand_named(parameter).description
+        yield Passage(f"{described} Its true value is {values}.".lstrip())
 
 
 def _estimators(

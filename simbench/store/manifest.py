@@ -34,3 +34,7 @@ class Manifest:
     versions: dict[str, str]
     descriptions: dict[str, dict[str, str]]  # docstrings, by kind of component and then by name
     series: list[StoredSeries] = field(default_factory=list)
+
+    @property
+    def estimates(self) -> int:
+        return sum(len(one.replicates) for one in self.series)

@@ -16,7 +16,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from simbench.core.errors import UsageError, unknown
 from simbench.core.sources import shipped
-from simbench.engine.settings import checked
+from simbench.study.study import validate
 
 VERSION_BASE = "1.3"
 USERS_STUDY = "users_study"
@@ -100,6 +100,6 @@ def _by_design(config: dict[str, Any]) -> dict[str, Any]:
     """`design: {name: kang_schafer, effect: 2}` is a design and its `params`."""
     if isinstance(design := config.get("design"), dict):
         name = design.pop("name", None)
-        params = checked("params", config.get("params") or {})
+        params = validate("params", config.get("params") or {})
         config |= {"design": name, "params": {**params, **design}}
     return config

@@ -5,10 +5,10 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from simbench.core.errors import UsageError, unknown
-from simbench.engine.cells import DICTS, KEYS, merged
+from simbench.study.options import ALL_CORES
+from simbench.study.study import NESTED, PER_CELL, merge_options
 from simbench.study.words import Override, parse, rejoined
 
-ALL_CORES = -1
 NAMES_A_FILE = ("design.data=", "params.data=")
 SYNONYMS = {"estimator": "estimators", "plugin": "plugins"}
 
@@ -23,7 +23,7 @@ def read_options(
     parameters = inspect.signature(function).parameters.values()
     known = [p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
     if any(p.kind is p.VAR_KEYWORD for p in parameters):
-        known += list(more) or [*KEYS, "cells", "seed", "jobs", "out", "plugins", "timeout"]
+        known += list(more) or [*PER_CELL, "cells", "seed", "jobs", "out", "plugins", "timeout"]
     bare, overrides = read_words(arguments, known)
     options: dict[str, Any] = {"jobs": ALL_CORES} if "jobs" in known else {}
     for override in overrides:
@@ -62,7 +62,7 @@ def check_key(key: str, known: Collection[str]) -> None:
     head, dot, rest = key.partition(".")
     if head not in known and not (head == "design" and dot and "params" in known):
         raise unknown("option", head, known, "See --help for the options.")
-    if dot and ((head in KEYS and head not in (*DICTS, "design")) or "" in rest.split(".")):
+    if dot and ((head in PER_CELL and head not in (*NESTED, "design")) or "" in rest.split(".")):
         raise UsageError(f"there is no option {key!r}. Set {head}=... itself.")
 
 
@@ -71,11 +71,7 @@ def as_one(override: Override) -> Any:
 
 
 def applied(options: Mapping[str, Any], dotted: str, value: Any) -> dict[str, Any]:
-    key, *path = dotted.split(".")
-    key = "params" if key == "design" and path else key
-    for part in reversed(path):
-        value = {part: value}
-    return {**options, key: merged(options.get(key), value)}
+    return merge_options(options, {dotted: value})
 
 
 def stray(word: str) -> UsageError:

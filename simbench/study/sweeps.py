@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from simbench.core.errors import UsageError
-from simbench.engine.cells import KEYS, changes_of, overridden
 from simbench.study.compose import composed
 from simbench.study.overrides import applied, as_one, check_key, read_words, stray
+from simbench.study.study import OPTIONS, PER_CELL, merge_options
 from simbench.study.words import MOST_VALUES, Override, rejoined
 
 MULTIRUN = ("-m", "--multirun", "hydra.mode=MULTIRUN")
@@ -58,7 +58,7 @@ def read_study(
     sweeps = [o for o in overrides if multirun and len(o.values) > 1 and not _is_one_list(o)]
     for override in (override for override in overrides if override not in sweeps):
         options = applied(options, override.key, as_one(override))
-    cells = [overridden({}, cell) for cell in changes_of(options["cells"])]
+    cells = OPTIONS["cells"].parse("cells", options["cells"]) or [{}]
     _warn_of_overruled([one.key for one in overrides if one not in sweeps], cells)
     if sweeps:
         options["cells"] = _cells(sweeps, cells)
@@ -86,14 +86,14 @@ def _is_one_list(override: Override) -> bool:
 
 
 def _cells(sweeps: Sequence[Override], cells: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    for key in (sweep.key for sweep in sweeps if sweep.key.partition(".")[0] not in KEYS):
+    for key in (sweep.key for sweep in sweeps if sweep.key.partition(".")[0] not in PER_CELL):
         why = "a folder belongs to one seed" if key == "seed" else "it holds for the whole run"
         raise UsageError(f"{key} cannot be swept: {why}. Give it one value.")
     if (count := prod(len(sweep.values) for sweep in sweeps) * len(cells)) > MOST_VALUES:
         raise UsageError(f"this sweep has {count:,} cells, past the limit of {MOST_VALUES:,}.")
     keys = [sweep.key for sweep in sweeps]
     return [
-        overridden(cell, dict(zip(keys, values, strict=True)))
+        merge_options(cell, dict(zip(keys, values, strict=True)))
         for values in product(*(sweep.values for sweep in sweeps))
         for cell in cells
     ]

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from simbench.designs.ghosh import ghosh_study1
-from simbench.engine.direct import need
+from tests.one_sample import need
 
 EIGHT = ["full", "naive", "sdr_imp", "sdr_imp2", "sdr_ipw", "sdr_aipw", "sdr_iaipw"]
 EIGHT += ["sdr_shrinkage"]

@@ -6,7 +6,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from simbench.designs.liu import liu_setting1
-from simbench.engine import direct
+from tests import one_sample
 
 SAMPLES = 20
 
@@ -16,7 +16,7 @@ def test_liu_efficient_with_the_data_driven_start(units):
 
 
 def fit(draw):
-    direct.evaluate("liu_efficient", draw, estimand="index")
+    one_sample.evaluate("liu_efficient", draw, estimand="index")
 
 
 def seconds(draw):

@@ -9,7 +9,7 @@ import pytest
 import simbench
 from simbench.cli import run
 from simbench.cli.main import COMMANDS, main
-from simbench.commands.run.command import DEFAULTS
+from simbench.study.study import DEFAULTS
 from tests import toys  # noqa: F401 (registers them)
 
 TOY = ["run", "design=toy_normal", "reps=30", "jobs=1"]

@@ -5,7 +5,7 @@ import pytest
 
 import simbench
 from simbench.commands.rerun import rerun_command, rerun_prose
-from simbench.commands.run.command import DEFAULTS
+from simbench.study.study import DEFAULTS
 from simbench.study.sweeps import read_study
 
 CONFIG = {

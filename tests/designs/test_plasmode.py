@@ -4,9 +4,9 @@ import pytest
 from scipy.special import expit
 
 import simbench
+from simbench.core.options import with_defaults
 from simbench.core.registry import DESIGNS
-from simbench.engine.options import completed
-from simbench.engine.source import Population, Source
+from simbench.engine.sampling import Population, Sampler
 
 BIRTHS = {
     "data": "birth_weight",
@@ -30,7 +30,7 @@ def params(**changes):
 
 def large_draw(**changes):
     design = DESIGNS["plasmode"]
-    return Source(Population(design, completed(design, params(**changes)), 1), 200_000).example
+    return Sampler(Population(design, with_defaults(design, params(**changes)), 1), 200_000).example
 
 
 def test_on_the_birth_weights_aipw_is_unbiased_and_naive_is_not():

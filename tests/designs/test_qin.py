@@ -3,7 +3,7 @@ import pytest
 import statsmodels.api as sm
 
 from simbench.core.registry import DESIGNS
-from simbench.engine.direct import need
+from tests.one_sample import need
 
 LINKS = {2: sm.families.links.Logit(), 3: sm.families.links.CLogLog()}
 COEFFICIENTS = {1: [0, 2, -1], 2: [0, 2, -1, 2], 3: [0, 2, -1, 2, -1]}

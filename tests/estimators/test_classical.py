@@ -7,8 +7,8 @@ from statsmodels.treatment.treatment_effects import TreatmentEffect
 
 from simbench.causal.sample import Sample
 from simbench.core.errors import EstimationError
-from simbench.engine.direct import evaluate
 from tests.benchmarks import unit
+from tests.one_sample import evaluate
 
 ADJUSTED = ["or", "ipw", "ipw_ratio", "aipw"]
 

@@ -6,9 +6,10 @@ import statsmodels.api as sm
 from scipy.optimize import root
 from scipy.special import expit
 
-from simbench.causal.sample import Draw, Sample
+from simbench.causal.sample import Sample
+from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError
-from simbench.engine.direct import evaluate
+from tests.one_sample import evaluate
 
 DOUBLY_ROBUST = ["brdr", "tan", "tmle"]
 

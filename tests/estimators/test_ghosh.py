@@ -13,9 +13,9 @@ import simbench
 from simbench.causal.sample import Sample
 from simbench.core.errors import EstimationError, UsageError
 from simbench.designs.ghosh import ghosh_study1, ghosh_study4
-from simbench.engine.direct import OneSample, evaluate
 from simbench.learners import single_index
 from tests import ghosh_reference as reference
+from tests.one_sample import evaluate, evaluate_all, is_oracle, need
 
 SHIFTING = ["sdr_imp", "sdr_imp2", "sdr_aipw", "sdr_shrinkage"]
 SIX = [*SHIFTING, "sdr_ipw", "sdr_iaipw"]
@@ -30,8 +30,8 @@ def draw(seed=0, n=300, design=ghosh_study1):
 
 def results(x, t, y, names=SIX, estimand="ate", **settings):
     """A row for each estimator: its estimate and standard error."""
-    one = OneSample(Sample(x, t, y), estimand=estimand, **settings)
-    return np.array([(e.value, e.se) for e in (one.evaluate(name)[estimand] for name in names)])
+    found = evaluate_all(names, Sample(x, t, y), estimand=estimand, **settings)
+    return np.array([(e.value, e.se) for e in (one[estimand] for one in found)])
 
 
 def confounded(x, rng):
@@ -45,7 +45,7 @@ def confounded(x, rng):
 @cache
 def transcribed(design):
     x, t, y = draw(1, design=design)
-    arms = OneSample(Sample(x, t, y)).need("sdr_arms")
+    arms = need("sdr_arms", Sample(x, t, y))
     fit = arms(True).propensity
     ps = reference.propensity(x, t, fit.index, fit.link_bandwidth)
     m1, m0 = (reference.outcome(x, 1.0 * (t == k), y, arms(k).outcome.index) for k in (1, 0))
@@ -75,8 +75,8 @@ def test_full_is_the_mean_difference_of_the_potential_outcomes():
     for estimand, terms in {"ate": effects, "att": effects[treated]}.items():
         actual = evaluate("full", drawn, estimand=estimand)[estimand]
         assert_allclose([actual.value, actual.se], [terms.mean(), terms.std() / len(terms) ** 0.5])
-    assert OneSample(drawn).is_oracle("full")
-    assert not any(map(OneSample(drawn).is_oracle, SIX))
+    assert is_oracle("full")
+    assert not any(map(is_oracle, SIX))
 
 
 def test_full_gives_no_interval_where_only_rounding_would_decide_its_coverage():
@@ -136,8 +136,7 @@ class TestIdentities:
         assert change[4, 0] > change[5, 0] > 1e-8
 
     def test_shrinkage_is_the_reported_mixture(self):
-        one = OneSample(Sample(*draw()))
-        imp, _, aipw, mixed = (one.evaluate(name)["ate"] for name in SHIFTING)
+        imp, _, aipw, mixed = (one["ate"] for one in evaluate_all(SHIFTING, Sample(*draw())))
         weight = mixed.info["aipw_weight"]
         assert mixed.value == pytest.approx(imp.value + weight * (aipw.value - imp.value))
 
@@ -154,16 +153,14 @@ def test_each_fit_is_made_once_and_only_if_needed(monkeypatch, names, se, expect
     fits = [Mock(wraps=getattr(single_index, name)) for name in FITS]
     for name, fit in zip(FITS, fits, strict=True):
         monkeypatch.setattr(single_index, name, fit)
-    one = OneSample(Sample(*draw()), se=se)
-    for name in names:
-        one.evaluate(name)
+    evaluate_all(names, Sample(*draw()), se=se)
     assert [fit.call_count for fit in fits] == expected
 
 
 def test_clipping_is_reported_and_can_be_turned_off():
     rng = np.random.default_rng(0)
     sample = Sample(*confounded(3 * rng.standard_normal((1000, 2)), rng))
-    p = OneSample(sample).need("sdr_propensity").model.fit.fitted
+    p = need("sdr_propensity", sample).model.fit.fitted
     for clip in (0.01, 0):
         q = p.clip(clip, 1 - clip)
         actual = evaluate("sdr_ipw", sample, options={"sdr_ipw": {"clip": clip}})["ate"]

@@ -8,13 +8,13 @@ from simbench import EstimationError, Sample
 from simbench.data import datasets
 from simbench.designs.applications import BIRTH_COVARIATES
 from simbench.designs.liu import liu_setting2, liu_single_index
-from simbench.engine import direct
+from tests import one_sample
 
 FEASIBLE = ["liu_efficient", "liu_local"]
 
 
 def evaluate(name, sample, estimand="ate", **options):
-    estimates = direct.evaluate(name, sample, estimand=estimand, options={name: options})
+    estimates = one_sample.evaluate(name, sample, estimand=estimand, options={name: options})
     return estimates if estimand == "index" else estimates[estimand]
 
 
@@ -41,7 +41,7 @@ def normal():
 
 @pytest.mark.parametrize("normalise", [True, False])
 def test_efficient_effect_weights_by_the_index_learner(draw, normalise):
-    p = direct.need("propensity", draw, estimand="ate", ps_learner="index").fitted
+    p = one_sample.need("propensity", draw, estimand="ate", ps_learner="index").fitted
     t, y = draw.sample.t, draw.sample.y
     means = [w @ y / (w.sum() if normalise else len(w)) for w in (t / p, (1 - t) / (1 - p))]
     for estimand, expected in [("mean_y1", means[0]), ("ate", means[0] - means[1])]:

@@ -5,8 +5,8 @@ import pytest
 
 from simbench.causal.sample import Sample
 from simbench.core.errors import EstimationError, UsageError
-from simbench.engine.direct import evaluate, need
 from tests import qin_reference as reference
+from tests.one_sample import evaluate, need
 
 HORVITZ_THOMPSON = ["ht_par", "ht_pava", "ht_pava1"]
 AUGMENTED = ["cao_proj", "np_aiwe", "new_pava1", "new_pava2"]

@@ -5,12 +5,12 @@ import pytest
 from scipy.special import expit
 
 import simbench
+from simbench.causal.estimands import ATT
 from simbench.causal.fits import Propensity
 from simbench.causal.sample import Sample
 from simbench.core.errors import EstimationError, UsageError
-from simbench.core.estimands import ATT
 from simbench.core.registry import DESIGNS, LEARNERS
-from simbench.engine.direct import OneSample
+from tests.one_sample import evaluate
 from tests.shu_tan_reference import Reference
 
 # The estimate and standard error on the paper's first sample of qin_zhang_qua_moderate, with the
@@ -49,7 +49,7 @@ def drawn(seed=0, n=300, binary=False):
 
 def estimate(name, sample, estimand="att", ps_model=F, or_model=G, **settings):
     models = {"ps_model": ps_model, "or_model": or_model}
-    return OneSample(sample, estimand=estimand, **models, **settings).evaluate(name)[estimand]
+    return evaluate(name, sample, estimand=estimand, **models, **settings)[estimand]
 
 
 def value(name, sample, *arguments, **settings):

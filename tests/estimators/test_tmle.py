@@ -12,9 +12,9 @@ from sklearn.svm import LinearSVC
 
 from simbench.causal.sample import Sample
 from simbench.core.errors import EstimationError, UsageError
-from simbench.engine.direct import evaluate
 from simbench.estimators.tmle import tmle
 from simbench.learners.scikit import assign_folds
+from tests.one_sample import evaluate
 
 
 def draw(n=400):

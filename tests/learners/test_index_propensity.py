@@ -5,7 +5,7 @@ from scipy.linalg import subspace_angles
 import simbench
 from simbench import EstimationError, Sample
 from simbench.designs.liu import liu_setting1, liu_setting2, liu_single_index
-from simbench.engine import direct
+from tests import one_sample
 
 
 def draw_of(design, seed=5, n=1000):
@@ -13,7 +13,7 @@ def draw_of(design, seed=5, n=1000):
 
 
 def fit(draw, **options):
-    return direct.need(
+    return one_sample.need(
         "propensity", draw, estimand="ate", ps_learner="index", options={"index": options}
     )
 
@@ -26,7 +26,7 @@ def test_search_finds_an_index_that_logistic_regression_misses():
         x = draw.sample.x - draw.sample.x.mean(axis=0)
         for start in found:
             options = {"efficient_index": {"start": start}}
-            solution = direct.need("efficient_index", draw, estimand="index", options=options)
+            solution = one_sample.need("efficient_index", draw, estimand="index", options=options)
             angle = subspace_angles(x @ solution.directions, x @ draw.oracle["index"]).max()
             found[start] += np.cos(angle) > 0.9
     assert found["data"] >= 22
@@ -60,9 +60,9 @@ def test_one_covariate_gives_its_smooth_propensity():
 @pytest.mark.parametrize("start", ["data", "logistic", "truth"])
 def test_only_a_start_at_the_truth_is_an_oracle(start):
     draw, options = draw_of(liu_single_index, n=300), {"index_start": {"start": start}}
-    one = direct.OneSample(draw, ps_learner="index", options=options)
-    assert one.is_oracle("aipw") == one.is_oracle("liu_efficient") == (start == "truth")
-    assert one.evaluate("aipw")["ate"].info["ps_converged"] in (0, 1)
+    plan = one_sample.plan_of(["aipw", "liu_efficient"], ps_learner="index", options=options)
+    assert [series.oracle for series in plan.series] == [start == "truth"] * 2
+    assert plan.evaluate(draw).estimates(plan.series[0])["ate"].info["ps_converged"] in (0, 1)
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ from sklearn.isotonic import IsotonicRegression
 
 from simbench.causal.sample import Sample
 from simbench.core.errors import EstimationError
-from simbench.engine.direct import evaluate, need
 from tests import qin_reference as reference
+from tests.one_sample import evaluate, need
 
 LEARNERS = ["isotonic", "isotonic_profile", "spline"]
 

@@ -5,7 +5,7 @@ from scipy.special import expit
 
 from simbench.causal.sample import Sample
 from simbench.core.errors import EstimationError
-from simbench.engine.direct import need
+from tests.one_sample import need
 
 RNG = np.random.default_rng(6)
 X = RNG.standard_normal((200, 2))

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from sklearn.ensemble import RandomForestRegressor
@@ -9,8 +11,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 import simbench
-from simbench.engine.direct import OneSample, evaluate, need
 from simbench.learners.scikit import as_learner
+from tests.one_sample import evaluate, need
 
 pytestmark = pytest.mark.usefixtures("own_names")
 
@@ -35,21 +37,22 @@ def test_unpenalised_models_agree_with_the_built_in_fits(sample):
 
 
 def test_cross_fitting_is_cross_val_predict_on_folds_that_both_models_share(sample):
-    one = OneSample(
-        sample,
+    one = partial(
+        need,
+        data=sample,
         ps_learner=simbench.sklearn_learner(LogisticRegression(), "ridge_4", folds=4),
         or_learner=simbench.sklearn_learner(Ridge(), "ridge_4", folds=4),
     )
-    fold, treated = one.need("fold_order") % 4, sample.t == 1
+    fold, treated = one("fold_order") % 4, sample.t == 1
     assert np.ptp(np.bincount(fold[treated])) <= 1
 
     expected = cross_val_predict(
         LogisticRegression(), sample.x, sample.t, cv=PredefinedSplit(fold), method="predict_proba"
     )
-    np.testing.assert_allclose(one.need("propensity").fitted, expected[:, 1])
+    np.testing.assert_allclose(one("propensity").fitted, expected[:, 1])
     split = PredefinedSplit(fold[treated])
     expected = cross_val_predict(Ridge(), sample.x[treated], sample.y[treated], cv=split)
-    np.testing.assert_allclose(one.need("outcome").treated[treated], expected)
+    np.testing.assert_allclose(one("outcome").treated[treated], expected)
 
 
 @pytest.mark.parametrize(("folds", "seen"), [(1, 1.0), (3, 0.0)])

@@ -6,7 +6,7 @@ from scipy.special import expit
 from simbench.causal.sample import Sample
 from simbench.core.errors import EstimationError, UsageError
 from simbench.designs.ghosh import ghosh_study1
-from simbench.engine.direct import evaluate, need
+from tests.one_sample import evaluate, need
 
 TREATED, CONTROL = [1, -1, 1, -2, -1.5, 0.5], [1, 1, 0, 0, 0, 0]
 

@@ -5,8 +5,8 @@ from scipy.linalg import null_space, orth
 
 from simbench import EstimationError
 from simbench.designs.ghosh import ghosh_study1, ghosh_study2
-from simbench.engine.direct import need
 from simbench.numerics.index.vic import local_planes, vic
+from tests.one_sample import need
 
 
 def dense_planes(index, y, alongside):

@@ -1,9 +1,10 @@
 import pytest
 
 from simbench import UsageError
-from simbench.commands.run.command import DEFAULTS, run
+from simbench.commands.run.command import run
 from simbench.core.plugins import load_plugins
 from simbench.study.overrides import read_options
+from simbench.study.study import DEFAULTS
 from simbench.study.sweeps import read_study
 from tests.running import toy_run
 

@@ -1,6 +1,7 @@
 """`simbench check`: estimators against the contract, and against what they claim."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,23 +10,21 @@ import pandas as pd
 from simbench.commands.check.claims import FEWEST_REPS
 from simbench.commands.check.contract import contract_verdicts
 from simbench.commands.check.design import PROVING_GROUND
-from simbench.commands.check.simulations import Trials, setting
+from simbench.commands.check.simulations import Simulations, with_models
 from simbench.commands.check.subjects import Subject, refuse_sweeps, subjects_of
 from simbench.commands.check.text import checks_text
 from simbench.commands.check.verdicts import CHECKS, Verdict
 from simbench.commands.findings import Findings
-from simbench.core.components import ROLES
-from simbench.core.errors import UsageError, unknown
+from simbench.core.errors import UsageError
 from simbench.core.plugins import load_plugins
-from simbench.core.registry import DESIGNS, ESTIMATORS, LEARNERS
-from simbench.engine.cells import listed
-from simbench.engine.options import completed
-from simbench.engine.settings import checked
-from simbench.engine.source import Population, Source
+from simbench.core.registry import ESTIMATORS
+from simbench.engine.grid import check_parameters, designs_of
+from simbench.engine.sampling import Population, Sampler
 from simbench.engine.threads import one_thread
-from simbench.learners.scikit import accepted
 from simbench.reporting.files import write_csv
 from simbench.store.folder import claim
+from simbench.study.plain import listed
+from simbench.study.study import Execution, Study, one_each, validate
 
 COLUMNS = ["estimator", "parameter", "check", "status", "detail"]
 
@@ -63,32 +62,30 @@ def check(
     The other options are those of `run`, with one value each. The result is true if no check
     failed, prints as a report, and has a `table`.
     """
+    if design is None and params:
+        raise UsageError("parameters belong to a design. Name one too, with design=NAME.")
+    study = Study.from_dict(
+        one_each(design=design or PROVING_GROUND, params=params, n=n, options=options, seed=seed)
+        | one_each(ps_learner=ps_learner, or_learner=or_learner, se=se, draws=draws, level=level)
+    )
+    execution = Execution.from_dict({"jobs": jobs, "progress": progress})
     load_plugins(plugins)
-    given = {"se": se, "draws": draws, "level": level, "seed": seed, "options": options or {}}
-    settings = {name: checked(name, value) for name, value in given.items()}
-    for (name, role), learner in zip(ROLES.items(), (ps_learner, or_learner), strict=True):
-        settings[role.learner] = LEARNERS[name].find(
-            role.default_learner if learner is None else accepted(learner, name)
-        )
-    if reps is not None and (reps := checked("reps", reps)) < FEWEST_REPS:
+    if reps is not None and (reps := validate("reps", reps)) < FEWEST_REPS:
         raise UsageError(f"a check needs at least {FEWEST_REPS} replicates, not {reps}.")
-    if isinstance(settings["seed"], str):
+    if isinstance(study.seed, str):
         raise UsageError("a check draws fresh samples, so its seed must be a number.")
     if plugins and not listed(estimators) and all(map(ESTIMATORS.is_built_in, ESTIMATORS)):
         raise UsageError(
             "the plugins define no estimator. Mark yours with @simbench.estimator, "
             "or name some with estimators=A,B."
         )
-    source = _source(design, checked("params", params or {}), n, settings["seed"])
-    right = setting(source)
-    if right is None:
+    sampler = _sampler(study)
+    if (right := with_models(study, sampler)) is None:
         raise UsageError(
-            f"{source.design} has no right working models, so no claim can be tested on it. "
+            f"{sampler.design} has no right working models, so no claim can be tested on it. "
             "Name them with correct_ps and correct_or, or choose another design."
         )
-    one_sample = settings | {role.model: right.get(role.model) for role in ROLES.values()}
-    subjects = subjects_of(listed(estimators), listed(estimand), source, one_sample, reps)
-    running = {"jobs": jobs, "progress": progress}
+    subjects = subjects_of(listed(estimators), listed(estimand), sampler, right, reps)
     folder = None if out is None else claim(out)
 
     verdicts: Verdicts = {}
@@ -97,13 +94,12 @@ def check(
         answered = []
         for name in subject.estimands:
             with one_thread():
-                found = contract_verdicts(
-                    subject.estimator, source, one_sample | {"estimand": name}
-                )
-            verdicts |= {(subject.estimator.name, name, one): v for one, v in found.items()}
+                one = replace(right, estimand=name, options=subject.options)
+                found = contract_verdicts(subject.estimator, sampler, one)
+            verdicts |= {(subject.estimator.name, name, check): v for check, v in found.items()}
             answered += [name] * (len(found) > 1)  # or it holds only why there is no answer
         working += [subject._replace(estimands=answered)] * bool(answered)
-    verdicts |= Trials(source, settings | running).verdicts(working)
+    verdicts |= Simulations(study, sampler, execution).verdicts(working)
 
     table = _table(subjects, verdicts)
     if folder is not None:
@@ -111,15 +107,12 @@ def check(
     return Findings(not (table["status"] == "failed").any(), table, checks_text(table))
 
 
-def _source(design: Any, params: Mapping[str, Any], n: int | None, seed: int) -> Source:
-    if design is None and params:
-        raise UsageError("parameters belong to a design. Name one too, with design=NAME.")
-    chosen = PROVING_GROUND if design is None else DESIGNS.find(design)
-    for name in params.keys() - chosen.options.keys():
-        raise unknown(f"parameter of {chosen.name}:", name, chosen.options)
-    refuse_sweeps(params, [chosen])
-    population = Population(chosen, completed(chosen, {**params, **chosen.pinned}), seed)
-    return Source(population, population.default_n if n is None else checked("n", n))
+def _sampler(study: Study) -> Sampler:
+    (design,), params = designs_of(study), study.params or {}
+    check_parameters([study])
+    refuse_sweeps(params, [design])
+    population = Population.of(design, params, study.seed)
+    return Sampler(population, *study.values("n") or [population.default_n])
 
 
 def _table(subjects: Sequence[Subject], verdicts: Verdicts) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 import traceback
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, wraps
@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from simbench.causal.sample import Draw, Sample, resampled
+from simbench.causal.estimands import ATT, ArmMean
+from simbench.causal.sample import Sample
 from simbench.commands.check.design import PROVING_GROUND
 from simbench.commands.check.verdicts import (
     CONTRACT,
@@ -23,12 +24,15 @@ from simbench.commands.check.verdicts import (
 )
 from simbench.core.arrays import Array, locked
 from simbench.core.components import Estimator
+from simbench.core.draw import Draw, resampled
 from simbench.core.errors import EstimationError, UsageError, reason
-from simbench.core.estimands import ATE, ATT, INDEX, STANDARD
+from simbench.core.estimands import ESTIMANDS
 from simbench.core.estimate import Estimate
 from simbench.core.sources import PACKAGE
-from simbench.engine.direct import evaluate
-from simbench.engine.source import Source
+from simbench.engine.grid import designs_of
+from simbench.engine.plan import Plan
+from simbench.engine.sampling import Sampler
+from simbench.study.study import Study
 
 # Of the estimate's size or standard error. It leaves room for a solver's stopping rule.
 TOLERANCE = 1e-4
@@ -36,38 +40,33 @@ SHIFT = 10.0  # in standard deviations of the outcome
 ATTEMPTS = 4  # samples tried: a sound estimator may fail on one
 SEARCH_DEPTH = 4  # how far inside a need its arrays are looked for
 
-# The arms without which an estimand has no estimate. Any other standard one needs both.
-ONE_ARM = {"mean": True, ATE[1]: True, ATE[2]: False, ATT[1]: True}
 OBSERVED_ONLY = "Use sample.y[sample.t == 1]: a NaN times 0 is still NaN."
 
 Answer = dict[str, Estimate] | BaseException
 
 
-def contract_verdicts(
-    estimator: Estimator, source: Source, settings: Mapping[str, Any]
-) -> dict[str, Verdict]:
+def contract_verdicts(estimator: Estimator, sampler: Sampler, study: Study) -> dict[str, Verdict]:
     """On the first sample that it can answer. If there is none, only why not."""
-    settings = {**settings, "design": source.design}
-    for draw in _draws(source):
-        contract = _Contract(estimator, draw, settings)
+    for draw in _draws(sampler):
+        contract = _Contract(estimator, draw, study)
         if contract.error is None:
             break
     return contract.verdicts()
 
 
-def _draws(source: Source) -> Iterator[Draw]:
-    yield source.example
-    for rng in source.drawer.generators(range(1, ATTEMPTS)):
+def _draws(sampler: Sampler) -> Iterator[Draw]:
+    yield sampler.example
+    for rng in sampler.generators(range(1, ATTEMPTS)):
         with suppress(Exception):  # a design may fail now and then too
-            yield source.drawer.draw(rng)
+            yield sampler.draw(rng)
 
 
 class _Contract:
     """One estimator of one estimand on one draw. A check's method returns None if it passes."""
 
-    def __init__(self, estimator: Estimator, draw: Draw, settings: Mapping[str, Any]) -> None:
-        self.estimator, self.draw, self.settings = estimator, draw, settings
-        self.sample, self.estimand = draw.sample, settings["estimand"]
+    def __init__(self, estimator: Estimator, draw: Draw, study: Study) -> None:
+        self.estimator, self.draw, self.study = estimator, draw, study
+        self.sample, self.estimand = draw.sample, study.estimand
         first = self._answer(draw)
         self.error = first if isinstance(first, BaseException) else None
         self.expected = {} if isinstance(first, BaseException) else first
@@ -118,7 +117,7 @@ class _Contract:
         if isinstance(self.sample, Sample):  # a new one, without its rows' former numbers
             shuffled = _with_sample(shuffled)
         verdict = self._unmoved(shuffled, "shuffling the rows")
-        other_seed = self.settings["seed"] ^ 1
+        other_seed = int(self.study.seed) ^ 1
         if verdict and self._repeats and self._moved(self._answer(self.draw, seed=other_seed)):
             return skipped("its random numbers move the estimate too")
         return verdict
@@ -135,18 +134,13 @@ class _Contract:
         return self._unmoved(altered, "changing outcomes that were not observed")
 
     def treatment_types(self) -> Verdict | None:
-        if not isinstance(self.sample, Sample):
-            return skipped("the sample has no treatment")
-        for kind in (bool, int):
-            given = _with_sample(self.draw, t=self.sample.t.astype(kind))
-            if verdict := self._unmoved(given, f"a treatment of type {kind.__name__}"):
-                return verdict
-        return None
+        """One that takes `t` for a mask gives no answer, and `_diagnosis` reports that here."""
+        return None if isinstance(self.sample, Sample) else skipped("the sample has no treatment")
 
     def empty_arm(self) -> Verdict | None:
-        if not isinstance(self.sample, Sample) or self.estimand not in STANDARD:
+        if not isinstance(self.sample, Sample) or self.estimand not in ESTIMANDS:
             return skipped(f"it is not known which arms {self.estimand!r} needs")
-        for treated in [ONE_ARM[self.estimand]] if self.estimand in ONE_ARM else [True, False]:
+        for treated in _arms_needed(self.estimand):
             others = np.flatnonzero(self.sample.t != treated)
             answer = self._answer(resampled(self.draw, others)) if len(others) else None
             if isinstance(answer, dict):
@@ -165,8 +159,8 @@ class _Contract:
         oracle |= {name: oracle[name] + self._shift for name in ("y1", "y0") if name in oracle}
         shifted = _with_sample(replace(self.draw, oracle=oracle), y=self.sample.y + self._shift)
         # A user's own estimand may be either an effect or a mean.
-        steps = [0.0] * (self.estimand not in ("mean", *ATE[1:], *ATT[1:]))
-        steps += [self._shift] * (self.estimand not in (ATE[0], ATT[0], INDEX))
+        known = ESTIMANDS.get(self.estimand)
+        steps = [self._shift * isinstance(known, ArmMean)] if known else [0.0, self._shift]
         change = f"adding {self._shift:.4g} to the outcome"
         verdicts = [self._unmoved(shifted, change, step) for step in steps]
         return verdicts[0] if all(verdicts) else None
@@ -182,7 +176,7 @@ class _Contract:
         if isinstance(self.sample, Sample) and self._works_with(t=lambda sample: sample.t == 1):
             detail = f"sample.t holds floats; for a mask, write sample.t == 1. Here: {cause}"
             return "treatment_types", detail
-        if self.settings["design"] is PROVING_GROUND and not isinstance(error, EstimationError):
+        if designs_of(self.study) == [PROVING_GROUND] and not isinstance(error, EstimationError):
             cause += ". If it needs another kind of sample, give design=NAME."
         return "answers", cause
 
@@ -216,10 +210,11 @@ class _Contract:
                 return f"gives the standard error {new.se or 0:.6g} in place of {old.se or 0:.6g}"
         return ""
 
-    def _answer(self, draw: Draw, estimator: Estimator | None = None, **settings: Any) -> Answer:
+    def _answer(self, draw: Draw, estimator: Estimator | None = None, **changes: Any) -> Answer:
+        plan = Plan.for_data(replace(self.study, estimators=estimator or self.estimator, **changes))
         try:
             with warnings.catch_warnings(action="ignore"):
-                return evaluate(estimator or self.estimator, draw, **{**self.settings, **settings})
+                return plan.evaluate(draw).estimates(*plan.series)
         except UsageError:
             raise
         except (Exception, SystemExit) as error:  # or sys.exit(0) would pass for success
@@ -236,6 +231,12 @@ class _Contract:
     @cached_property
     def _shift(self) -> float:
         return SHIFT * float(np.nanstd(self.sample.y))
+
+
+def _arms_needed(estimand: str) -> list[bool]:
+    """Those without which it has no estimate. The treated rows' mean under control needs both."""
+    mean = ESTIMANDS[estimand]
+    return [mean.treated] if isinstance(mean, ArmMean) and mean is not ATT.of[1] else [True, False]
 
 
 def _with_sample(draw: Draw, **changes: Array) -> Draw:

@@ -10,10 +10,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.random import Generator
 
-from simbench.causal.sample import Draw, Sample
+from simbench.causal.estimands import ATE, ATT, truths
+from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
 from simbench.core.components import Design
-from simbench.core.estimands import ATE, ATT, STANDARD
+from simbench.core.draw import Draw
+from simbench.core.estimands import ESTIMANDS
 from simbench.numerics.links import expit
 
 Wrong = Literal["neither", "propensity", "outcome"]
@@ -66,12 +68,12 @@ def _truth(wrong: Wrong) -> dict[str, float]:
     everyone = weights[grid].prod(axis=0)
     coefficients = [] if wrong == "propensity" else [INTERCEPT, *SLOPES]
     truth = {f"beta_{k}": float(value) for k, value in enumerate(coefficients)}
-    for names, mass in ((ATE, everyone), (ATT, everyone * propensity)):
+    for effect, mass in ((ATE, everyone), (ATT, everyone * propensity)):
         means = [float(np.average(m, weights=mass)) for m in (m1, m0)]
-        truth |= dict(zip(names, [means[0] - means[1], *means], strict=True))
+        truth |= truths(effect, *means)
     return truth | {"mean": truth["mean_y1"]}
 
 
 PROVING_GROUND = Design(
-    name="proving_ground", function=_draw, estimands=(*STANDARD, "coefficients")
+    name="proving_ground", function=_draw, estimands=(*ESTIMANDS, "coefficients")
 )

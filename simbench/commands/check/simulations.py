@@ -1,8 +1,7 @@
 """The simulations behind the claims: the settings, and each estimator's cells in them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 from simbench.analysis.replicates import Replicates
 from simbench.commands.check import claims
@@ -16,43 +15,44 @@ from simbench.commands.check.verdicts import (
     passed,
     skipped,
 )
-from simbench.commands.run.command import execute
+from simbench.commands.run.command import simulate
 from simbench.core.components import ROLES
-from simbench.engine.source import Source
-from simbench.engine.target import model_names
+from simbench.engine.sampling import Sampler
+from simbench.study.study import Execution, Study
 
 
-def setting(source: Source, wrong: str = "") -> dict[str, Any] | None:
-    """The options of a run in which only the model of the role `wrong` is, if the design has one.
+def with_models(study: Study, sampler: Sampler, wrong: str = "") -> Study | None:
+    """The study with right working models but for the role `wrong`, if the design has such.
 
     A design that lists no models for a role is taken to be right with all of x.
     """
-    design = source.design
+    design = sampler.design
     if design is PROVING_GROUND:
-        return {"design": design, "params": {"wrong": wrong or "neither"}}
+        return replace(study, params={"wrong": wrong or "neither"})
     models = {}
     for name, role in ROLES.items():
         right = (
-            design.correct.get(name, ()) if design.models.get(name) else model_names(design, name)
+            design.correct.get(name, ()) if design.models.get(name) else design.model_names(name)
         )
-        chosen = [m for m in model_names(design, name) if (m in right) != (name == wrong)]
+        chosen = [m for m in design.model_names(name) if (m in right) != (name == wrong)]
         if not chosen:
             return None
         models[role.model] = chosen[0]
-    return {"design": design, "params": source.population.params, **models}
+    return study.override(models)
 
 
 @dataclass(frozen=True)
-class Trials:
-    source: Source
-    settings: Mapping[str, Any]  # further options of every run
+class Simulations:
+    study: Study  # but for its estimators and their options, which are the subjects'
+    sampler: Sampler
+    execution: Execution
 
     def verdicts(self, subjects: Sequence[Subject]) -> dict[tuple[str, str, str], Verdict]:
         """By estimator, parameter and check."""
         consistent = [one for one in subjects if one.claims("consistency")]
         robust = [one for one in subjects if one.claims("double_robustness")]
         right = self._cells(subjects)
-        smaller = self._cells(consistent, n=max(self.source.n // claims.SMALLER, 1))
+        smaller = self._cells(consistent, n=max(self.sampler.n // claims.SMALLER, 1))
         wrong = {role: self._cells(robust, role) for role in ROLES}
         by_name = {one.estimator.name: one for one in subjects}
         verdicts = {}
@@ -70,7 +70,7 @@ class Trials:
                 cells = {role: each[key] for role, each in wrong.items() if key in each}
                 found["double_robustness"] = self._doubly_robust(subject, cells)
             if subject.claims("standard_errors"):
-                level = self.settings["level"]
+                (level,) = self.study.values("level")
                 found["standard_errors"] = claims.standard_errors(cell, level, rerun)
             for check, verdict in found.items():
                 verdicts[*key, check] = exemption(subject.estimator, check) or verdict
@@ -84,7 +84,7 @@ class Trials:
             if verdict.status != "passed":
                 return verdict._replace(detail=details[-1])
         if untested := [role for role in ROLES if role not in cells]:
-            return skipped(f"{self.source.design} lists no wrong {' or '.join(untested)} model")
+            return skipped(f"{self.sampler.design} lists no wrong {' or '.join(untested)} model")
         return passed("; ".join(details))
 
     def _rerun(self, subject: Subject, cell: Replicates, wrong: str = "") -> claims.Rerun:
@@ -101,7 +101,7 @@ class Trials:
     def _cells(
         self, subjects: Sequence[Subject], wrong: str = "", n: int | None = None
     ) -> dict[tuple[str, str], Replicates]:
-        chosen = setting(self.source, wrong)
+        chosen = with_models(self.study, self.sampler, wrong)
         if chosen is None or not subjects:
             return {}
         cells = []
@@ -112,12 +112,11 @@ class Trials:
                 "options": options,
                 "reps": reps,
             }
-            if wrong and uses_both_models and self.source.design is PROVING_GROUND:
+            if wrong and uses_both_models and self.sampler.design is PROVING_GROUND:
                 cell[ROLES[wrong].model] = SHORT_MODEL
             cells.append(cell)
-        settings = {name: value for name, value in self.settings.items() if name != "options"}
-        results = execute(**chosen, n=n or self.source.n, cells=cells, **settings)
-        return {_key(cell): cell for cell in results._cells()}
+        study = chosen.override({"n": n or self.sampler.n, "cells": cells, "options": None})
+        return {_key(cell): cell for cell in simulate(study, self.execution).by_cell()}
 
 
 def _key(cell: Replicates) -> tuple[str, str]:

@@ -4,16 +4,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from simbench.commands.estimate.analysis import Analysis
 from simbench.commands.estimate.estimates import Estimates, save
 from simbench.commands.estimate.fits import add_bootstrap, on_the_data
-from simbench.commands.estimate.request import Request
+from simbench.core.components import ROLES
 from simbench.core.errors import UsageError
-from simbench.core.plugins import load_plugins, refuse_while_loading
+from simbench.core.plugins import load_plugins
 from simbench.data.dataset import names_in, read_dataset
-from simbench.engine.cells import estimators_of, listed
-from simbench.engine.settings import checked
-from simbench.learners.scikit import accepted
 from simbench.store import folder
+from simbench.study.plain import listed
+from simbench.study.study import Execution, Study, one_each
 
 
 def estimate(
@@ -63,50 +63,39 @@ def estimate(
     """
     if data is None:
         raise UsageError("name a file or a built-in data set, as in data=births.csv.")
-    refuse_while_loading()
-    load_plugins(plugins)
-    models = {"ps_model": ps_model, "or_model": or_model}
-    learners = {"ps_learner": _learner(ps_learner, "propensity")}
-    learners["or_learner"] = _learner(or_learner, "outcome")
-    intervals = {"se": se, "draws": draws, "level": level}
-    request = Request(
-        {**models, **learners, **intervals, "options": options},
-        estimators_of(listed(estimators), checked("variants", variants or {})),
-        _estimands(estimand, treatment),
-        covariates,
+    study = Study.from_dict(
+        one_each(ps_model=ps_model, or_model=or_model, se=se, draws=draws, level=level, seed=seed)
+        | one_each(options=options, variants=variants, plugins=plugins)
+        | {"ps_learner": ps_learner, "or_learner": or_learner}
+        | {"estimators": listed(estimators) or None, "estimand": _estimands(estimand, treatment)}
     )
-    seed, jobs = checked("seed", seed), None if jobs is None else checked("jobs", jobs)
+    for name, role in ROLES.items():
+        if len(study.values(role.learner)) > 1:
+            raise UsageError(f"give one {name} learner. To compare several, define variants.")
+    execution = Execution.from_dict({"jobs": jobs, "progress": progress})
+    load_plugins(plugins)
+    analysis = Analysis(study, covariates)
     if out is not None:
         folder.check(folder.as_folder(out))
 
-    study = read_dataset(
+    dataset = read_dataset(
         data,
         outcome=outcome,
         treatment=treatment,
-        covariates=request.columns,
+        covariates=analysis.columns,
         treated=treated,
         categorical=categorical,
         missing=missing,
         read=read,
     )
-    rows, weighting = on_the_data(request, study, seed)
+    rows, weighting = on_the_data(analysis, dataset)
     if se == "bootstrap":
-        add_bootstrap(
-            rows, request, study, seed=seed, jobs=jobs, plugins=plugins, progress=progress
-        )
-    found = Estimates(rows, weighting, study, request)
+        add_bootstrap(rows, analysis, dataset, execution)
+    found = Estimates(rows, weighting, dataset, analysis)
     if out is not None:
         with folder.holding(out) as path:
             save(found, path)
     return found
-
-
-def _learner(given: Any, role: str) -> Any:
-    if isinstance(given, list | tuple):
-        if len(given) != 1:
-            raise UsageError(f"give one {role} learner. To compare several, define variants.")
-        (given,) = given
-    return accepted(given, role)
 
 
 def _estimands(given: Any, treatment: Any) -> list[str]:

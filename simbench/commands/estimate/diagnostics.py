@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from simbench.causal.estimands import ATT
 from simbench.causal.fits import Propensity
 from simbench.core.arrays import Array
-from simbench.core.estimands import ATT
 
 # Overlap is poor if over FEW of a population's rows have a probability of an arm below RARE times
 # the arm's share of all rows, or if weighting leaves the arm less than SMALL of its worth.
@@ -47,7 +47,7 @@ class Weighting:
 
     @classmethod
     def of(cls, t: Array, propensity: Propensity, estimands: Sequence[str]) -> "Weighting":
-        kinds = ("mean" if e == "mean" else "att" if e in ATT else "ate" for e in estimands)
+        kinds = ("mean" if e == "mean" else "att" if e in ATT.names else "ate" for e in estimands)
         groups = {kind: _groups(kind, t == 1, propensity) for kind in dict.fromkeys(kinds)}
         return cls(propensity.fitted, groups)
 

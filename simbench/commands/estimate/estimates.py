@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from simbench.causal.formula import parse
+from simbench.commands.estimate.analysis import Analysis
 from simbench.commands.estimate.diagnostics import Weighting
 from simbench.commands.estimate.fits import Row
-from simbench.commands.estimate.request import Request
 from simbench.commands.estimate.tables import balance_table, estimate_tables, weights_table
 from simbench.core.components import ROLES
 from simbench.core.registry import LEARNERS
@@ -38,21 +38,23 @@ class Estimates:
     """
 
     def __init__(
-        self, rows: list[Row], weighting: Weighting | None, study: Dataset, request: Request
+        self, rows: list[Row], weighting: Weighting | None, dataset: Dataset, analysis: Analysis
     ) -> None:
         frame = pd.DataFrame(rows)
         self.estimates = frame.reindex(columns=[*COLUMNS, *frame.columns.difference(COLUMNS)])
-        self.balance = weighting.balance(study.covariates()) if weighting else None
-        self.propensity = pd.Series(weighting.propensity, study.rows) if weighting else None
-        self._weighting, self._outcome, self._settings = weighting, study.outcome, request.settings
-        self._preamble = [*study.description(), *_model_lines(request, weighting is not None)]
-        self._notes = list(_error_notes(self.estimates, request))
+        self.balance = weighting.balance(dataset.covariates()) if weighting else None
+        self.propensity = pd.Series(weighting.propensity, dataset.rows) if weighting else None
+        self._weighting, self._outcome, self._analysis = weighting, dataset.outcome, analysis
+        self._preamble = [*dataset.description(), *_model_lines(analysis, weighting is not None)]
+        self._notes = list(_error_notes(self.estimates, analysis))
 
     @cached_property
     def figures(self) -> dict[str, "Figure"]:
         from simbench.commands.estimate.plots import balance_plot, forest_plot, overlap_plot
 
-        figures = {"forest": forest_plot(self.estimates, self._settings["level"], self._outcome)}
+        figures = {
+            "forest": forest_plot(self.estimates, self._analysis.value("level"), self._outcome)
+        }
         if self._weighting:
             figures["overlap"] = overlap_plot(self._weighting)
             figures["balance"] = balance_plot(self.balance)
@@ -66,8 +68,8 @@ class Estimates:
         return tables_html(self._tables(), self._preamble + self._notes)
 
     def _tables(self) -> list[Table]:
-        draws = self._settings["draws"] if self._settings["se"] == "bootstrap" else None
-        tables = estimate_tables(self.estimates, self._settings["level"], draws)
+        draws = self._analysis.value("draws") if self._analysis.value("se") == "bootstrap" else None
+        tables = estimate_tables(self.estimates, self._analysis.value("level"), draws)
         if self._weighting:
             tables += [weights_table(self._weighting), balance_table(self.balance)]
         return tables
@@ -86,21 +88,21 @@ def save(found: Estimates, out: Path) -> None:
         save_figure(figure, out / name)
 
 
-def _model_lines(request: Request, weighted: bool) -> Iterator[str]:
+def _model_lines(analysis: Analysis, weighted: bool) -> Iterator[str]:
     for name, role in ROLES.items():
-        if request.uses(role.model) or (weighted and name == "propensity"):
-            model = request.settings[role.model]
-            terms = " + ".join(request.covariates) if model is None else str(parse(model))
-            learner = LEARNERS[name].find(request.settings[role.learner]).name
+        if analysis.uses(role.model) or (weighted and name == "propensity"):
+            model = analysis.value(role.model)
+            terms = " + ".join(analysis.covariates) if model is None else str(parse(model))
+            learner = LEARNERS[name].find(analysis.value(role.learner) or role.default_learner).name
             yield f"{name.title()} model ({learner}): {terms or 1}"
 
 
-def _error_notes(estimates: pd.DataFrame, request: Request) -> Iterator[str]:
+def _error_notes(estimates: pd.DataFrame, analysis: Analysis) -> Iterator[str]:
     """Whose standard errors are not what the tables' titles say."""
-    pinned = {task.target.estimator.name: task.target.estimator.pinned for task in request.tasks}
+    pinned = {one.estimator.name: one.estimator.pinned for one in analysis.plan.series}
     for name, pins in pinned.items():
         if own := [f"{key}={str(pins[key]).lower()}" for key in ("se", "draws") if key in pins]:
             yield f"{name} has its own setting: {', '.join(own)}."
     lacking = estimates["estimator"][estimates["ci_low"].isna() & (estimates["error"] == "")]
-    if len(lacking) and request.settings["se"] is True:
+    if len(lacking) and analysis.value("se") is True:
         yield f"No standard error from {', '.join(lacking.unique())}: se=bootstrap gives one."

@@ -3,22 +3,27 @@
 import json
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 from simbench.analysis.settings import describe
 from simbench.commands.gate.drift import Snapshot
-from simbench.commands.gate.simulation import STUDY
+from simbench.commands.gate.simulation import changed
 from simbench.core.errors import UsageError
 from simbench.core.hashing import fingerprint
-from simbench.engine.settings import checked
+from simbench.core.registry import component_of, registry_of
+from simbench.engine.grid import designs_of
 from simbench.reporting.files import write_text
+from simbench.study.plain import is_list, label, listed
+from simbench.study.study import PER_CELL, Study, validate
 
 FORMAT = 1
+RECORDED = (*PER_CELL, "cells", "plugins")  # the options of its study
 MARK = "simbench_baseline"
 FILE = "relative_path"
 COUNTS = ("attempted", "used", "with_se", "with_interval")
@@ -31,11 +36,11 @@ RECORD = "Record one with update=true and the options of `simbench run`."
 
 @dataclass(frozen=True)
 class Baseline:
-    """`study` holds options of `simbench.run`. On disk its paths start from the file's folder."""
+    """On disk, the study's paths start from the file's folder."""
 
     reason: str
     seed: int
-    study: dict[str, Any]
+    study: Study
     at_least: dict[str, float] = field(default_factory=dict)
     at_most: dict[str, float] = field(default_factory=dict)
     cells: list[Snapshot] = field(default_factory=list)
@@ -70,23 +75,23 @@ class Baseline:
     def _of(cls, content: dict[str, Any], folder: Path) -> "Baseline":
         _only(content, (one.name for one in fields(cls)))
         study = {name: value for name, value in content["study"].items() if value is not None}
-        _only(study, (*STUDY, "reps"))
-        checked("reps", study["reps"])
-        if isinstance(seed := checked("seed", content["seed"]), str):
+        _only(study, RECORDED)
+        validate("reps", study["reps"])
+        if isinstance(seed := validate("seed", content["seed"]), str):
             raise ValueError("its seed must be a number")
         cells = [_snapshot(entry) for entry in content["cells"]]
         if not cells or len({fingerprint(one.cell) for one in cells}) < len(cells):
             raise ValueError("it must hold each of its cells once")
         at_least, at_most = (dict(content.get(side) or {}) for side in ("at_least", "at_most"))
-        return cls(
-            content.get("reason", ""), seed, _restored(study, folder), at_least, at_most, cells
-        )
+        restored = Study.from_dict(_restored(study, folder))
+        return cls(content.get("reason", ""), seed, restored, at_least, at_most, cells)
 
     def write(self, path: Path) -> None:
         content = {
             MARK: FORMAT,
-            **asdict(self),
-            "study": _stored(self.study, path.parent.resolve()),
+            **vars(self),
+            "study": stored_study(self.study, path.parent.resolve()),
+            "cells": list(map(asdict, self.cells)),
         }
         content = {name: value for name, value in content.items() if value not in ("", {})}
         if path.suffix == ".json":
@@ -101,13 +106,37 @@ class Baseline:
             raise UsageError(f"cannot write the baseline {path}: {error.strerror}.") from None
 
 
-def _stored(value: Any, folder: Path) -> Any:
+def stored_study(study: Study, folder: Path) -> dict[str, Any]:
+    """In names and numbers. Plugins, and the files that designs read, become paths."""
+    files = {name for part in study.expand() for one in designs_of(part) for name in one.files}
+
+    def with_paths(params: Mapping[str, Any]) -> dict[str, Any]:
+        return {k: Path(v) if k in files and isinstance(v, str) else v for k, v in params.items()}
+
+    study = changed(study, "params", with_paths)
+    study = changed(study, "plugins", lambda plugins: list(map(Path, listed(plugins))))
+    options = {name: value for name, value in study.to_dict().items() if name in RECORDED}
+    return _stored(options, folder, "study")
+
+
+def _stored(value: Any, folder: Path, what: str) -> Any:
     """Paths are marked, and start from the baseline's folder so that the two move together."""
     if isinstance(value, Path):
         return {FILE: Path(os.path.relpath(value.expanduser().resolve(), folder)).as_posix()}
-    if isinstance(value, dict):
-        return {name: _stored(part, folder) for name, part in value.items()}
-    return [_stored(part, folder) for part in value] if isinstance(value, list) else value
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(k): _stored(part, folder, f"{what}.{k}") for k, part in value.items()}
+    if is_list(value):
+        return [_stored(part, folder, what) for part in value]
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if (component := component_of(value)) and component.name in registry_of(component):
+        return component.name
+    raise UsageError(
+        f"a baseline holds only names, numbers and text, but {what} is {label(value)}. "
+        "Give it a name first, with simbench.variant or simbench.sklearn_learner."
+    )
 
 
 def _restored(value: Any, folder: Path) -> Any:

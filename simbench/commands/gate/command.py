@@ -9,32 +9,24 @@ from typing import Any
 
 import pandas as pd
 
-from simbench.analysis.measures import METRICS, SHARES
+from simbench.analysis.measures import MEASURES
 from simbench.analysis.replicates import Replicates
 from simbench.analysis.settings import describe
 from simbench.commands.findings import Findings
 from simbench.commands.gate import drift
-from simbench.commands.gate.baseline import Baseline
-from simbench.commands.gate.simulation import (
-    RECORDED_REPS,
-    STUDY,
-    prepare,
-    simulate,
-    storable,
-    to_compare,
-)
+from simbench.commands.gate.baseline import RECORDED, Baseline, stored_study
+from simbench.commands.gate.simulation import RECORDED_REPS, fresh_cells, to_compare
 from simbench.commands.gate.text import gate_text
 from simbench.core.errors import UsageError, unknown
 from simbench.core.hashing import digest, fingerprint
-from simbench.engine.cells import merged
-from simbench.engine.settings import checked
-from simbench.engine.streams import SEED_BYTES
+from simbench.core.plugins import load_plugins
 from simbench.reporting.files import write_csv
 from simbench.reporting.text import counted, printable
 from simbench.store.folder import claim
+from simbench.study.options import SEED_BYTES
+from simbench.study.study import Execution, Study, validate
 
 COLUMNS = ["cell", "test", *drift.Test._fields]
-MEASURES = (*METRICS, drift.FAILURE_RATE)
 
 Row = tuple[Any, ...]  # by COLUMNS
 
@@ -80,39 +72,41 @@ def gate(
     The other options are those of `run`. The result is true if the gate passed, prints as a
     report, and has a `table`. With no change, at most 1% of gates fail.
     """
-    given = {name: value for name, value in locals().items() if name in STUDY and value is not None}
+    given = {k: v for k, v in locals().items() if k in RECORDED and k != "reps" and v is not None}
     if not isinstance(baseline, str | Path) or not str(baseline).strip():
         raise UsageError(f"baseline must be the name of a file, not {baseline!r}.")
     if update not in (True, False):
         raise UsageError(f"update must be true or false, not {update!r}.")
     if reason and not update:
         raise UsageError("a reason is kept only when recording. Add update=true, or leave it out.")
-    if seed is not None and isinstance(seed := checked("seed", seed), str):
+    if seed is not None and isinstance(seed := validate("seed", seed), str):
         raise UsageError("a gate needs fresh samples, so its seed must be a number.")
-    reps = None if reps is None else checked("reps", reps)
+    reps = None if reps is None else validate("reps", reps)
     path = Path(baseline).expanduser()
     # Read even if it is to be replaced, so that no other kind of file is overwritten.
     old = Baseline.read(path) if not update or (path.exists() and path.stat().st_size) else None
     if old is None or (update and given.keys() & {"design", "cells"}):
-        old = Baseline(reason="", seed=1, study={"reps": RECORDED_REPS}, cells=[])
+        old = Baseline(reason="", seed=1, study=Study(reps=RECORDED_REPS), cells=[])
     current = replace(
         old,
-        study=merged(old.study, given),
+        study=old.study.override(given),
         at_least=_bounds("at_least", old.at_least, at_least),
         at_most=_bounds("at_most", old.at_most, at_most),
     )
-    prepare(current.study)
+    execution = Execution.from_dict({"jobs": jobs, "progress": progress})
+    load_plugins(current.study.plugins)
+    stored_study(current.study, path.parent)  # refuses a study that a baseline could not hold
     folder = None if out is None else claim(out)
 
     if update:
-        study = current.study | ({"reps": reps} if reps else {})
+        study = replace(current.study, reps=reps or current.study.reps)
         current = replace(
             current, reason=str(reason), study=study, seed=old.seed if seed is None else seed
         )
-        table, text = _record(current, path, jobs=jobs, progress=progress)
+        table, text = _record(current, path, execution)
     else:
         study = to_compare(current.study, reps)
-        drawn = simulate(study, 1 if seed is None else seed, old.seed, jobs=jobs, progress=progress)
+        drawn = fresh_cells(study, 1 if seed is None else seed, old.seed, execution)
         table = _judged(current, list(_compared(current, drawn)))
         text = gate_text(table, str(path))
     if folder is not None:
@@ -120,13 +114,13 @@ def gate(
     return Findings(bool(table["passed"].all()), table, text)
 
 
-def _record(baseline: Baseline, path: Path, **running: Any) -> tuple[pd.DataFrame, str]:
-    study = storable(baseline.study)
+def _record(baseline: Baseline, path: Path, execution: Execution) -> tuple[pd.DataFrame, str]:
+    study = baseline.study
     # A stream of its own, so that a gate on the same seed is still independent of the baseline.
     own_seed = int(digest(f"baseline {baseline.seed}")[: 2 * SEED_BYTES], 16)
     snapshots = []
     rows: list[Row] = []
-    for cell in simulate(baseline.study, own_seed, baseline.seed, **running):
+    for cell in fresh_cells(study, own_seed, baseline.seed, execution):
         if not cell.usable.any():
             why = "".join(list(cell.errors.values())[:1])
             raise UsageError(
@@ -135,8 +129,8 @@ def _record(baseline: Baseline, path: Path, **running: Any) -> tuple[pd.DataFram
             )
         snapshots.append(drift.Snapshot.of(cell))
         rows += _bounded(baseline, cell)
-    if not study.keys() & {"estimators", "cells"}:  # the default may grow in a later version
-        study["estimators"] = [*dict.fromkeys(one.cell["estimator"] for one in snapshots)]
+    if not (study.estimators or study.cells):  # the default may grow in a later version
+        study = replace(study, estimators=[*dict.fromkeys(s.cell["estimator"] for s in snapshots)])
     baseline = replace(baseline, study=study, cells=snapshots)
     table = _judged(baseline, rows)
     baseline.write(path)
@@ -184,10 +178,10 @@ def _bounds(side: str, stored: Mapping[str, float], given: Any) -> dict[str, flo
         name: bound for name, bound in {**stored, **(given or {})}.items() if bound is not None
     }
     for name, bound in bounds.items():
-        if name not in MEASURES:
-            raise unknown("measure", name, MEASURES)
+        if name not in (known := (*MEASURES, drift.FAILURE_RATE)):
+            raise unknown("measure", name, known)
         if isinstance(bound, bool) or not isinstance(bound, Real) or not math.isfinite(bound):
             raise UsageError(f"{side}.{name} must be a number, not {bound!r}.")
-        if name in (*SHARES, drift.FAILURE_RATE) and not 0 <= float(bound) <= 1:
+        if drift.is_share(name) and not 0 <= float(bound) <= 1:
             raise UsageError(f"{side}.{name} is a share, such as 0.93, and cannot be {bound}.")
     return {name: float(bound) for name, bound in bounds.items()}

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -17,15 +17,16 @@ from simbench.commands.reproduce.contents import figure_of, page_of
 from simbench.commands.reproduce.index import Reproduced, closing_text, index_markdown
 from simbench.commands.reproduce.pages import Page
 from simbench.commands.reproduce.runs import ScenarioRun
-from simbench.commands.reproduce.scenario import OWN_SAMPLES, Scenario, select
-from simbench.commands.run.command import execute
+from simbench.commands.reproduce.scenario import Scenario, select
+from simbench.commands.run.command import simulate
 from simbench.core.errors import UsageError
 from simbench.core.plugins import load_plugins
 from simbench.data import datasets
-from simbench.engine.settings import checked
 from simbench.reporting.files import write_csv, write_text
 from simbench.reporting.plots.figure import save_figure
 from simbench.store.folder import holding
+from simbench.study.options import PAPER
+from simbench.study.study import Execution, Study, validate
 
 DEFAULT_SEED = 1
 
@@ -119,32 +120,35 @@ def reproduce_each(
     reps: Any = None,
     seed: Any = None,
     out: Any = None,
-    **run_options: Any,
+    plugins: Any = None,
+    **running: Any,
 ) -> Reproduction:
     """As `reproduce`, handing over each page as soon as it is ready."""
     scenarios = select(scenario)
-    reps = None if reps is None else checked("reps", reps)
+    reps = None if reps is None else validate("reps", reps)
     seed = _checked_seed(seed, scenario, scenarios)
-    run_options = {name: checked(name, v) for name, v in run_options.items() if v is not None}
-    load_plugins(run_options.get("plugins"))
+    execution = Execution.from_dict(running)
+    load_plugins(plugins)
     left_out = _lacking_data(scenarios)
-    number = DEFAULT_SEED if seed == OWN_SAMPLES else seed
+    number = DEFAULT_SEED if seed == PAPER else seed
 
     with nullcontext() if out is None else holding(out, number) as folder:
-        if folder and seed != OWN_SAMPLES and _store(folder, OWN_SAMPLES).exists():
+        if folder and seed != PAPER and _store(folder, PAPER).exists():
             raise UsageError(
-                f"{folder} holds results of seed={OWN_SAMPLES}, not seed={seed}. "
+                f"{folder} holds results of seed={PAPER}, not seed={seed}. "
                 "A folder belongs to one seed: choose another out."
             )
 
-        def cells(**options: Any) -> Iterator[Replicates]:
-            store = _store(folder, options["seed"]) if folder else None
-            return execute(**options, **run_options, out=store)._cells()
+        def cells(study: Study) -> Iterator[Replicates]:
+            store = _store(folder, study.seed) if folder else None
+            return simulate(
+                replace(study, plugins=plugins), replace(execution, out=store)
+            ).by_cell()
 
         found = Reproduction(left_out, folder)
         for one in scenarios:
             if str(one) not in left_out:
-                if run_options.get("progress", True):
+                if execution.progress:
                     log.info("Reproducing %s", one)
                 chosen = seed if one.has_own_samples else number
                 done(found._add(ScenarioRun(one, cells, reps=reps, seed=chosen)))
@@ -156,9 +160,9 @@ def _store(folder: Path, seed: int | str) -> Path:
 
 
 def _checked_seed(seed: Any, name: str, scenarios: Sequence[Scenario]) -> Any:
-    if seed == OWN_SAMPLES and not any(one.has_own_samples for one in scenarios):
+    if seed == PAPER and not any(one.has_own_samples for one in scenarios):
         raise UsageError(f"the paper's samples for {name} cannot be redrawn. Give a numeric seed.")
-    return OWN_SAMPLES if seed is None else checked("seed", seed)
+    return PAPER if seed is None else validate("seed", seed)
 
 
 def _lacking_data(scenarios: Sequence[Scenario]) -> dict[str, str]:

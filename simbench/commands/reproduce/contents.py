@@ -14,11 +14,12 @@ from simbench.commands.reproduce.figures import Panel, censored_boxplots
 from simbench.commands.reproduce.labels import Labels
 from simbench.commands.reproduce.pages import Page, troubles
 from simbench.commands.reproduce.runs import ScenarioRun
-from simbench.commands.reproduce.scenario import OWN_SAMPLES, Scenario
+from simbench.commands.reproduce.scenario import Scenario
 from simbench.commands.reproduce.tables import Layout
 from simbench.data.datasets import DATASETS
 from simbench.reporting.tables import ORACLE_MARK, name_of
 from simbench.reporting.text import counted
+from simbench.study.options import PAPER
 
 
 def page_of(run: ScenarioRun, compared: Sequence[Compared]) -> Page:
@@ -85,11 +86,11 @@ def _how_compared(run: ScenarioRun, compared: Sequence[Compared]) -> Iterator[st
     scenario, labels = run.scenario, Labels(run.scenario.labels)
     if run.reps is not None:
         noun = "bootstrap draw" if scenario.data else "replicate"
-        source = "the paper's own samples" if run.seed == OWN_SAMPLES else f"seed {run.seed}"
+        source = "the paper's own samples" if run.seed == PAPER else f"seed {run.seed}"
         usual = scenario.run["reps"]
         instead = "" if run.reps == usual else f" (by default {usual:,})"
         yield f"{counted(run.reps, noun)}{instead}, from {source}."
-    if run.seed == OWN_SAMPLES and any(one.exact for one in compared):
+    if run.seed == PAPER and any(one.exact for one in compared):
         others = " and ".join(labels.of("estimator", name) for name in scenario.other_samples)
         but = f" Other samples lie behind {others}, which get Monte Carlo error." if others else ""
         yield f"A figure agrees if it is within one unit of the last printed digit.{but}"

@@ -14,10 +14,12 @@ from simbench.commands.reproduce.comparison import (
     difference,
 )
 from simbench.commands.reproduce.printed import PrintedCell
-from simbench.commands.reproduce.scenario import OWN_SAMPLES, Scenario
+from simbench.commands.reproduce.scenario import Scenario
 from simbench.core.errors import UsageError
+from simbench.study.options import PAPER
+from simbench.study.study import Study
 
-Execute = Callable[..., Iterable[Replicates]]  # takes the options of `simbench.run`
+Simulate = Callable[[Study], Iterable[Replicates]]
 
 
 class PrintedNames:
@@ -57,31 +59,26 @@ class ScenarioRun:
     """
 
     def __init__(
-        self, scenario: Scenario, execute: Execute, *, reps: int | None, seed: int | str
+        self, scenario: Scenario, simulate: Simulate, *, reps: int | None, seed: int | str
     ) -> None:
-        self.scenario, self.seed, self._execute = scenario, seed, execute
-        self._options = {**scenario.run, "seed": seed} | ({"reps": reps} if reps else {})
-        self.reps: int | None = self._options["reps"] if "reps" in scenario.run else None
+        self.scenario, self.seed, self._simulate = scenario, seed, simulate
+        self._study = scenario.study.override({"seed": seed} | ({"reps": reps} if reps else {}))
+        self.reps: int | None = self._study.reps if "reps" in scenario.run else None
 
     @cached_property
     def replicates(self) -> PrintedNames:
-        return PrintedNames(self.scenario, self._execute(**self._options))
+        return PrintedNames(self.scenario, self._simulate(self._study))
 
     @cached_property
     def on_the_data(self) -> PrintedNames:
-        def unresampled(options: Mapping[str, Any]) -> dict[str, Any]:
-            return {**options, "params": {**options.get("params", {}), "bootstrap": False}}
-
-        options = unresampled({**self._options, "reps": 1})
-        if "cells" in options:
-            options["cells"] = [unresampled(c) if "params" in c else c for c in options["cells"]]
-        return PrintedNames(self.scenario, self._execute(**options))
+        study = self._study.override({"reps": 1, "design.bootstrap": False})
+        return PrintedNames(self.scenario, self._simulate(study))
 
     def compare(self, printed: PrintedCell) -> Compared:
         scenario, keys = self.scenario, printed.keys
         if keys["metric"] in OF_THE_DATA:
             return compare_data(printed, self.on_the_data[keys], tolerance=scenario.tolerance)
-        own_samples = self.seed == OWN_SAMPLES and keys["estimator"] not in scenario.other_samples
+        own_samples = self.seed == PAPER and keys["estimator"] not in scenario.other_samples
         return compare_replicates(printed, self.replicates[keys], own_samples=own_samples)
 
 

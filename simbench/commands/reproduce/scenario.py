@@ -15,9 +15,10 @@ import yaml
 from simbench.commands.reproduce.printed import KEYS, PrintedCell
 from simbench.core.errors import UsageError, unknown
 from simbench.core.sources import shipped
+from simbench.study.options import PAPER
+from simbench.study.study import Study
 
 ALL = "all"
-OWN_SAMPLES = "paper"  # the seed that redraws a paper's own samples
 CITATIONS = {
     "shu_tan": "Shu and Tan (2018)",
     "qin": "Qin et al. (2019)",
@@ -67,8 +68,12 @@ class Scenario:
         return f"{'Table' if self.is_table else 'Figure'} {self.number}: {self.title}"
 
     @property
+    def study(self) -> Study:
+        return Study.from_dict(self.run)
+
+    @property
     def has_own_samples(self) -> bool:
-        return self.run.get("seed") == OWN_SAMPLES
+        return self.run.get("seed") == PAPER
 
     def printed_cells(self) -> list[PrintedCell]:
         if not self.is_table:
@@ -111,7 +116,7 @@ def published(paper: str) -> Iterator[PrintedCell]:
             )
 
 
-def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def _like(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """`base` with these keys replaced; a key that is set to None goes."""
     return {key: value for key, value in {**base, **changes}.items() if value is not None}
 
@@ -126,10 +131,10 @@ def _settings(paper: str, name: str) -> dict[str, Any]:
         if key not in allowed:
             raise unknown(f"key in {path}:", key, allowed)
         if isinstance(value, dict):
-            own[key] = merged(base.get(key, {}), value)
+            own[key] = _like(base.get(key, {}), value)
     if "title" not in own:
         raise UsageError(f"{path} needs a title.")
-    return merged(base, own)
+    return _like(base, own)
 
 
 def _paper_order(name: str) -> tuple[bool, bool, int]:

@@ -1,28 +1,20 @@
 """Run a study: plan it, compute what its store lacks, and summarise it."""
 
-import inspect
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
-from simbench.commands.outputs import write_outputs
 from simbench.commands.results import Results
-from simbench.commands.run import precision
-from simbench.commands.run.dry_run import dry_run as plan_only
-from simbench.commands.study import Study
-from simbench.core.errors import UsageError, unknown
-from simbench.engine.parallel.scheduler import complete
+from simbench.commands.run.dry_run import show_plan
+from simbench.commands.run.precision import extended
+from simbench.engine.plan import Launcher, Plan
 from simbench.store.folder import holding
-from simbench.store.manifest import Manifest
 from simbench.store.stores import DiskStore, Store
+from simbench.study.study import OPTIONS, Execution, Study, read
 
 log = logging.getLogger("simbench")
-
-Launcher = Callable[[Sequence[Callable[[], None]]], None]  # runs jobs elsewhere, and waits
 
 
 def run(
@@ -52,111 +44,49 @@ def run(
     plugins: Sequence[str | Path] | None = None,
     recompute: Sequence[Any] | None = None,
     shard: str | None = None,
-    backend: Literal["local", "dask"] = "local",
+    backend: str = "local",
     address: str | None = None,
     timeout: float | None = None,
     dry_run: bool = False,
     progress: bool = True,
 ) -> Results:
-    """Run estimators on samples from designs, and summarise their errors. Lists are crossed.
-
-    design: a name or a decorated function.
-    params: the design's parameters; on the command line, `design.NAME=VALUE`.
-    n: the sample size. By default 1000, or the rows of the design's data.
-    estimators: names, decorated functions or variants. By default naive, or, ipw, ipw_ratio, aipw.
-    estimand: by default, all that the design and the estimator share.
-    ps_model, or_model: a formula, or a set of columns that the design names. By default, all sets.
-    ps_learner, or_learner: how those models are fitted. By default `logistic` and `auto`.
-    options: by estimator, learner or shared piece; on the command line, `options.NAME.KEY=VALUE`.
-    variants: estimators for this study alone, as `{NAME: {base: ESTIMATOR, SETTING: VALUE}}`.
-    cells: chosen combinations, each a dict that overrides the settings above, `level` or `reps`.
-    se: true, false to skip that work, or `bootstrap`.
-    draws: of that bootstrap.
-    level: of the intervals.
-    null: the value that the rejection rate tests.
-    reps: the number of replicates.
-    target_mcse: add replicates to each cell until its bias has this Monte Carlo error.
-    max_reps: the cap on that.
-    seed: a whole number, or `paper` for a paper's own samples where the design can redraw them.
-    jobs: worker processes; -1 is all cores, which is the command line's default.
-    out: the folder for the store, the summary and the plots. A second run adds what is missing.
-    plugins: Python files that define designs, estimators or learners.
-    recompute: names whose stored rows are out of date, although their source files are unchanged.
-    shard: `I/K` runs the I-th of K shares of the replicates; `simbench merge` joins them.
-    backend: `local`, or `dask` with the scheduler's `address`.
-    address: such as `tcp://HOST:8786`.
-    timeout: the seconds after which one estimate becomes a failed row.
-    dry_run: only show the grid and an estimate of its time.
-    progress: show how far the run has come.
-    """
-    return conduct(locals())
+    """Run estimators on samples from designs, and summarise their errors. Lists are crossed."""
+    return simulate(*read(locals()), finish=Results.save)
 
 
-DEFAULTS = {name: one.default for name, one in inspect.signature(run).parameters.items()}
+run.__doc__ = "\n".join([f"{run.__doc__}\n", *(f"{k}: {one.help}." for k, one in OPTIONS.items())])
 
 
-def execute(**options: Any) -> Results:
-    """As `run`, but `out` gets no summary and no plots."""
-    return conduct(options, finish=lambda results: None)
-
-
-def conduct(
-    options: Mapping[str, Any],
-    finish: Callable[[Results], None] = write_outputs,
+def simulate(
+    study: Study,
+    execution: Execution,
+    *,
+    finish: Callable[[Results], None] = lambda results: None,
     launcher: Launcher | None = None,
 ) -> Results:
-    for name in options.keys() - DEFAULTS.keys():
-        raise unknown("option", name, DEFAULTS)
-    study = Study.of(DEFAULTS | dict(options))
-    if study.options["dry_run"]:
-        return plan_only(study)
-    with _store_of(study) as store:
-        manifest = _fill(study, store, launcher, first=True)
-        while study.options["target_mcse"] and precision.extend(study, manifest, store):
-            manifest = _fill(study, store, launcher, first=False)
+    """The study's results. `finish` gets them while their folder is still held."""
+    plan = Plan.of(study)
+    plan.workers(execution)  # these find their mistakes before a folder is made
+    recomputed = plan.to_recompute(execution)
+    if execution.dry_run:
+        return show_plan(plan, execution)
+    with _store_of(plan, execution, recomputed) as store:
+        manifest = plan.run(store, execution, launcher)
+        while study.target_mcse and (larger := extended(plan, manifest, store)):
+            plan, manifest = larger, larger.run(store, execution, launcher, resumed=False)
         results = Results(store, manifest)
         finish(results)
     return results
 
 
 @contextmanager
-def _store_of(study: Study) -> Iterator[Store]:
-    if study.options["out"] is None:
+def _store_of(plan: Plan, execution: Execution, recomputed: list[str]) -> Iterator[Store]:
+    if execution.out is None:
         yield Store()
         return
-    with holding(study.options["out"], study.options["seed"]) as out:
-        store = DiskStore(out, study.execution.timeout)
-        code = {str(part): digest for part, digest in study.code.items()}
-        if changed := store.note_code(code, study.to_recompute()):
+    with holding(execution.out, plan.study.seed) as out:
+        store = DiskStore(out, plan.study.timeout)
+        code = {str(component): digest for component, digest in plan.code.items()}
+        if changed := store.note_code(code, recomputed):
             log.warning("The code has changed, so rows are recomputed for: %s.", ", ".join(changed))
         yield store
-
-
-def _fill(study: Study, store: Store, launcher: Launcher | None, *, first: bool) -> Manifest:
-    manifest = study.manifest(store)
-    if first:
-        store.set_aside_damage(entry.folder for entry in manifest.series)
-    tasks = study.tasks(manifest, store)
-    for task in tasks:
-        task.batch.work  # noqa: B018 (a set-up that fails should leave the last study in place)
-    store.save(manifest)
-    total, left = sum(len(e.replicates) for e in manifest.series), sum(t.size for t in tasks)
-    if first and left < total and study.execution.progress and store.out:
-        log.info("%s of %s estimates are stored already.", f"{total - left:,}", f"{total:,}")
-    if launcher is None:
-        complete(tasks, store, study.execution)
-    elif tasks:
-        _launch(study, manifest, store, launcher)
-    return manifest
-
-
-def _launch(study: Study, manifest: Manifest, store: Store, launcher: Launcher) -> None:
-    """One job for each cell. They write to the store, which this process holds for them."""
-    execution = replace(study.execution, isolate=True, built_in=False)
-    shares = (study.tasks(manifest, store, cell) for cell in sorted({s.cell for s in study.series}))
-    launcher([partial(complete, share, store, execution) for share in shares if share])
-    if left := sum(task.size for task in study.tasks(manifest, store)):
-        raise UsageError(
-            f"the launcher's jobs left {left:,} estimates undone; their logs are under "
-            f"{store.out}. Run the same command again to compute the rest."
-        )

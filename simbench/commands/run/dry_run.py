@@ -1,30 +1,31 @@
 """The grid and an estimate of its time, from a few trial replicates. Nothing is stored."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from statistics import fmean
 
 from simbench.commands.results import Results
-from simbench.commands.study import Study
 from simbench.engine.chunk import ChunkRequest
-from simbench.engine.parallel import backends
+from simbench.engine.parallel.backends import HERE, Workers
 from simbench.engine.parallel.progress import duration
-from simbench.engine.parallel.scheduler import Execution
 from simbench.engine.parallel.tasks import Task
+from simbench.engine.plan import Plan
 from simbench.reporting.text import counted, show, text_table
 from simbench.store import folder as folders
 from simbench.store.stores import DiskStore, Store
+from simbench.study.study import Execution
 
 MOST_LINES = 200
 MOST_TRIALS, TRIAL_SECONDS = 20, 0.1
 
 
-def dry_run(study: Study) -> Results:
+def show_plan(plan: Plan, execution: Execution) -> Results:
     store = Store()
-    if study.options["out"] is not None:
-        out = folders.as_folder(study.options["out"])
-        if folders.check(out, study.options["seed"]):
-            store = DiskStore(out, study.execution.timeout)
-    manifest, recomputed = study.manifest(store), set(study.to_recompute())
+    if execution.out is not None:
+        out = folders.as_folder(execution.out)
+        if folders.check(out, plan.study.seed):
+            store = DiskStore(out, plan.study.timeout)
+    manifest, recomputed = plan.manifest(store), set(plan.to_recompute(execution))
     entries = [replace(e, folder=f"{e.digest}-new") if recomputed & set(e.components) else e
                for e in manifest.series]  # fmt: skip
     lines = [
@@ -35,21 +36,20 @@ def dry_run(study: Study) -> Results:
     show(text_table(header, lines, left=len(header) - 1))
     if len(entries) > MOST_LINES:
         show(f"... and {len(entries) - MOST_LINES:,} more")
-    tasks, jobs = study.tasks(replace(manifest, series=entries), store), study.execution.jobs
-    total, left = sum(len(e.replicates) for e in entries), sum(task.size for task in tasks)
+    tasks, jobs = plan.tasks(replace(manifest, series=entries), store), execution.jobs
+    total, left = manifest.estimates, sum(task.size for task in tasks)
     show(f"\n{len(entries):,} series and {counted(total, 'estimate')}; {left:,} to compute.")
     if tasks:
-        time = duration(_seconds(tasks, study.execution) / jobs)
+        time = duration(_seconds(tasks, plan.workers(Execution())) / jobs)
         show(
             f"Estimated time: about {time} with jobs={jobs}. This was a dry run: nothing is stored."
         )
     return Results(Store(), manifest)
 
 
-def _seconds(tasks: list[Task], execution: Execution) -> float:
+def _seconds(tasks: list[Task], alone: Workers) -> float:
     tried, paces = tasks[:: -(-len(tasks) // MOST_TRIALS)], {}
-    alone = replace(execution, jobs=1, address=None)
-    with backends.here() if alone.may_run_here else alone.backend() as backend:
+    with nullcontext(HERE) if alone.may_run_here else alone.open() as backend:
         for task in tried:
             done = backend.submit(task.batch, ChunkRequest(task.replicates, TRIAL_SECONDS)).result()
             paces[task.batch] = done.pace / len(task.batch.folders)

@@ -19,10 +19,10 @@ def failure_note(results: Results, folder: str) -> str:
         return ""
     counts: Counter[str] = Counter()
     examples: dict[str, tuple[StoredSeries, int]] = {}
-    series = results._manifest.series
+    series = results.manifest.series
     for entry in series:
         failed = {
-            n: why for cell in cells_of(entry, results._store) for n, why in cell.errors.items()
+            n: why for cell in cells_of(entry, results.store) for n, why in cell.errors.items()
         }
         counts.update(failed.values())
         for number, why in failed.items():

@@ -2,13 +2,14 @@
 
 import logging
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from simbench.analysis.measures import errors
 from simbench.analysis.replicates import Replicates
 from simbench.analysis.stored import cells_of
-from simbench.commands.study import Study
+from simbench.engine.plan import Plan
 from simbench.store.manifest import Manifest
 from simbench.store.stores import Store
 
@@ -16,28 +17,28 @@ from simbench.store.stores import Store
 LEAST_GROWTH, MOST_GROWTH = 1.1, 4.0
 
 
-def extend(study: Study, manifest: Manifest, store: Store) -> bool:
-    """Raise the replicates of the series that fall short, and say whether any were raised.
+def extended(plan: Plan, manifest: Manifest, store: Store) -> Plan | None:
+    """The plan with more replicates for the series that fall short, or None if none can have more.
 
     It goes by the stored rows alone, so a resumed run takes the same steps as a straight one.
     """
-    target, cap = study.options["target_mcse"], study.options["max_reps"]
-    raised, capped = False, []
-    for series, entry in zip(study.series, manifest.series, strict=True):
+    target, cap = plan.study.target_mcse or math.inf, plan.study.max_reps
+    raised, capped = {}, []
+    for series, entry in zip(plan.series, manifest.series, strict=True):
         mcse = max(map(_bias_mcse, cells_of(entry, store)))
-        if mcse <= target:
-            continue
-        if series.reps >= cap:
+        if mcse > target and series.reps >= cap:
             capped.append(f"{entry} ({mcse:.2g})")
-            continue
-        growth = min(LEAST_GROWTH * min(mcse / target, MOST_GROWTH) ** 2, MOST_GROWTH)
-        series.reps, raised = min(math.ceil(series.reps * growth), cap), True
-    if capped and not raised:
+        elif mcse > target:
+            growth = min(LEAST_GROWTH * min(mcse / target, MOST_GROWTH) ** 2, MOST_GROWTH)
+            raised[series] = replace(series, reps=min(math.ceil(series.reps * growth), cap))
+    if raised:
+        return replace(plan, series=tuple(raised.get(one, one) for one in plan.series))
+    if capped:
         logging.getLogger("simbench").warning(
             "%d series reached the cap, max_reps=%d, short of target_mcse=%g. The first: %s",
             *(len(capped), cap, target, capped[0]),
         )
-    return raised
+    return None
 
 
 def _bias_mcse(cell: Replicates) -> float:

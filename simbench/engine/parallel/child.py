@@ -41,9 +41,9 @@ def start(board: Path, parent: int, tied: bool) -> None:
     threading.Thread(target=_watch, args=(parent,), daemon=True).start()
 
 
-def run(packed: bytes, order: ChunkRequest) -> ChunkResult:
+def run(packed: bytes, request: ChunkRequest) -> ChunkResult:
     try:
-        return compute(unpack(packed), order, _mark)
+        return compute(unpack(packed), request, _mark)
     finally:
         _mark(IDLE, 0)
 

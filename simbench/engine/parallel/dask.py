@@ -15,7 +15,6 @@ from typing import Any
 from simbench.core.errors import UsageError, reason
 from simbench.core.sources import package_digest
 from simbench.engine.chunk import ChunkRequest, ChunkResult
-from simbench.engine.parallel.backends import Backend
 from simbench.engine.parallel.tasks import Batch
 from simbench.engine.parallel.worker import Worker
 
@@ -25,16 +24,19 @@ _workers: defaultdict[str, dict[int, Worker]] = defaultdict(dict)  # by run, the
 
 
 @contextmanager
-def dask(address: str, timeout: float | None) -> Iterator[Backend]:
+def cluster(address: str, timeout: float | None) -> Iterator[tuple[Any, Any]]:
+    """The two functions of a `Backend`."""
     with _connect(address) as client:
         executor = client.get_executor(pure=False)
 
-        def submit(batch: Batch, order: ChunkRequest) -> Future[ChunkResult]:
-            return executor.submit(_run, client.id, package_digest(), batch.packed, order, timeout)
+        def submit(batch: Batch, request: ChunkRequest) -> Future[ChunkResult]:
+            return executor.submit(
+                _run, client.id, package_digest(), batch.packed, request, timeout
+            )
 
         _check(client)
         try:
-            yield Backend(submit, lambda: max(sum(client.nthreads().values()), 1))
+            yield submit, lambda: max(sum(client.nthreads().values()), 1)
         finally:
             with suppress(Exception):  # the cluster may be gone
                 executor.shutdown(wait=False)
@@ -66,13 +68,13 @@ def _check(client: Any) -> None:
 
 
 def _run(
-    run: str, code: str, packed: bytes, order: ChunkRequest, timeout: float | None
+    run: str, code: str, packed: bytes, request: ChunkRequest, timeout: float | None
 ) -> ChunkResult:
     if code != package_digest():
         raise UsageError("a Dask worker has another version of simbench. Install the same on all.")
     if get_ident() not in _workers[run]:
         _workers[run][get_ident()] = Worker()
-    return _workers[run][get_ident()].run(packed, order, timeout)
+    return _workers[run][get_ident()].run(packed, request, timeout)
 
 
 def _end(run: str) -> None:

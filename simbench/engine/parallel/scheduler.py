@@ -7,12 +7,9 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
 
 from simbench.engine.chunk import ChunkRequest, ChunkResult
-from simbench.engine.parallel import backends
-from simbench.engine.parallel.backends import Backend
+from simbench.engine.parallel.backends import HERE, Backend, Workers
 from simbench.engine.parallel.progress import Report, progress
 from simbench.engine.parallel.tasks import Task
 from simbench.store.stores import Store
@@ -23,40 +20,15 @@ SLICES = 20  # in the time so far
 WORTH_WORKERS = 3.0  # seconds of work; less would not repay their start
 
 
-@dataclass(frozen=True, kw_only=True)
-class Execution:
-    """How a study is computed. None of this changes a number, but for the timeout."""
-
-    jobs: int = 1
-    address: str | None = None  # of a Dask scheduler
-    timeout: float | None = None
-    built_in: bool = False  # the study has no user's code
-    isolate: bool = False  # use a worker even for one job, to survive its crash
-    progress: bool = True
-
-    @property
-    def may_run_here(self) -> bool:
-        apart = self.address or self.timeout or self.isolate
-        return not apart and (self.jobs == 1 or self.built_in)
-
-    def backend(self) -> AbstractContextManager[Backend]:
-        if self.address:
-            from simbench.engine.parallel.dask import dask
-
-            return dask(self.address, self.timeout)
-        return backends.processes(self.jobs, self.timeout, reusable=self.built_in)
-
-
-def complete(tasks: Iterable[Task], store: Store, execution: Execution) -> None:
-    waiting = deque(tasks)
+def run_tasks(tasks: Iterable[Task], store: Store, workers: Workers) -> None:
+    waiting, execution = deque(tasks), workers.execution
     with progress(sum(task.size for task in waiting), execution.progress) as report:
         schedule = _Schedule(waiting, store, report)
-        if execution.may_run_here:
+        if workers.may_run_here:
             # Beginning here also compiles the kernels once, and not in every worker.
-            with backends.here() as backend:
-                schedule.work(backend, lambda: execution.jobs > 1 and schedule.is_long())
+            schedule.work(HERE, lambda: execution.jobs > 1 and schedule.is_long())
         if waiting:
-            with execution.backend() as backend:
+            with workers.open() as backend:
                 schedule.work(backend, lambda: False)
 
 

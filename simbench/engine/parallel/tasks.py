@@ -7,26 +7,21 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from simbench.engine.chunk import Work
 from simbench.engine.parallel.pickling import pack
 from simbench.engine.series import Series
 
 
 @dataclass(eq=False)
 class Batch:
-    """Series of one source that lack the same replicates, with their folders in the store."""
+    """Series of one sampler that lack the same replicates, with their folders in the store."""
 
     series: Sequence[Series]
     folders: Sequence[str]
     pace: float | None = None  # seconds per replicate, once some are done
 
     @cached_property
-    def work(self) -> Work:
-        return Work(self.series[0].source.drawer, tuple(one.target for one in self.series))
-
-    @cached_property
     def packed(self) -> bytes:
-        return pack(self.work, {part for one in self.series for part in one.components})
+        return pack(self.series, {component for one in self.series for component in one.code})
 
     def __getstate__(self) -> dict[str, Any]:
         """Enough for a cluster's job to hand to its workers."""
@@ -44,14 +39,14 @@ class Task(NamedTuple):
 
 def tasks_for(lacking: Iterable[tuple[Series, str, list[range]]]) -> list[Task]:
     """From each series, its folder and the replicates that it lacks."""
-    by_source: defaultdict[Any, dict[str, tuple[Series, list[range]]]] = defaultdict(dict)
+    by_sampler: defaultdict[Any, dict[str, tuple[Series, list[range]]]] = defaultdict(dict)
     for series, folder, gaps in lacking:
         # Two names for one model share a folder, and may ask for different replicates.
-        by_source[series.source].setdefault(folder, (series, []))[1].extend(gaps)
-    return [task for of_source in by_source.values() for task in _of_one_source(of_source)]
+        by_sampler[series.sampler].setdefault(folder, (series, []))[1].extend(gaps)
+    return [task for of_sampler in by_sampler.values() for task in _of_one_sampler(of_sampler)]
 
 
-def _of_one_source(lacking: Mapping[str, tuple[Series, list[range]]]) -> Iterable[Task]:
+def _of_one_sampler(lacking: Mapping[str, tuple[Series, list[range]]]) -> Iterable[Task]:
     cuts = {cut for _, gaps in lacking.values() for gap in gaps for cut in (gap.start, gap.stop)}
     batches: dict[tuple[str, ...], Batch] = {}
     for start, stop in pairwise(sorted(cuts)):

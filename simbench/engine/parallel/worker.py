@@ -36,10 +36,10 @@ class Worker:
         self._closed = False
         self._busy = threading.Lock()  # one thread at a time may start, use or end the process
 
-    def run(self, packed: bytes, order: ChunkRequest, timeout: float | None) -> ChunkResult:
-        """Compute the order, or the start of it, whatever its steps do to the process."""
+    def run(self, packed: bytes, request: ChunkRequest, timeout: float | None) -> ChunkResult:
+        """Compute the request, or the start of it, whatever its steps do to the process."""
         with self._busy:
-            return self._run(packed, order, timeout)
+            return self._run(packed, request, timeout)
 
     def close(self) -> None:
         """End the process within a tick. Any thread may call this."""
@@ -47,10 +47,10 @@ class Worker:
         with self._busy:
             self._stop()
 
-    def _run(self, packed: bytes, order: ChunkRequest, timeout: float | None) -> ChunkResult:
+    def _run(self, packed: bytes, request: ChunkRequest, timeout: float | None) -> ChunkResult:
         deaths: list[Step] = []
         while True:
-            future = self._submit(packed, order)
+            future = self._submit(packed, request)
             hung = self._watch(future, timeout)
             if not hung and not isinstance(future.exception(), BrokenProcessPool):
                 return future.result()
@@ -63,18 +63,18 @@ class Worker:
             # One death may come from outside, as when memory runs short. Two are the step's own.
             if hung or step in deaths:
                 why = f"{TIMED_OUT} {timeout:g} s" if hung else f"the worker died ({ending})"
-                upto = range(order.replicates.start, step[0] + 1)
-                order = replace(order, replicates=upto, fatal={**order.fatal, step: why})
+                upto = range(request.replicates.start, step[0] + 1)
+                request = replace(request, replicates=upto, fatal={**request.fatal, step: why})
             deaths.append(step)
 
-    def _submit(self, packed: bytes, order: ChunkRequest) -> Future[ChunkResult]:
+    def _submit(self, packed: bytes, request: ChunkRequest) -> Future[ChunkResult]:
         if self._closed:
             raise InterruptedError
         if self._process is not None and not self._process.is_alive():
             self._stop()
         if self._executor is None:
             self._start()
-        future = self._executor.submit(child.run, packed, order)
+        future = self._executor.submit(child.run, packed, request)
         self._process = next(iter(self._executor._processes.values()), None)
         return future
 

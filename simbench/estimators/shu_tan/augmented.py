@@ -6,8 +6,8 @@ from typing import NamedTuple
 from simbench.causal.fits import Outcome, Propensity
 from simbench.core.arrays import Array
 from simbench.core.errors import UsageError
+from simbench.core.options import Settings
 from simbench.core.registry import LEARNERS
-from simbench.core.requirements import Settings
 from simbench.estimators.shu_tan.on_treated import (
     VANISHING,
     Probabilities,

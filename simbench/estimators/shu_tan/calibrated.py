@@ -9,7 +9,7 @@ import numpy as np
 from simbench.causal.fits import Outcome, Propensity
 from simbench.core.arrays import Array
 from simbench.core.estimate import Estimate
-from simbench.core.requirements import requires
+from simbench.core.options import requires
 from simbench.estimators.shu_tan.augmented import (
     Augmented,
     full_form,

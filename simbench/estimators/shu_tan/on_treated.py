@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simbench.causal.estimands import ATT, from_means
 from simbench.causal.fits import Outcome, Propensity
 from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
-from simbench.core.estimands import ATT
 from simbench.core.estimate import Estimate
 from simbench.learners.inputs import Arms
 from simbench.numerics.tracked import ROW_WEIGHTS, Tracked, log, mapped
@@ -18,7 +18,7 @@ from simbench.numerics.tracked import ROW_WEIGHTS, Tracked, log, mapped
 # there, which this reaches to the last digit while its logit and inverse square stay finite.
 VANISHING = 1e-50
 
-on_treated = partial(estimator, estimands=ATT, paper="shu_tan", shift_invariant=True)
+on_treated = partial(estimator, estimands=ATT.names, paper="shu_tan", shift_invariant=True)
 
 
 class Probabilities(NamedTuple):
@@ -53,7 +53,7 @@ def predictions(outcome: Outcome, treated: bool, *, refitted: bool = True) -> Tr
 
 def effect_or_mean(estimand: str, se: bool, mean_of: Callable[[bool], Tracked]) -> Estimate:
     """The ATT, or one mean behind it, from `mean_of(treated)`."""
-    result = mean_of(True) - mean_of(False) if estimand == ATT[0] else mean_of(estimand == ATT[1])
+    result = from_means(estimand, mean_of)
     return Estimate(result.value, influence=result.influence() if se else None)
 
 

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from simbench.core.errors import UsageError, reason
-from simbench.engine.answers import critical_value
-from simbench.engine.target import Row, Target, not_finite
+from simbench.core.estimate import interval
+from simbench.engine.evaluate import Row, not_finite
+from simbench.engine.series import Series
 
 LONGEST_MESSAGE = 1000
 NOTHING = Row(math.nan, math.nan, math.nan, math.nan, None)
 
 
 class RowBuffer:
-    def __init__(self, target: Target) -> None:
-        self.target = target
+    def __init__(self, series: Series) -> None:
+        self.series = series
         self._rows: list[tuple[int, str | None, Row, Any, str | None, str | None]] = []
 
     def add(
@@ -29,25 +30,21 @@ class RowBuffer:
             self._rows.append((replicate, parameter, row, truth.get(parameter), error, warning))
 
     def fail(self, replicate: int, why: str, truth: Mapping[str, Any]) -> None:
-        self._rows.append((replicate, None, NOTHING, truth.get(self.target.estimand), why, None))
-
-    def __len__(self) -> int:
-        return len(self._rows)
+        self._rows.append((replicate, None, NOTHING, truth.get(self.series.estimand), why, None))
 
     def columns(self, seconds: float) -> dict[str, Any]:
         replicates, parameters, rows, truths, errors, warnings = zip(*self._rows, strict=True)
         *numbers, infos = zip(*rows, strict=True)
         estimate, se, low, high = np.array(numbers, dtype=np.float64)
-        normal = np.isnan(low) & np.isnan(high) & (se >= 0) & (se < np.inf)
-        margin = critical_value(self.target.level) * se
+        low, high = interval(estimate, se, self.series.level, (low, high))
         names = dict.fromkeys(name for info in infos if info for name in info)
         return {
             "replicate": np.array(replicates),
             "parameter": parameters,
             "estimate": estimate,
             "se": se,
-            "ci_low": np.where(normal, estimate - margin, low),
-            "ci_high": np.where(normal, estimate + margin, high),
+            "ci_low": low,
+            "ci_high": high,
             "truth": _truths(truths),
             "error": [text and _storable(text) for text in errors],
             "warning": [text and _storable(text) for text in warnings],

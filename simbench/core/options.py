@@ -1,27 +1,33 @@
-"""Checks of the values given to a component's keyword-only arguments."""
+"""A component's options: their defaults, their sweeps, and what it requires of their values."""
 
 import inspect
+import math
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 import numpy as np
 
 from simbench.core.components import Component
 from simbench.core.errors import UsageError, unknown
 
+F = TypeVar("F", bound=Callable[..., Any])
+
+Settings = Mapping[str, Any]  # a function's options, and the run's estimand and learners
+Requirement = Callable[[Settings], None]
+
 SEQUENCE = re.compile(r"\b(list|tuple|Sequence|Iterable|Collection|Array|ArrayLike|ndarray)\b")
 
 
-def completed(component: Component, given: Mapping[str, Any]) -> dict[str, Any]:
+def with_defaults(component: Component, given: Mapping[str, Any]) -> dict[str, Any]:
     """All of its options: those given, once checked, and the defaults of the others."""
     word = "parameter" if component.kind == "design" else "option"
     options = {}
     for name, default in component.options.items():
         if name in given:
-            options[name] = _checked(given[name], default, _annotations(component)[name],
+            options[name] = _validated(given[name], default, _annotations(component)[name],
                                      f"{word} {name!r} of {component}")  # fmt: skip
         elif default is inspect.Parameter.empty:
             key = f"design.{name}" if word == "parameter" else f"options.{component.name}.{name}"
@@ -31,7 +37,7 @@ def completed(component: Component, given: Mapping[str, Any]) -> dict[str, Any]:
     return options
 
 
-def swept(component: Component, name: str, given: Any) -> list[Any]:
+def sweep_values(component: Component, name: str, given: Any) -> list[Any]:
     """The values to run. A list is a sweep where it is nested deeper than the option's own."""
     default = component.options[name]
     own = max(_depth(default), bool(SEQUENCE.search(str(_annotations(component)[name]))))
@@ -43,6 +49,33 @@ def swept(component: Component, name: str, given: Any) -> list[Any]:
     return given.tolist() if isinstance(given, np.ndarray) else list(given)
 
 
+def requires(*requirements: Requirement) -> Callable[[F], F]:
+    """Attach checks of a built-in's options, which run before any work. Each may refuse them."""
+
+    def attach(function: F) -> F:
+        vars(function)["requirements"] = requirements
+        return function
+
+    return attach
+
+
+def check_requirements(function: Callable[..., Any], settings: Settings) -> None:
+    for requirement in getattr(function, "requirements", ()):
+        requirement(settings)
+
+
+def between(option: str, low: float, high: float = math.inf) -> Requirement:
+    """The option is a number in this range."""
+
+    def requirement(settings: Settings) -> None:
+        value = settings[option]
+        if not (isinstance(value, numbers.Real) and low <= float(value) <= high):
+            bounds = f"from {low:g} to {high:g}" if high < math.inf else f"of at least {low:g}"
+            raise UsageError(f"{option} must be a number {bounds}, not {value!r}.")
+
+    return requirement
+
+
 def _depth(value: Any) -> int:
     if isinstance(value, np.ndarray):
         return value.ndim
@@ -51,7 +84,7 @@ def _depth(value: Any) -> int:
     return 0
 
 
-def _checked(value: Any, default: Any, annotation: Any, what: str) -> Any:
+def _validated(value: Any, default: Any, annotation: Any, what: str) -> Any:
     if get_origin(annotation) is Literal:
         if value not in get_args(annotation):
             raise unknown(f"value of the {what}:", value, get_args(annotation))

@@ -2,18 +2,20 @@
 
 import inspect
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from simbench.causal.sample import Draw
 from simbench.core.arrays import read_only
 from simbench.core.components import Design
+from simbench.core.draw import Draw
 from simbench.core.errors import UsageError, reason
 from simbench.core.hashing import file_digest, fingerprint
-from simbench.engine.streams import PAPER, Seed, Streams
+from simbench.core.options import with_defaults
+from simbench.engine.streams import Seed, Streams
 from simbench.engine.threads import one_thread
+from simbench.study.options import PAPER
 
 DEFAULT_N = 1000
 PROBES = 20  # draws tried, to learn what a design gives
@@ -26,6 +28,11 @@ class Population:
     design: Design
     params: dict[str, Any]
     seed: Seed
+
+    @classmethod
+    def of(cls, design: Design, given: Mapping[str, Any], seed: Seed) -> "Population":
+        """What a variant of the design pins beats what is given."""
+        return cls(design, with_defaults(design, {**given, **design.pinned}), seed)
 
     @cached_property
     def key(self) -> str:
@@ -61,28 +68,50 @@ class Population:
 
 
 @dataclass(eq=False)
-class Source:
+class Sampler:
+    """A population at one sample size. The series that share it see the same samples."""
+
     population: Population
     n: int
-    nodes: dict[Any, Any] = field(default_factory=dict)  # the needs that its estimators share
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """With the set-up done, and without what is cached here: a pickle may unlock arrays."""
+        self.prepare()
+        return Sampler, (self.population, self.n)
 
     @property
     def design(self) -> Design:
         return self.population.design
 
     @cached_property
-    def drawer(self) -> "Drawer":
+    def streams(self) -> Streams:
+        return Streams(self.population.seed, self.design.name, self.n)
+
+    def prepare(self) -> Mapping[str, Any]:
+        """Run the set-up, unless it has run. The result is the design's arguments."""
         population = self.population
-        setup = {"setup": population.setup} if self.design.setup else {}
-        streams = Streams(population.seed, self.design.name, self.n)
-        return Drawer(self.design, population.params | setup, self.n, population.seed, streams)
+        return population.params | ({"setup": population.setup} if self.design.setup else {})
+
+    def generators(self, replicates: range) -> Iterator[Any]:
+        if self.population.seed == PAPER and self.design.paper_streams:
+            return self.design.paper_streams(self.n, replicates)
+        return map(self.streams.generator, replicates)
+
+    def draw(self, rng: Any) -> Draw:
+        draw = self.design.function(rng, self.n, **self._arguments)
+        if not isinstance(draw, Draw):
+            raise UsageError(
+                f"{self.design.location}: {self.design} must return "
+                f"simbench.Draw(sample, truth), not {type(draw).__name__}."
+            )
+        return draw
 
     @cached_property
     def example(self) -> Draw:
         """A first draw, for what a design does not declare."""
-        for rng in self.drawer.generators(range(PROBES)):
+        for rng in self.generators(range(PROBES)):
             try:
-                return self.drawer.draw(rng)
+                return self.draw(rng)
             except UsageError:
                 raise
             except Exception as error:
@@ -91,38 +120,10 @@ class Source:
             f"{self.design.location}: {self.design} fails on every draw: {reason(failure)}"
         ) from failure
 
-
-@dataclass(frozen=True, eq=False)
-class Drawer:
-    """All that a worker needs to draw a source's samples."""
-
-    design: Design
-    arguments: Mapping[str, Any]
-    n: int
-    seed: Seed
-    streams: Streams
-
-    def generators(self, replicates: range) -> Iterator[Any]:
-        if self.seed == PAPER and self.design.paper_streams:
-            return self.design.paper_streams(self.n, replicates)
-        return map(self.streams.generator, replicates)
-
     @cached_property
-    def _locked(self) -> Mapping[str, Any]:
+    def _arguments(self) -> Mapping[str, Any]:
         """A draw that shuffled its set-up in place would change the draws after it."""
-        return self.arguments if self.design.built_in else read_only(self.arguments)
-
-    def __reduce__(self) -> tuple[Any, ...]:  # without `_locked`: a pickle may unlock arrays
-        return Drawer, (self.design, self.arguments, self.n, self.seed, self.streams)
-
-    def draw(self, rng: Any) -> Draw:
-        draw = self.design.function(rng, self.n, **self._locked)
-        if not isinstance(draw, Draw):
-            raise UsageError(
-                f"{self.design.location}: {self.design} must return "
-                f"simbench.Draw(sample, truth), not {type(draw).__name__}."
-            )
-        return draw
+        return self.prepare() if self.design.built_in else read_only(self.prepare())
 
 
 def _content(value: Any) -> Any:

@@ -1,7 +1,6 @@
-"""The graph of needs, and its evaluation: each node at most once per replicate."""
+"""The values of a graph's nodes on one sample: each is computed at most once."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable
 from copy import copy
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,31 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simbench.causal.fits import Fit
-from simbench.causal.sample import Draw
 from simbench.core.arrays import Rows, locked
+from simbench.core.draw import Draw
 from simbench.core.errors import UsageError
+from simbench.core.fit import Fit
+from simbench.core.needs import Node
 from simbench.engine.streams import Streams
 
 
-@dataclass(eq=False, slots=True)
-class Node:
-    """One step. `call` takes the values of `needs`, or if it is `lazy`, the `Values` to read."""
-
-    key: Hashable  # equal for nodes that compute the same thing
-    call: Callable[..., Any]
-    needs: tuple["Node", ...] = ()
-    lazy: bool = False
-
-    def closure(self) -> list["Node"]:
-        """This node, and all behind it."""
-        return list(
-            dict.fromkeys([self, *(node for need in self.needs for node in need.closure())])
-        )
-
-
 @dataclass(slots=True)
-class Timings:
+class Notes:
     """What is noted across the replicates of a chunk."""
 
     seconds: defaultdict[Node, float] = field(default_factory=lambda: defaultdict(float))
@@ -48,7 +32,7 @@ class Inputs(NamedTuple):
     draw: Draw
     streams: Streams
     replicate: int
-    ledger: Timings
+    notes: Notes
     resample: int = 0  # the bootstrap's draws count from 1
     train: Rows = slice(None)
 
@@ -90,17 +74,17 @@ class Values(dict[Node, Any]):
         self.clear()
 
     def _call(self, node: Node, arguments: list[Any]) -> Any:
-        ledger, start = self.inputs.ledger, perf_counter()
+        notes, start = self.inputs.notes, perf_counter()
         try:
             return node.call(*arguments)
         except Exception as error:
             self.errors[node] = error
             raise
         finally:
-            ledger.seconds[node] += perf_counter() - start
-            if ledger.warnings:
-                self.warnings[node] = ledger.warnings[0]
-                ledger.warnings.clear()
+            notes.seconds[node] += perf_counter() - start
+            if notes.warnings:
+                self.warnings[node] = notes.warnings[0]
+                notes.warnings.clear()
 
 
 def _refit(node: Node, inputs: Inputs, rows: ArrayLike) -> Any:
@@ -110,5 +94,5 @@ def _refit(node: Node, inputs: Inputs, rows: ArrayLike) -> Any:
             "and fit on those rows alone."
         )
     train = locked(np.arange(len(inputs.draw.sample))[np.asarray(rows)])
-    # A ledger of its own: the time and the warnings of a refit are its caller's.
-    return Values(inputs._replace(train=train, ledger=Timings()))[node]
+    # Notes of its own: the time and the warnings of a refit are its caller's.
+    return Values(inputs._replace(train=train, notes=Notes()))[node]

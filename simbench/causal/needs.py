@@ -1,0 +1,129 @@
+"""The needs of the causal model: the working models' columns and fits, and the oracle."""
+
+from collections.abc import Mapping
+from functools import partial
+from operator import methodcaller
+from typing import Any
+
+import numpy as np
+
+from simbench.causal.estimands import CONTROL, OBSERVED, TREATED
+from simbench.causal.fits import Certain, Propensity, as_fit
+from simbench.causal.formula import Formula, parse
+from simbench.causal.sample import Oracle, Sample
+from simbench.core.arrays import Array
+from simbench.core.components import ALL_COVARIATES, ROLES, Design, Learner
+from simbench.core.draw import Draw
+from simbench.core.errors import EstimationError, UsageError
+from simbench.core.estimands import WHOLE
+from simbench.core.needs import NEEDS, Ask, Need, Node, Wiring
+from simbench.core.registry import LEARNERS
+
+ARM_SUFFIXES = {TREATED: "_y1", CONTROL: "_y0"}
+
+
+def formula_of(design: Design | None, role: str, model: Any) -> Formula | None:
+    """None stands for all of x."""
+    named = design.models.get(role, {}) if design else {}
+    if isinstance(model, str) and model in named:
+        return parse(named[model])
+    return None if model in (None, ALL_COVARIATES) else parse(model)
+
+
+def _validate_model(role: str, design: Design, settings: Mapping[str, Any]) -> None:
+    formula_of(design, role, settings[ROLES[role].model])
+
+
+def _wire_columns(role: str, wiring: Wiring, ask: Ask) -> Node:
+    model = wiring.setting(ROLES[role].model)
+    formula = formula_of(wiring.design, role, model)
+    call = partial(_columns, formula)
+    node = wiring.node(("columns", repr(formula)), call, (wiring.draw,))
+    if node.call is call and formula and model not in wiring.design.model_names(role):
+        _try_formula(formula, role, model, wiring)
+    return node
+
+
+def _columns(formula: Formula | None, draw: Draw) -> Array:
+    if not isinstance(draw.sample, Sample):
+        raise UsageError(
+            f"a working model needs a simbench.Sample, but the design drew a "
+            f"{type(draw.sample).__name__}. Return Draw(Sample(x, t, y), ...) from it."
+        )
+    return draw.sample.x if formula is None else formula.columns(draw.sample, draw.latent)
+
+
+def _try_formula(formula: Formula, role: str, model: Any, wiring: Wiring) -> None:
+    draw, design = wiring.example(), wiring.design
+    try:
+        if draw and isinstance(draw.sample, Sample):
+            formula.columns(draw.sample, draw.latent)
+    except EstimationError:
+        pass  # a fault of this draw, which will be counted
+    except UsageError as error:
+        raise UsageError(
+            f"{ROLES[role].model}={model}: {error}\n"
+            f"Give a formula, or a model that {design} names: "
+            f"{', '.join(design.model_names(role))}."
+        ) from None
+
+
+def _wire_fit(role: str, wiring: Wiring, ask: Ask) -> Node:
+    """A working model's fit, which the two arms share unless the learner says otherwise."""
+    view, learner = (
+        ask.view,
+        ask.learner or LEARNERS[role].find(wiring.setting(ROLES[role].learner)),
+    )
+    fitted = partial(wiring.component, learner, wrapper=partial(as_fit, learner))
+    if ask.learner and not _stands_for_the_model(learner, ask):
+        return fitted(ask)
+    afresh = view is OBSERVED or (view is CONTROL and learner.per_arm)
+    fit = fitted(ask if afresh else ask._replace(view=WHOLE))
+    suffix = ARM_SUFFIXES.get(view, "") if learner.per_arm else ""
+    wiring.record_info(fit, f"{ROLES[role].prefix}{{}}{suffix}")
+    if view is OBSERVED and role == "propensity":
+        call = partial(_unless_complete, wiring.draw, fit)
+        return wiring.node((view.name, fit.key), call, (fit,), lazy=True)
+    if afresh or view is WHOLE or (role == "propensity" and view is TREATED):
+        return fit
+    seen = methodcaller("only", view is TREATED) if role == "outcome" else methodcaller("flipped")
+    return wiring.node((view.name, fit.key), seen, (fit,))
+
+
+def _stands_for_the_model(learner: Learner, ask: Ask) -> bool:
+    """Whether a learner that is named as a need is shared by the arms, as the run's own is."""
+    by_a_learner = bool(ask.readers) and isinstance(ask.readers[-1], Learner)
+    return not by_a_learner and (learner.role == "outcome" or ask.view is TREATED)
+
+
+def _unless_complete(draw: Node, propensity: Node, values: Mapping[Node, Any]) -> Propensity:
+    """With no row missing there is nothing to fit, and a learner would fail."""
+    sample = values[draw].sample
+    if isinstance(sample, Sample) and sample.t.all():
+        return Certain(len(sample))
+    return values[propensity]
+
+
+def _wire_oracle(wiring: Wiring, ask: Ask) -> Node:
+    flipped = ask.view is CONTROL
+    return wiring.node(("oracle", flipped), partial(_oracle, flipped), (wiring.draw,))
+
+
+def _oracle(flipped: bool, draw: Draw) -> Oracle:
+    """If `flipped`, as it looks when the controls are the observed rows."""
+    parts = dict(draw.oracle or {})
+    if flipped:
+        parts = {{"y1": "y0", "y0": "y1"}.get(name, name): part for name, part in parts.items()}
+        if "propensity" in parts:
+            parts["propensity"] = 1.0 - np.asarray(parts["propensity"])
+        if link := parts.get("link"):
+            parts["link"] = lambda index: tuple(-part for part in link(index))
+    return Oracle.of(parts)
+
+
+NEEDS["oracle"] = Need(_wire_oracle, is_oracle=True)
+for name, role in ROLES.items():
+    NEEDS[role.columns] = Need(
+        partial(_wire_columns, name), validate=partial(_validate_model, name)
+    )
+    NEEDS[name] = Need(partial(_wire_fit, name))

@@ -1,0 +1,78 @@
+"""What `estimate` was asked for, checked as far as it can be before any data are read."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from simbench.causal.formula import parse
+from simbench.core.components import ALL_COVARIATES, ROLES
+from simbench.core.errors import UsageError
+from simbench.data.dataset import names_in
+from simbench.engine.grid import estimators_in
+from simbench.engine.plan import Plan
+from simbench.engine.series import Series
+from simbench.study.study import Study
+
+MODELS = tuple(role.model for role in ROLES.values())
+
+
+class Analysis:
+    """A study of one value each, and the columns of the data that it reads.
+
+    `plan` gives the estimates on the data themselves. A bootstrap is a run of its own.
+    """
+
+    def __init__(self, study: Study, covariates: Any) -> None:
+        given = {name: model for name in MODELS for model in study.values(name)}
+        estimators = estimators_in(study)
+        sources = [given, *(estimator.pinned for estimator in estimators)]
+        self.formulas = [parse(it[m]) for it in sources for m in MODELS if it.get(m) is not None]
+        named = [name for formula in self.formulas for name in formula.variables]
+        self.columns = _without_levels(names_in(covariates), named)
+        self.covariates = self.columns if covariates is None else names_in(covariates)
+        if self.covariates != self.columns:
+            given = {model: [f"`{name}`" for name in self.covariates] for model in MODELS} | given
+
+        self.study = study.override(
+            {name: [model] for name, model in _literal(given).items()}
+            | {"estimators": [replace(one, pinned=_literal(one.pinned)) for one in estimators]}
+        )
+        on_the_data = replace(self.study, se=self.value("se") is True)
+        self.plan = Plan.for_data(on_the_data, needs=["propensity"])
+        for series in (one for one in self.plan.series if one.oracle):
+            raise UsageError(
+                f"{series.estimator} is an oracle: it reads the truth, which real data do not "
+                "have. Leave it out; `simbench list estimators` marks the oracles."
+            )
+        if covariates is None and not self.formulas and any(map(self.uses, MODELS)):
+            raise UsageError(
+                "name the columns to adjust for, as in covariates=[age,sex], "
+                "or give ps_model and or_model."
+            )
+
+    def value(self, option: str) -> Any:
+        """None, if it was left out."""
+        return next(iter(self.study.values(option)), None)
+
+    def uses(self, *options: str) -> bool:
+        """Whether an estimator goes by all these options, and not by a variant's own."""
+        return any(all(_goes_by(one, name) for name in options) for one in self.plan.series)
+
+
+def _goes_by(series: Series, option: str) -> bool:
+    return option in series.settings and option not in series.estimator.pinned
+
+
+def _literal(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """To the engine the model `x` is all the covariates. Here it is a column of that name."""
+    return {
+        **settings,
+        **{m: [ALL_COVARIATES] for m in MODELS if settings.get(m) == ALL_COVARIATES},
+    }
+
+
+def _without_levels(covariates: list[str], in_formulas: list[str]) -> list[str]:
+    """Beside `race`, a formula's `race[black]` is one of its indicators, and no column."""
+    stems = tuple(f"{name}[" for name in (*covariates, *in_formulas))
+    further = [name for name in in_formulas if not (name.endswith("]") and name.startswith(stems))]
+    return names_in([*covariates, *further])

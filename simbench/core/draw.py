@@ -1,0 +1,77 @@
+"""What a design draws: the analyst's sample, the truth, and what only an oracle sees."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from simbench.core.arrays import Array, Rows
+from simbench.core.errors import UsageError
+
+ROWWISE_PARTS = ("y1", "y0", "propensity")  # of an oracle
+
+
+class BaseSample:
+    """A read-only sample that knows which of its rows are independent. By default, all are."""
+
+    def __len__(self) -> int:
+        raise NotImplementedError
+
+    def take(self, rows: Rows) -> Self:
+        """The sample of these rows, which may repeat."""
+        raise NotImplementedError
+
+    def resample(self, rng: np.random.Generator) -> Array:
+        """The rows of one bootstrap draw."""
+        return rng.integers(len(self), size=len(self))
+
+    def standard_error(self, influence: Array) -> float:
+        """That of an estimate with these influence terms, one a row."""
+        return standard_error_of_mean(influence)
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """One replicate of a design.
+
+    `sample` is a `Sample`, or anything else that the estimators expect. `truth` maps parameters
+    to their true values. `oracle` may hold `y1`, `y0`, `propensity`, `link` and `index`. `latent`
+    holds named columns outside `sample.x` that a working model may use.
+    """
+
+    sample: Any
+    truth: Mapping[str, float] = field(default_factory=dict)
+    oracle: Mapping[str, Any] | None = None
+    latent: Mapping[str, Array] | None = None
+
+    def __post_init__(self) -> None:
+        if not hasattr(self.truth, "keys"):
+            raise UsageError(f"truth must be a dict such as {{'ate': 1.0}}, not {self.truth!r}")
+
+
+def standard_error_of_mean(terms: Array) -> float:
+    centred = terms - terms.sum() / len(terms)
+    return math.sqrt(centred.dot(centred)) / len(terms)
+
+
+def bootstrap_draw(draw: Draw, rng: np.random.Generator) -> Draw:
+    sample = draw.sample
+    if isinstance(sample, BaseSample):
+        return resampled(draw, sample.resample(rng))
+    if isinstance(sample, np.ndarray):
+        return resampled(draw, rng.integers(len(sample), size=len(sample)))
+    kind = type(sample).__name__
+    raise UsageError(f"se=bootstrap resamples the rows of a Sample or an array, not a {kind}.")
+
+
+def resampled(draw: Draw, rows: Array) -> Draw:
+    """The draw of these rows."""
+    oracle = {
+        name: np.asarray(value)[rows] if name in ROWWISE_PARTS else value
+        for name, value in (draw.oracle or {}).items()
+    }
+    latent = {name: np.asarray(column)[rows] for name, column in (draw.latent or {}).items()}
+    sample = draw.sample.take(rows) if isinstance(draw.sample, BaseSample) else draw.sample[rows]
+    return replace(draw, sample=sample, oracle=oracle, latent=latent)

@@ -1,0 +1,243 @@
+"""From an estimator and one setting to the graph of its needs."""
+
+import warnings
+from collections.abc import Callable, Hashable, Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field
+from functools import partial
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from simbench.core.arrays import locked
+from simbench.core.components import PINNABLE, ROLES, Design, Estimator, Learner, Shared
+from simbench.core.draw import BaseSample, Draw
+from simbench.core.errors import UsageError, unknown
+from simbench.core.estimands import Estimand, estimand_named
+from simbench.core.hashing import fingerprint
+from simbench.core.needs import NEEDS, Ask, Handed, Node, Origin, built_in_needs
+from simbench.core.options import check_requirements, with_defaults
+from simbench.core.registry import LEARNERS, SHARED
+from simbench.engine.answers import combined
+from simbench.engine.values import Values
+from simbench.study.study import validate
+
+
+@dataclass
+class Graph:
+    """Builds one estimator's graph, and notes which of the settings it turned out to use."""
+
+    settings: dict[str, Any]  # one value of each option that is crossed, and `options`
+    design: Design
+    example: Callable[[], Draw | None]
+    nodes: dict[Hashable, Node]  # shared between the estimators that see the same samples
+
+    used: set[str] = field(default_factory=set)
+    components: dict[Shared, None] = field(default_factory=dict)
+    options: dict[Origin, Any] = field(default_factory=dict)  # those given, as they took effect
+    in_effect: dict[Origin, Any] = field(default_factory=dict)  # all, by the one that has them
+    fits: dict[Node, str] = field(default_factory=dict)  # with a pattern for their info's names
+    oracle: bool = False
+
+    def estimator(self, estimator: Estimator) -> Node:
+        """What a variant pins beats the settings."""
+        pins = {key: validate(key, pin) for key, pin in estimator.pinned.items() if key in PINNABLE}
+        self.settings = self.settings | pins
+        self._check_settings(estimator)
+        estimand = estimand_named(self.settings["estimand"])
+        if estimand.name in estimator.estimands:
+            node = self.component(estimator, Ask(estimand.name, estimand.view))
+        else:
+            node = self._from_parts(estimator, estimand)
+        self._check_pins()
+        return node
+
+    def need(self, name: str, ask: Ask) -> Node:
+        match name:
+            case "sample":
+                return self._sample(ask)
+            case "estimand":
+                return self._constant(ask.estimand)
+            case "level":
+                return self._constant(self.setting(name))
+            case "se":
+                return self._constant(self.settings[name] is True)
+            case "train":
+                return self.node(name, attrgetter("inputs.train"), lazy=True)
+            case "rng":  # never shared: reading a stream changes it
+                purpose = f"{ask.readers[-1].kind}\0{ask.readers[-1].name}{ask.view.stream}"
+                return Node((name, purpose), partial(_generator, purpose), lazy=True)
+        if name in NEEDS:
+            self.oracle |= NEEDS[name].is_oracle
+            node = NEEDS[name].wire(self, ask)
+            return _private(node, ask) if name in ROLES else node
+        piece = _named(name, ask.readers[-1] if ask.readers else None)
+        if isinstance(piece, Learner):
+            return _private(NEEDS[piece.role].wire(self, ask._replace(learner=piece)), ask)
+        return _private(self.component(piece, ask), ask)
+
+    def component(self, component: Shared, ask: Ask, wrapper: Any = None) -> Node:
+        if component in ask.readers:
+            circle = " -> ".join(each.name for each in [*ask.readers, component])
+            raise UsageError(f"{component.location}: needs run in a circle: {circle}.")
+        self.components[component] = None
+        options, handed_on = self._options(component, ask.handed)
+        check_requirements(component.function, {**self.settings, **options})
+        reads_oracle = all(options.get(k) == value for k, value in component.oracle_if.items())
+        further = Ask(ask.estimand, ask.view, handed_on, (*ask.readers, component))
+        needs = tuple(
+            self._constant(None)
+            if name in NEEDS and NEEDS[name].is_oracle and not reads_oracle
+            else self.need(name, further)
+            for name in component.needs
+        )
+        key = (str(component), fingerprint(options), *(need.key for need in needs))
+        call: Callable[..., Any] = partial(component.function, **options)
+        if not component.built_in:
+            call = partial(_contained, call)
+        if wrapper:
+            call, needs = partial(wrapper, call), (self.draw, *needs)
+        return self.node(key, call, needs)
+
+    @property
+    def draw(self) -> Node:
+        return self.node("draw", attrgetter("inputs.draw"), lazy=True)
+
+    def node(
+        self, key: Hashable, call: Any, needs: tuple[Node, ...] = (), lazy: bool = False
+    ) -> Node:
+        return self.nodes.setdefault(key, Node(key, call, needs, lazy))
+
+    def setting(self, name: str) -> Any:
+        self.used.add(name)
+        return self.settings[name]
+
+    def record_info(self, fit: Node, pattern: str) -> None:
+        self.fits[fit] = pattern
+
+    def _from_parts(self, estimator: Estimator, estimand: Estimand) -> Node:
+        """An estimand that the estimator does not declare, from a call for each of its parts."""
+        viewed = estimand.is_viewed_by(estimator.estimands)
+        asks = [
+            Ask(part.through.estimand, part.through)
+            if viewed and part.through
+            else Ask(part.name, part.view)
+            for part in estimand.parts
+        ]
+        parts = tuple(self.component(estimator, ask) for ask in asks)
+        call = partial(combined, estimator, estimand, [ask.estimand for ask in asks])
+        return self.node((estimand.name, *(part.key for part in parts)), call, parts)
+
+    def _sample(self, ask: Ask) -> Node:
+        seen = self.node("drawn", attrgetter("inputs.draw.sample"), lazy=True)
+        if ask.view.show:
+            seen = self.node(("view", ask.view.name), ask.view.show, (seen,))
+        return Node(seen.key, partial(_own_copy, seen), (seen,), lazy=True)  # never shared
+
+    def _constant(self, value: Any) -> Node:
+        return self.node(repr(value), partial(_first, value), lazy=True)
+
+    def _options(self, component: Shared, handed: Handed) -> tuple[dict[str, Any], Handed]:
+        """Its own options, and those that it lacks and so hands on to its needs."""
+        pinned = {name: value for name, value in component.pinned.items() if name not in PINNABLE}
+        own_run, own_pins = (
+            {name: ((component.name, name), value) for name, value in source.items()}
+            for source in (self.settings["options"].get(component.name, {}), pinned)
+        )
+        offers = [own_run, handed, own_pins]  # the last wins
+        chosen = {name: offer for source in offers for name, offer in source.items()}
+        options = with_defaults(component, {name: value for name, (_, value) in chosen.items()})
+        self.in_effect |= {(component.name, name): value for name, value in options.items()}
+        for source in offers:
+            self.options |= {
+                at: options[name] for name, (at, _) in source.items() if name in options
+            }
+        return options, {name: offer for name, offer in chosen.items() if name not in options}
+
+    def _check_settings(self, estimator: Estimator) -> None:
+        for need in NEEDS.values():
+            if need.validate:
+                need.validate(self.design, self.settings)
+        for role in estimator.parametric:
+            if not (learner := _learner(role, self.settings)).parametric:
+                allowed = [name for name, each in LEARNERS[role].items() if each.parametric]
+                raise UsageError(
+                    f"{estimator} needs a parametric {role} model, so it cannot work with "
+                    f"{ROLES[role].learner}={learner.name}. Use one of: {', '.join(allowed)}."
+                )
+
+    def _check_pins(self) -> None:
+        known = [*PINNABLE, *(name for each in self.components for name in each.options)]
+        for component in self.components:
+            for name in component.pinned:
+                if name not in PINNABLE and (component.name, name) not in self.options:
+                    raise UsageError(
+                        f"the variant {component.name!r} pins an {unknown('option', name, known)}"
+                    )
+
+
+def dependencies(component: Shared, settings: Mapping[str, Any]) -> list[Shared]:
+    """The component, and then its needs' components: where its options may end up."""
+    found, settings = [component], {**settings, **component.pinned}
+    for reader in found:
+        for name in reader.needs:
+            if name in ROLES:
+                piece: Shared = _learner(name, settings)
+            else:
+                piece = reader if name in built_in_needs() else _named(name, reader)
+            found += [piece] * (piece not in found)
+    return found
+
+
+def _learner(role: str, settings: Mapping[str, Any]) -> Learner:
+    return LEARNERS[role].find(settings.get(ROLES[role].learner) or ROLES[role].default_learner)
+
+
+def _named(name: str, reader: Shared | None) -> Shared:
+    own = [LEARNERS[reader.role]] if isinstance(reader, Learner) else []
+    registries: list[Mapping[str, Shared]] = [SHARED, *own, *LEARNERS.values()]
+    for registry in registries:
+        if name in registry:
+            return registry[name]
+    hint = f"Needs are {', '.join(built_in_needs())}, and shared pieces. Options go after a *."
+    error = unknown("need", name, [*built_in_needs(), *SHARED], hint)
+    raise UsageError(f"{reader.location}: {reader} takes the {error}") if reader else error
+
+
+def _private(node: Node, ask: Ask) -> Node:
+    """A user's function gets a copy, so that it cannot change what others see."""
+    if not ask.readers or ask.readers[-1].built_in:
+        return node
+    return Node(node.key, partial(_own_piece, node), (node,), lazy=True)
+
+
+def _own_copy(shared: Node, values: Values) -> Any:
+    value = values[shared]
+    if isinstance(value, BaseSample):
+        return value
+    return locked(value.copy()) if isinstance(value, np.ndarray) else deepcopy(value)
+
+
+def _own_piece(shared: Node, values: Values) -> Any:
+    piece = values[shared]
+    try:
+        return _own_copy(shared, values)
+    except Exception:  # it holds something that has no copy, such as a connection
+        return piece
+
+
+def _contained(call: Any, *needs: Any) -> Any:
+    """Call a user's function, whose warning filters and `np.seterr` must not reach the others."""
+    with warnings.catch_warnings(), np.errstate():
+        return call(*needs)
+
+
+def _generator(purpose: str, values: Values) -> np.random.Generator:
+    inputs = values.inputs
+    purpose = f"{purpose}\0{inputs.resample}" if inputs.resample else purpose
+    return inputs.streams.generator(inputs.replicate, purpose)
+
+
+def _first(value: Any, _: object) -> Any:
+    return value

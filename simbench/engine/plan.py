@@ -1,0 +1,127 @@
+"""A study resolved into its series, ready to run into a store or to evaluate on one sample."""
+
+import logging
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Self
+
+from simbench.core.components import Component
+from simbench.core.draw import Draw
+from simbench.core.errors import UsageError, unknown
+from simbench.core.needs import Node
+from simbench.core.plugins import load_plugins, refuse_while_loading
+from simbench.engine.evaluate import Evaluation
+from simbench.engine.grid import GivenDataGrid, Grid
+from simbench.engine.key_columns import keys_of
+from simbench.engine.parallel.backends import Workers
+from simbench.engine.parallel.scheduler import run_tasks
+from simbench.engine.parallel.tasks import Task, tasks_for
+from simbench.engine.record import manifest_of
+from simbench.engine.series import Series
+from simbench.engine.values import Inputs, Notes
+from simbench.store.manifest import Manifest
+from simbench.store.stores import Store
+from simbench.study.plain import label, listed
+from simbench.study.study import Execution, Study
+
+Launcher = Callable[[Sequence[Callable[[], None]]], None]  # runs jobs elsewhere, and waits
+
+
+@dataclass(frozen=True)
+class Plan:
+    study: Study
+    series: tuple[Series, ...]
+    has_plugins: bool = False
+    needs: Mapping[str, Node] = field(default_factory=dict)  # that the caller reads for itself
+
+    @classmethod
+    def of(cls, study: Study) -> Self:
+        """Every mistake in the study is found here."""
+        refuse_while_loading()
+        has_plugins = load_plugins(study.plugins)
+        return cls(study, _with_keys(Grid(study).series()), has_plugins)
+
+    @classmethod
+    def for_data(cls, study: Study, needs: Iterable[str] = ()) -> Self:
+        """For `evaluate` alone: the study names its estimands, and no design draws its sample."""
+        refuse_while_loading()
+        has_plugins, grid = load_plugins(study.plugins), GivenDataGrid(study)
+        nodes = {name: grid.need(name) for name in needs}
+        return cls(study, _with_keys(grid.series()), has_plugins, nodes)
+
+    def evaluate(self, draw: Draw, replicate: int = 0) -> Evaluation:
+        """All the series on one sample, in this process. They must have one sampler."""
+        inputs = Inputs(draw, self.series[0].sampler.streams, replicate, Notes())
+        return Evaluation(self.series, self.needs, inputs)
+
+    def run(
+        self,
+        store: Store,
+        execution: Execution,
+        launcher: Launcher | None = None,
+        *,
+        resumed: bool = True,
+    ) -> Manifest:
+        """Compute what the store lacks. If `resumed`, what it holds is from an earlier command."""
+        workers, manifest = self.workers(execution), self.manifest(store)
+        if resumed:
+            store.set_aside_damage(entry.folder for entry in manifest.series)
+        tasks = self.tasks(manifest, store)
+        for task in tasks:  # a set-up that fails should leave the folder's last study in place
+            task.batch.series[0].sampler.prepare()
+        store.save(manifest)
+        total, left = manifest.estimates, sum(task.size for task in tasks)
+        if resumed and left < total and execution.progress and store.out:
+            stored = f"{total - left:,} of {total:,}"
+            logging.getLogger("simbench").info("%s estimates are stored already.", stored)
+        if launcher is None:
+            run_tasks(tasks, store, workers)
+        elif tasks:
+            self._launch(manifest, store, replace(workers, isolate=True, built_in=False), launcher)
+        return manifest
+
+    def manifest(self, store: Store) -> Manifest:
+        return manifest_of(self.study, self.series, store)
+
+    def tasks(self, manifest: Manifest, store: Store, part: int | None = None) -> list[Task]:
+        """What the store lacks of the whole study, or of one part."""
+        return tasks_for(
+            (one, entry.folder, store.missing(entry.folder, entry.replicates))
+            for one, entry in zip(self.series, manifest.series, strict=True)
+            if part in (None, one.part)
+        )
+
+    def workers(self, execution: Execution) -> Workers:
+        built_in = all(component.built_in for component in self.code)
+        isolate = self.has_plugins and not built_in
+        return Workers(execution, self.study.timeout, built_in=built_in, isolate=isolate)
+
+    @cached_property
+    def code(self) -> dict[Component, str]:
+        """The hash of each component."""
+        return {component: code for one in self.series for component, code in one.code.items()}
+
+    def to_recompute(self, execution: Execution) -> list[str]:
+        names = [label(one) for one in listed(execution.recompute)]
+        known = [component.name for component in self.code]
+        for name in (name for name in names if name not in known):
+            raise unknown("name to recompute", name, known, "It must be part of this run.")
+        return [str(component) for component in self.code if component.name in names]
+
+    def _launch(
+        self, manifest: Manifest, store: Store, workers: Workers, launcher: Launcher
+    ) -> None:
+        """One job for each part. They write to the store, which this process holds for them."""
+        parts = sorted({one.part for one in self.series})
+        shares = (self.tasks(manifest, store, part) for part in parts)
+        launcher([partial(run_tasks, share, store, workers) for share in shares if share])
+        if left := sum(task.size for task in self.tasks(manifest, store)):
+            raise UsageError(
+                f"the launcher's jobs left {left:,} estimates undone; their logs are under "
+                f"{store.out}. Run the same command again to compute the rest."
+            )
+
+
+def _with_keys(series: Sequence[Series]) -> tuple[Series, ...]:
+    return tuple(replace(one, keys=keys) for one, keys in zip(series, keys_of(series), strict=True))

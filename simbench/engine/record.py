@@ -1,0 +1,78 @@
+"""The record of a study that its folder keeps."""
+
+import platform
+from collections.abc import Iterable, Sequence
+from functools import cache
+from importlib.metadata import version
+from inspect import Parameter
+from typing import Any
+
+from simbench import __version__
+from simbench.core.components import Component, Estimator
+from simbench.core.plugins import plugin_paths
+from simbench.core.registry import ESTIMATORS, component_of
+from simbench.engine.series import Series
+from simbench.store.manifest import Manifest, StoredSeries
+from simbench.store.stores import Store
+from simbench.study.plain import label, plain
+from simbench.study.study import Study
+
+PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "pandas", "pyarrow")
+
+
+def manifest_of(study: Study, series: Sequence[Series], store: Store) -> Manifest:
+    components = dict.fromkeys(component for one in series for component in one.code)
+    descriptions: dict[str, dict[str, str]] = {}
+    for one in components:
+        descriptions.setdefault(str(one).partition(" '")[0], {})[one.name] = _described(one)
+    return Manifest(
+        config=_config(study, components),
+        versions=versions(),
+        descriptions=descriptions,
+        series=[_stored(one, study.replicates(one.reps), store) for one in series],
+    )
+
+
+@cache
+def versions() -> dict[str, str]:
+    ours = {"simbench": __version__, "python": platform.python_version()}
+    return ours | {name: version(name) for name in PACKAGES}
+
+
+def _stored(series: Series, replicates: range, store: Store) -> StoredSeries:
+    components = list(map(str, series.code))
+    return StoredSeries(
+        keys=dict(series.keys),
+        estimand=series.estimand,
+        settings={key: label(value) for key, value in series.settings.items()},
+        digest=series.digest,
+        folder=store.folder_of(series.digest, components),
+        components=components,
+        oracle=series.oracle,
+        reps=series.reps,
+        start=replicates.start,
+        stop=replicates.stop,
+    )
+
+
+def _config(study: Study, components: Iterable[Component]) -> dict[str, Any]:
+    """As plain data that `simbench run` can read back, with the variants made in Python too."""
+    registered = {
+        one.name: {"base": component_of(one.function).name, **one.pinned}
+        for one in components
+        if isinstance(one, Estimator) and one.variant_of
+        if ESTIMATORS.get(one.name) is one and not ESTIMATORS.is_built_in(one.name)
+    }
+    variants = registered | dict(study.variants or {})
+    config = vars(study) | {
+        "plugins": plugin_paths(study.plugins) or None,
+        "variants": variants or None,
+    }
+    return {name: plain(value) for name, value in config.items() if value is not None}
+
+
+def _described(component: Component) -> str:
+    """A docstring's formulas name the options, so a report needs their values too."""
+    values = {**component.options, **component.pinned}.items()
+    defaults = ", ".join(f"{k} = {label(v)}" for k, v in values if v is not Parameter.empty)
+    return "\n\n".join(filter(None, [component.doc, defaults and f"Defaults: {defaults}."]))
