@@ -3,7 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import cache
 from itertools import product
+
+from pylatexenc.latexencode import unicode_to_latex
 
 from simbench.reporting.tables import HEAVY_MARK, Entry, Table
 from simbench.reporting.text import MISSING, printable
@@ -14,25 +17,12 @@ LETTERS_A_NAME = 32  # longer text is wrapped
 POINTS_A_LETTER = 4.1
 TABLES_BEFORE_A_BREAK = 12  # LaTeX can hold only so many floats back
 
-_SIGNS = {
-    **{sign: f"\\{sign}" for sign in "&%$#_"},
-    **{sign: f"${sign}$" for sign in "<>|"},
-    # After a line break, a bare [ or * would be read as its argument.
-    **{sign: f"{{{sign}}}" for sign in "[]*"},
-    "{": r"$\{$",
-    "}": r"$\}$",
-    "\\": r"$\backslash$",
-    "~": r"$\sim$",
-    "^": r"\^{}",
-    "`": r"\`{}",
-    '"': r"\texttt{\char34}",
-    "ß": r"{\ss}",
-    "ø": r"{\o}",
-    "æ": r"{\ae}",
-    "λ": r"$\lambda$",  # Unicode spells it "lamda"
-    "Λ": r"$\Lambda$",
-}
-_GREEK = "αβγδεζηθικμνξπρστυφχψωΓΔΘΞΠΣΦΨΩ"
+# pylatexenc leaves these as they are, or changes them. A bare [ or * could be read as an argument.
+_SIGNS = {"[": "{[}", "]": "{]}", "*": "{*}", "|": "$|$", "`": r"\`{}", '"': r"\texttt{\char34}"}
+# Its other signs need further packages or fonts.
+_IN_PLAIN_LATEX = re.compile(
+    "(?![\u00b8«»ÐðÞþĄąĐđĘęĮįŉŊŋŲų])[ -ž\u0391-\u03a1Σ-Ωα-ω\u2013\u2014\u2018\u2019“”…€\u2212≤≥≈≠∞]"
+)
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 
 _PREAMBLE = r"""\documentclass{article}
@@ -140,12 +130,10 @@ def _figure(entry: Entry) -> str:
     return text + rf"\rlap{{{HEAVY_MARK}}}" * entry.marked
 
 
+@cache
 def _sign(sign: str) -> str:
-    if sign in _SIGNS or sign.isascii():
-        return _SIGNS.get(sign, sign)
-    if sign in _GREEK:
-        name = unicodedata.name(sign).split()[-1]
-        return f"$\\{name.title() if sign.isupper() else name.lower()}$"
+    if _IN_PLAIN_LATEX.match(sign):
+        return _SIGNS.get(sign) or unicode_to_latex(sign)
     base, *accents = list(unicodedata.normalize("NFD", sign))
     if base.isascii() and base.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
         return f"\\{_ACCENTS[accents[0]]}{{{base}}}"

@@ -7,8 +7,16 @@ from tests.reporting.programs import compiled, needs_pdflatex
 
 
 def test_signs_are_escaped():
-    assert escaped(r"<b>a_1 & 50%\x") == r"$<$b$>$a\_1 \& 50\%$\backslash$x"
-    assert escaped("éβΩ名") == r"\'{e}$\beta$$\Omega$(U+540D)"
+    assert escaped(r"<a_1 & 50%\x") == r"\ensuremath{<}a\_1 \& 50\%{\textbackslash}x"
+    assert escaped("éỹβ±名") == r"\'e\~{y}\ensuremath{\beta}\ensuremath{\pm}(U+540D)"
+
+
+@needs_pdflatex
+def test_every_sign_compiles(tmp_path):
+    text = "\n\n".join(escaped(f"{chr(code)}a") for code in range(0x2300))
+    assert text.isascii()
+    (tmp_path / "signs.tex").write_text(latex_document([text]))
+    compiled("signs.tex", tmp_path)
 
 
 def test_figures_get_minus_signs_powers_of_ten_and_marks():
