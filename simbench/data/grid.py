@@ -1,7 +1,7 @@
 """Finding the table among a text file's or a sheet's rows: titles above, totals and notes below."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from simbench.core.errors import UsageError
@@ -32,7 +32,7 @@ def find_header(head: Sequence[Row], wanted: Sequence[str], reading: Reading) ->
     """The first row that names the most wanted columns, and of those the fullest."""
     names = set(map(folded, wanted))
     candidates = [
-        Header(len(names.intersection(map(folded, row))), len(filled(row)), number, row)
+        Header(len(names.intersection(map(folded, set(row)))), len(filled(row)), number, row)
         for number, row in enumerate(head, 1)
         if reading.header in (None, number)
     ]
@@ -62,53 +62,23 @@ def filled(row: Row) -> list[Any]:
     return [cell for cell in row if not isinstance(cell, str) or cell.strip()]
 
 
-def body(
-    rows: Iterable[Numbered], header: Header, reading: Reading, notes: list[str]
-) -> Iterator[list[Numbered]]:
-    """The rows that hold data, in batches."""
-    skipped = set(reading.skip_rows or ())
-    size = FOOT_ROWS + max(FOOT_ROWS, 200_000 // len(header.cells))
-    batch: list[Numbered] = []
-    labels: set[str] = set()
-    for number, row in rows:
-        if number <= header.number or number in skipped or not _has_content(row):
-            continue
-        batch.append((number, row))
-        if len(batch) > size:
-            labels = labels or _first_cells(batch[:-FOOT_ROWS])
-            yield batch[:-FOOT_ROWS]
-            del batch[:-FOOT_ROWS]
-    if reading.skip_rows is None:
-        _drop_foot(batch, header, labels, notes)
-    if batch:
-        yield batch
-
-
-def _has_content(row: Row) -> bool:
-    # Nearly always the first cell settles it.
-    return bool(row) and (bool(str(row[0]).strip()) or bool(filled(row)))
-
-
-def _first_cells(rows: Iterable[Numbered]) -> set[str]:
-    return {folded(filled(row)[0]) for _, row in rows}
-
-
-def _drop_foot(last: list[Numbered], header: Header, labels: set[str], notes: list[str]) -> None:
-    """Leave out closing rows of totals and footnotes, and say so."""
-    start = len(last)
-    while start > max(1, len(last) - FOOT_ROWS) and _foot_kind(last[start - 1][1], header):
+def foot_notes(rows: Sequence[Numbered], header: Header, reading: Reading) -> list[str]:
+    """A note for each closing row of totals and each footnote, which are to be left out."""
+    if reading.skip_rows is not None:
+        return []
+    start = len(rows)
+    while start > max(1, len(rows) - FOOT_ROWS) and _foot_kind(rows[start - 1][1], header):
         start -= 1
     # A label that also opens rows of data is a category, such as "average".
-    labels = labels | _first_cells(last[:start])
-    for place in range(start, len(last)):
-        if folded(filled(last[place][1])[0]) in labels:
+    labels = {folded(filled(row)[0]) for _, row in rows[:start]} if start < len(rows) else set()
+    for place in range(start, len(rows)):
+        if folded(filled(rows[place][1])[0]) in labels:
             start = place + 1
-    for number, row in last[start:]:
-        notes.append(
-            f"Row {number} ({shown(filled(row)[0])}) was left out as {_foot_kind(row, header)}. "
-            "To keep it, pass read.skip_rows=[]."
-        )
-    del last[start:]
+    return [
+        f"Row {number} ({shown(filled(row)[0])}) was left out as {_foot_kind(row, header)}. "
+        "To keep it, pass read.skip_rows=[]."
+        for number, row in rows[start:]
+    ]
 
 
 def _foot_kind(row: Row, header: Header) -> str:

@@ -45,8 +45,10 @@ def read_workbook(path: Path, wanted: Sequence[str], reading: Reading) -> Stored
         if row < len(rows) and place < len(rows[row]):
             rows[row][place] = text
 
-    notes: list[str] = []
-    data = [row for batch in grid.body(enumerate(rows, 1), header, reading, notes) for row in batch]
+    skipped = {*range(header.number + 1), *(reading.skip_rows or ())}
+    data = [(at, row) for at, row in enumerate(rows, 1) if at not in skipped and grid.filled(row)]
+    notes = grid.foot_notes(data, header, reading)
+    del data[len(data) - len(notes) :]
     columns = {name: _column(name, [row[at] for _, row in data]) for name, at in places.items()}
     if not (is_xlsx or is_ods) and any(row[at] == "" for _, row in data for at in places.values()):
         notes.append(

@@ -75,7 +75,7 @@ def served(tmp_path, monkeypatch):
     server = HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=folder))
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     url = f"http://127.0.0.1:{server.server_port}/trial.txt"
-    source = datasets.Source(url, hashlib.sha256(CONTENT).hexdigest())
+    source = datasets.Download(url, hashlib.sha256(CONTENT).hexdigest())
     monkeypatch.setitem(datasets.SOURCES, "actg175", source)
     monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / "cache")
     monkeypatch.delenv("SIMBENCH_DATA", raising=False)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from simbench import UsageError
-from simbench.data import bulk, table
+from simbench.data import delimited, records, table
 from simbench.data.dataset import read_dataset
 
 PLAIN = "y,t,age,town\n1200.5,1,30,Köln\n-3.25,0,41,Bonn\n7,1,52,Köln\n0.5,0,23,Ulm\n"
@@ -16,13 +16,13 @@ EUROPEAN = PLAIN.replace(",", ";").replace(".", ",")
 
 @pytest.fixture
 def read(tmp_path):
-    def study_of(content, **options):
+    def dataset_of(content, **options):
         path = tmp_path / "data.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
         parts = {"outcome": "y", "treatment": "t", "covariates": ["age", "town"]}
         return read_dataset(path, **parts | options)
 
-    return study_of
+    return dataset_of
 
 
 SAVED = {
@@ -40,6 +40,10 @@ SAVED = {
     "byte order mark": PLAIN.encode("utf-8-sig"),
     "utf-16": PLAIN.encode("utf-16"),
     "utf-16 unmarked": PLAIN.encode("utf-16-le"),
+    "utf-16 big-endian": f"\ufeff{PLAIN}".encode("utf-16-be"),
+    "utf-32": PLAIN.encode("utf-32"),
+    "no closing line break": PLAIN.rstrip(),
+    "spaces before quotes": PLAIN.replace(",Köln", ', "Köln"'),
     "cp1252": PLAIN.encode("cp1252"),
     "gzip": gzip.compress(PLAIN.encode()),
     "crlf": PLAIN.replace("\n", "\r\n"),
@@ -50,6 +54,7 @@ SAVED = {
     "header's case": PLAIN.replace("y,t,age", "Y,T,Age"),
     "level's case": PLAIN.replace("52,Köln", "52,KÖLN."),
     "closing separators": PLAIN.replace("\n", ",\n").replace("town,", "town"),
+    "a remark under no name": PLAIN.replace("town", "town,").replace("Ulm", "Ulm,moved"),
     "footnote": PLAIN + "Source: the register\n",
     "total": PLAIN + "Total,2,146,\n",
     "booleans": PLAIN.replace(",1,", ",TRUE,").replace(",0,", ",FALSE,"),
@@ -65,10 +70,10 @@ def test_the_same_table_however_it_was_saved(read, form):
 
 def test_what_was_detected_can_be_given_back(read):
     content = f"Title\n\n{EUROPEAN}".encode("cp1252")
-    study = read(content)
+    dataset = read(content)
     found = {"encoding": "cp1252", "separator": "semicolon", "header": "3", "decimal": "comma"}
-    assert study.settings == {"format": "text", **found}
-    assert study.rows.tolist() == [4, 5, 6, 7]
+    assert dataset.settings == {"format": "text", **found}
+    assert dataset.rows.tolist() == [4, 5, 6, 7]
     assert read(content, read=found | {"header": 3}).sample.y.tolist() == Y
 
 
@@ -84,9 +89,9 @@ def test_random_tables_survive_any_dialect(read, seed):
     for row in range(30):
         first, second = (str(value).replace(".", mark) for value in (y[row], age[row]))
         writer.writerow([first, row % 2, second, towns[row]])
-    study = read(text.getvalue().encode(rng.choice(["utf-8", "utf-16", "cp1252"])))
-    assert (study.sample.y == y).all() and (study.sample.x[:, 0] == age).all()
-    assert study.levels["town"] == tuple(sorted(set(towns)))
+    dataset = read(text.getvalue().encode(rng.choice(["utf-8", "utf-16", "cp1252"])))
+    assert (dataset.sample.y == y).all() and (dataset.sample.x[:, 0] == age).all()
+    assert dataset.levels["town"] == tuple(sorted(set(towns)))
 
 
 @pytest.mark.parametrize("spelling", ["", " ", "NA", "n/a", "NaN", ".", "NULL", "#N/A", "-", "?"])
@@ -94,8 +99,8 @@ def test_spellings_of_missing(read, spelling, caplog):
     content = PLAIN.replace("41", spelling)
     with pytest.raises(UsageError, match=r"'age' is missing in row 3.*missing=drop"):
         read(content)
-    study = read(content, missing="drop")
-    assert (study.dropped, study.rows.tolist()) == (1, [2, 4, 5])
+    dataset = read(content, missing="drop")
+    assert (dataset.dropped, dataset.rows.tolist()) == (1, [2, 4, 5])
     assert "Dropped 1 of 4 rows" in caplog.text
 
 
@@ -132,11 +137,11 @@ REFUSED = {
     r"row 3 has 5 fields": PLAIN.replace("-3.25", "-3,25"),
     r"row 5 has 2 fields": PLAIN.replace(",23,Ulm", ""),
     r"a quote .* opens in row 3": PLAIN.replace("Bonn", '"Bonn'),
+    r"a quote .* opens in row 4": PLAIN.replace("52,K", '52,"K').replace("Ulm\n", 'Ulm"'),
     r"row 2 is empty in every column used": PLAIN.replace("town\n", "town\n-,-,-,\n"),
     r"the file is empty": "",
     r"file is empty": "\n \n",
     r"no rows of data": "y,t,age,town\n",
-    r"name its encoding": b"y,t,age,town\n\x81\x8d",
 }
 
 
@@ -164,7 +169,7 @@ ODDITIES = [
 
 
 @pytest.mark.parametrize("seed", range(45))
-def test_arrow_and_python_parse_alike(read, monkeypatch, seed):
+def test_the_size_of_a_block_changes_nothing(read, monkeypatch, seed):
     rng = np.random.default_rng(seed)
     lines = [f"{row},{row % 2},{row % 7},{'abc'[row % 3]}" for row in range(60)]
     lines.insert(rng.integers(61), ODDITIES[seed % len(ODDITIES)])
@@ -173,18 +178,47 @@ def test_arrow_and_python_parse_alike(read, monkeypatch, seed):
 
     def outcome():
         try:
-            study = read(content, missing="drop", read=options)
+            dataset = read(content, missing="drop", read=options)
         except UsageError as error:
             return str(error)
-        return study.rows.tolist(), study.sample.x.tolist(), study.levels, study.dropped
+        return dataset.rows.tolist(), dataset.sample.x.tolist(), dataset.levels, dataset.dropped
 
-    in_python = outcome()
-    monkeypatch.setattr(bulk, "BLOCK_CHARACTERS", int(rng.choice([1, 30])))
-    assert outcome() == in_python
+    in_one_block = outcome()
+    monkeypatch.setattr(records, "BLOCK_CHARACTERS", int(rng.choice([1, 30])))
+    assert outcome() == in_one_block
 
 
-def test_arrow_takes_all_but_the_end_of_a_regular_file(monkeypatch):
-    monkeypatch.setattr(bulk, "BLOCK_CHARACTERS", 1)
-    blocks, rest = bulk.read_bulk(io.StringIO('1,"a"\n' * 10), ",", 2, [1], most_rows=99)
-    assert [block.column(0).to_pylist() for block in blocks] == [["a"]] * 8
-    assert len(list(rest)) == 2
+@pytest.mark.parametrize("separator", ",\t §")
+def test_rows_are_split_as_the_standard_library_splits_them(separator):
+    rng = np.random.default_rng(ord(separator))
+    for _ in range(100):
+        text = "".join(rng.choice([*'aé "\n', separator, separator], 25)) + 'a"\n'
+        expected = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        found = records.read_rows(text, separator)
+        assert [[cell.strip() for cell in row] for row in found] == [
+            [cell.strip() for cell in row or [""]] for row in expected
+        ], text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("sample", [32, 34, 36, 38])
+def test_an_accent_far_into_a_file_is_read(read, monkeypatch, encoding, sample):
+    monkeypatch.setattr(delimited, "SAMPLE_BYTES", sample)
+    content = "y,t,age,town\n" + "1,0,30,Bonn\n" * 20 + "2,1,40,Köööööööln\n" * 20
+    assert read(content.encode(encoding)).levels["town"] == ("Bonn", "Köööööööln")
+
+
+def test_a_named_encoding_is_obeyed_or_refused(read):
+    content = PLAIN.replace("Köln", "Москва").encode("cp1251")
+    assert "Москва" in read(content, read={"encoding": "cp1251"}).levels["town"]
+    with pytest.raises(UsageError, match=r"not text in utf-8.*name its encoding"):
+        read(content, read={"encoding": "utf-8"})
+    with pytest.raises(UsageError, match=r"unknown read.encoding 'utf-9'"):
+        read(content, read={"encoding": "utf-9"})
+
+
+def test_a_row_that_never_ends_is_refused(read, monkeypatch):
+    monkeypatch.setattr(records, "BLOCK_CHARACTERS", 10)
+    monkeypatch.setattr(records, "LONGEST_ROW", 50)
+    with pytest.raises(UsageError, match="a row of more than 50 characters"):
+        read(PLAIN.replace("Bonn", "Bonn" * 20))

@@ -85,9 +85,9 @@ def test_the_treated_level_is_never_guessed(tmp_path):
 def test_numbers_are_categories_only_if_declared(tmp_path):
     WRITERS["dta"](path := tmp_path / "data.dta")
     assert read(path, treated=2, read={"labels": False}).sample.names == ("race", "age")
-    study = read(CODED, treated=2, categorical=["race"])
-    assert study.sample.names == ("race[2]", "race[3]", "age")
-    assert (study.covariates()["race[1]"] == (CODED.race == 1)).all()
+    dataset = read(CODED, treated=2, categorical=["race"])
+    assert dataset.sample.names == ("race[2]", "race[3]", "age")
+    assert (dataset.covariates()["race[1]"] == (CODED.race == 1)).all()
 
 
 def test_the_sheet_is_the_one_with_the_columns(tmp_path):
@@ -178,8 +178,8 @@ def test_an_error_in_an_ods_file_is_neither_zero_nor_missing(tmp_path, stored):
 
 def test_an_xls_file_warns_that_its_empty_cells_may_be_errors(caplog):
     path = Path(__file__).parent / "error.xls"  # y: 1, #DIV/0!, 2
-    study = read_dataset(path, outcome="y", treatment=None, covariates=["x"])
-    assert list(study.sample.t) == [1, 0, 1] and "#DIV/0!" in caplog.text
+    dataset = read_dataset(path, outcome="y", treatment=None, covariates=["x"])
+    assert list(dataset.sample.t) == [1, 0, 1] and "#DIV/0!" in caplog.text
 
 
 def test_a_missing_code_is_found_in_single_precision(tmp_path):
