@@ -12,7 +12,7 @@ from simbench.causal.formula import check_matrix_size
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
 from simbench.core.errors import UsageError, count_rows
-from simbench.data.files import read_table
+from simbench.data.read import read_table
 from simbench.data.table import Reading, listed, shown
 from simbench.data.treatment import split_arms
 from simbench.data.variables import Variable, read_variables
