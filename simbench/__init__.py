@@ -13,6 +13,7 @@ from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimate import Estimate
 from simbench.core.variants import variant
+from simbench.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from simbench.analysis.frames import summarize
@@ -27,8 +28,6 @@ if TYPE_CHECKING:
     from simbench.commands.results import load
     from simbench.commands.run.command import run
     from simbench.learners.scikit import sklearn_learner
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Draw",

@@ -7,10 +7,10 @@ from importlib.metadata import version
 from inspect import Parameter
 from typing import Any
 
-from simbench import __version__
 from simbench.core.components import Component, Estimator
 from simbench.core.plugins import plugin_paths
 from simbench.core.registry import ESTIMATORS, component_of
+from simbench.core.version import __version__
 from simbench.engine.series import Series
 from simbench.store.manifest import Manifest, StoredSeries
 from simbench.store.stores import Store

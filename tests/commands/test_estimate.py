@@ -208,7 +208,7 @@ def changed(column, row, value):
         ({"estimand": "mean"}, "takes no treatment"),
         ({"treatment": None, "estimand": "att"}, "needs a treatment"),
         ({"covariates": None}, "name the columns to adjust for"),
-        ({"options": {"aipw": {"floor": 1}}}, "unknown option of aipw"),
+        ({"options": {"aipw": {"floor": 1}}}, "'aipw' has no options"),
         ({"options": {"aipv": {"floor": 1}}}, "Did you mean 'aipw'"),
         ({"ps_learner": ["logistic", "probit"]}, "give one propensity learner"),
         ({"level": 95}, "between 0 and 1"),

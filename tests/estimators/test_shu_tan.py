@@ -90,7 +90,7 @@ def test_means_and_sandwich_match_the_transcription_and_its_derivatives(
     settings = {"ps_learner": ps_learner, "or_learner": or_learner}
     results = [
         estimate(name, sample, estimand, **settings, **(on_columns(name) if columns else {}))
-        for estimand in ATT
+        for estimand in ATT.names
     ]
 
     def expected(weights):
@@ -127,7 +127,7 @@ def test_calibrating_on_columns_balances_each_of_them(name):
     """Equations (13) and (14). The logistic outcome fit is not linear in them, so it cannot."""
     sample = drawn()
     y = 0.5 + sample.x[:, 2] / 10
-    for mean in ATT[1:]:
+    for mean in ATT.names[1:]:
         arguments = name, with_y(sample, y), mean
         balanced = value(*arguments, or_learner="logistic", **on_columns(name))
         assert balanced == pytest.approx(y[sample.t == 1].mean(), abs=1e-12)
@@ -139,7 +139,7 @@ def test_calibrating_on_columns_balances_each_of_them(name):
 def test_likelihood_means_lie_in_the_range_of_the_outcomes(name, seed):
     """An outcome that is 1 in a single row shows that row's weight."""
     sample = drawn(seed)
-    for treated, mean in zip((1, 0), ATT[1:], strict=True):
+    for treated, mean in zip((1, 0), ATT.names[1:], strict=True):
         y = np.zeros(300)
         for arm in (1, 0):
             y[np.where(sample.t == arm, sample.x[:, 0], -np.inf).argmax()] = 1 + (arm != treated)

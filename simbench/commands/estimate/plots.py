@@ -5,9 +5,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from simbench.causal.estimands import ATE, ATT
 from simbench.commands.estimate.diagnostics import BALANCED, Weighting
 from simbench.commands.estimate.tables import least_balanced, weighted_heading
+from simbench.core.estimands import estimand_named
 from simbench.reporting.plots.captions import short
 from simbench.reporting.plots.figure import COLOURS, FONT_SIZE, GREY, MARKERS, new_figure
 
@@ -23,7 +23,7 @@ def forest_plot(estimates: pd.DataFrame, level: float, outcome: str) -> Figure:
     figure, axes = new_figure(len(panels), height=sum(heights) + 0.2, height_ratios=heights)
     for one, (parameter, rows) in zip(axes.flat, panels, strict=True):
         places = np.arange(len(rows))
-        if parameter in (ATE[0], ATT.name):
+        if estimand_named(parameter).of:
             one.axvline(0, color=GREY, linewidth=0.8, linestyle=":")
         one.hlines(places, rows["ci_low"], rows["ci_high"], color=COLOURS[0], linewidth=1.5)
         one.plot(rows["estimate"], places, "o", color=COLOURS[0], markersize=5)
