@@ -1,7 +1,7 @@
 """What a run gives back, and the same from its folder."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -130,15 +130,19 @@ class Results:
 
 def _rows(cell: Replicates) -> pd.DataFrame:
     """`error` and `warning` are missing values where there was none."""
-    replicates = pd.Series(cell.replicate)
     columns = {
         **cell.keys,
         **{name: getattr(cell, name) for name in ("replicate", *NUMBERS, "oracle")},
-        "error": replicates.map(dict(cell.errors)).astype("str"),
-        "warning": replicates.map(dict(cell.warnings)).astype("str"),
+        "error": _texts(cell.errors, cell),
+        "warning": _texts(cell.warnings, cell),
         **{INFO + name: values for name, values in cell.info.items()},
     }
     return pd.DataFrame({name: columns.pop(name) for name in COLUMNS} | columns)
+
+
+def _texts(by_replicate: Mapping[int, str], cell: Replicates) -> pd.Series:
+    texts = pd.Series(cell.replicate).map(dict(by_replicate))
+    return texts.astype(str).where(texts.notna())  # before pandas 3, a NaN would become "nan"
 
 
 def load(folder: str | Path) -> Results:

@@ -43,7 +43,7 @@ class Download(NamedTuple):
         return self.url.rpartition("/")[2]
 
 
-class Dataset(NamedTuple):
+class BuiltInData(NamedTuple):
     read: Callable[[], "DataFrame"]
     credit: str
 
@@ -134,27 +134,27 @@ def _fetch(source: Download) -> Path:
 _PACKAGED = "packaged by Sant'Anna and Zhao (R package DRDID)"
 _NSW = "National Supported Work Demonstration (Manpower Demonstration Research Corporation)"
 DATASETS = {
-    "birth_weight": Dataset(
+    "birth_weight": BuiltInData(
         _birth_weight,
         "Pennsylvania birth records, assembled by Almond, Chay and Lee (2005); "
         "extract of Cattaneo (2010)",
     ),
-    "actg175": Dataset(
+    "actg175": BuiltInData(
         _actg175,
         "AIDS Clinical Trials Group Study 175, its team and participants (Hammer et al. 1996); "
         "packaged by Juraska and others (R package speff2trial)",
     ),
-    "nsw_lalonde": Dataset(
+    "nsw_lalonde": BuiltInData(
         partial(_nsw, "sample", 1), f"{_NSW}; sample of LaLonde (1986); {_PACKAGED}"
     ),
-    "nsw_dw": Dataset(
+    "nsw_dw": BuiltInData(
         partial(_nsw, "dwincl", 1), f"{_NSW}; sample of Dehejia and Wahba (1999); {_PACKAGED}"
     ),
-    "psid1": Dataset(
+    "psid1": BuiltInData(
         partial(_nsw, "sample", 3),
         "Panel Study of Income Dynamics (University of Michigan); sample of LaLonde (1986)",
     ),
-    "cps1": Dataset(
+    "cps1": BuiltInData(
         partial(_nsw, "sample", 2),
         "Current Population Survey (US Census Bureau and Bureau of Labor Statistics); "
         "sample of LaLonde (1986)",

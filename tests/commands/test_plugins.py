@@ -22,7 +22,7 @@ HEAD = "import simbench\n\n@simbench.estimator(estimands=['centre'])\n"
         ("import simbench\nsimbench.run(design='kang_schafer')", r"line 2: .*__main__"),
     ],
 )
-def test_a_faulty_plugin_gets_its_file_and_line(source, message, tmp_path):
+def test_a_faulty_plugin_gets_its_file_and_line(source, message, tmp_path, own_names):
     (tmp_path / "plugin.py").write_text(source)
     with pytest.raises(UsageError, match=message):
         toy_run(plugins=[tmp_path / "plugin.py"], estimators="broken")

@@ -28,7 +28,7 @@ class TableLine:
 
 
 @dataclass(frozen=True)
-class Block:
+class TableSection:
     title: str
     columns: list[tuple[str, str]]  # the group above each, and its own heading
     rows: list[TableLine]
@@ -46,10 +46,10 @@ class Layout:
         self._oracles = {c.printed.keys["estimator"] for c in cells if c.cell.oracle}
         self._order = {k: labels.ordered(k, (c.printed.keys[k] for c in cells)) for k in KEYS}
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[TableSection]:
         for names, cells in self._split("blocks", self.cells).items():
             columns = list(self._split("columns", cells))
-            yield Block(
+            yield TableSection(
                 ", ".join(filter(None, self._words("blocks", names))),
                 [self._words("columns", column) for column in columns],
                 [
@@ -108,7 +108,7 @@ class Layout:
         )
 
 
-def block_text(block: Block, width: int) -> str:
+def block_text(block: TableSection, width: int) -> str:
     """Columns that do not fit the width go to a further table below, whole groups at a time."""
     everything = range(len(block.columns))
     groups = [list(group) for _, group in groupby(everything, lambda c: block.columns[c][0] or c)]
@@ -127,7 +127,7 @@ def block_text(block: Block, width: int) -> str:
     return f"{wrapped([block.title], width)}\n{tables}".lstrip("\n")
 
 
-def block_markdown(block: Block) -> str:
+def block_markdown(block: TableSection) -> str:
     """Our value with its error in brackets, and the printed one in the row below."""
     rows = []
     for row in block.rows:
@@ -143,11 +143,11 @@ def block_markdown(block: Block) -> str:
     return title + markdown_table(header, rows, left=2)
 
 
-def _fits(block: Block, columns: list[int], width: int) -> bool:
+def _fits(block: TableSection, columns: list[int], width: int) -> bool:
     return max(map(len, _stack(block, columns))) <= width
 
 
-def _stack(block: Block, columns: list[int]) -> list[str]:
+def _stack(block: TableSection, columns: list[int]) -> list[str]:
     body, groups = [], []
     for row in block.rows:
         for name, line in row.lines.items():
