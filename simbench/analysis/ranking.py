@@ -20,7 +20,7 @@ from simbench.analysis.measures import measures
 from simbench.analysis.paired import BETTER, NOT_RESOLVED, TIE, WORSE, verdict
 from simbench.analysis.replicates import Replicates, plain_keys
 from simbench.analysis.resampling import MOST_REPLICATES, resampled_medians
-from simbench.analysis.settings import Setting, settings
+from simbench.analysis.settings import Setting, describe, settings
 from simbench.analysis.summary import CellSummary
 from simbench.core.arrays import Array
 from simbench.core.components import ROLES
@@ -133,8 +133,8 @@ def _clear_pinned_model_keys(cells: list[_RankedCell]) -> None:
 
 def _ranked_setting(setting: Setting[_RankedCell]) -> _RankedSetting:
     scored = {one.keys["estimator"]: one for one in setting.cells if one.mostly_succeeds}
-    where = Setting({k: v for k, v in setting.keys.items() if k != "parameter"}, setting.cells)
-    return _RankedSetting(setting.keys["design"], where.title, scored)
+    where = describe(setting.keys | {"parameter": ""})
+    return _RankedSetting(setting.keys["design"], where, scored)
 
 
 def _ranking_row(name: str, own: list[_RankedCell], groups: list[_RankedSetting]) -> dict[str, Any]:

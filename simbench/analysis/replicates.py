@@ -1,5 +1,6 @@
 """The replicates of a cell, which is one estimator of one parameter in one setting."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -45,6 +46,10 @@ class Replicates:
     @cached_property
     def failed(self) -> int:
         return self.attempted - int(np.count_nonzero(self.usable))
+
+    @property
+    def commonest_error(self) -> str:
+        return "".join(why for why, _ in Counter(self.errors.values()).most_common(1))
 
     @cached_property
     def with_truth(self) -> Array:

@@ -18,10 +18,10 @@ NO_VALUE = "the estimator returned no value for this parameter"
 
 def cells_of(entry: StoredSeries, store: Store) -> Iterator[Replicates]:
     """A replicate that failed as a whole is a failure in every cell."""
-    replicates = _present(entry, store)
+    replicates = _stored_replicates(entry, store)
     if not len(replicates):
         return
-    found: defaultdict[str | None, _Gathered] = defaultdict(lambda: _Gathered(replicates))
+    found: defaultdict[str | None, _CellBuilder] = defaultdict(lambda: _CellBuilder(replicates))
     seconds = []
     for table in store.tables(entry.folder, entry.replicates):
         seconds.append(table["seconds"][0].as_py())
@@ -31,21 +31,21 @@ def cells_of(entry: StoredSeries, store: Store) -> Iterator[Replicates]:
             found[parameter].add(table, np.flatnonzero(codes == code))
     failures = found.pop(None, None)
     for parameter in list(found) or [entry.estimand]:
-        rows = found.pop(parameter, None) or _Gathered(replicates)
+        rows = found.pop(parameter, None) or _CellBuilder(replicates)
         if failures:
             rows.add_failures(failures, with_truth=parameter == entry.estimand)
         keys = entry.keys | {"parameter": parameter}
         yield rows.cell(keys=keys, oracle=entry.oracle, seconds=float(np.median(seconds)))
 
 
-def _present(entry: StoredSeries, store: Store) -> Array:
+def _stored_replicates(entry: StoredSeries, store: Store) -> Array:
     replicates = np.arange(entry.start, entry.stop)
     for gap in reversed(store.missing(entry.folder, entry.replicates)):
         replicates = np.delete(replicates, slice(gap.start - entry.start, gap.stop - entry.start))
     return replicates
 
 
-class _Gathered:
+class _CellBuilder:
     """Filled chunk by chunk, so that no row is held twice."""
 
     def __init__(self, replicates: Array) -> None:
@@ -68,7 +68,7 @@ class _Gathered:
                 said = texts.astype(bool)
                 self.texts[name].update(zip(replicates[said].tolist(), texts[said], strict=True))
 
-    def add_failures(self, failures: "_Gathered", *, with_truth: bool) -> None:
+    def add_failures(self, failures: "_CellBuilder", *, with_truth: bool) -> None:
         self.texts["error"].update(failures.texts["error"])
         if with_truth and "truth" in failures.numbers:
             truth = failures.numbers["truth"]

@@ -106,15 +106,15 @@ def leaderboard(
     if validate("reps", reps) > MOST_REPLICATES:
         raise UsageError(f"reps={reps:,} is past a leaderboard's limit of {MOST_REPLICATES:,}.")
     load_plugins(plugins)
-    field, left_out = _field(estimand, estimators, full)
+    entrants, left_out = _entrants(estimand, estimators, full)
     designs = _designs(estimand, design, validate("seed", seed))
     study = Study.from_dict(
-        {"design": designs, "params": params, "estimators": field, "estimand": estimand, "n": n}
+        {"design": designs, "params": params, "estimators": entrants, "estimand": estimand, "n": n}
         | {"reps": reps, "level": LEVEL, "seed": seed, "timeout": timeout, "plugins": plugins}
     )
     results = simulate(study, Execution.from_dict({"jobs": jobs, "out": out, "progress": progress}))
     ranking = rank(results.by_cell())
-    own = (one.name for one in field if not ESTIMATORS.is_built_in(one.name))
+    own = (one.name for one in entrants if not ESTIMATORS.is_built_in(one.name))
     sizes = ", ".join(map(str, listed(n)))
     notes = [
         f"From {counted(reps, 'replicate')} of each setting, with n = {sizes} and seed {seed}."
@@ -131,20 +131,20 @@ def leaderboard(
     return board
 
 
-def _field(estimand: str, named: Any, full: bool) -> tuple[list[Estimator], list[str]]:
+def _entrants(estimand: str, named: Any, full: bool) -> tuple[list[Estimator], list[str]]:
     """The estimators that take part, and the names of those left out."""
     able = [one for one in ESTIMATORS.values() if estimand in one.supports]
     if not able:
         raise unknown("estimand", estimand, (n for e in ESTIMATORS.values() for n in e.supports))
     if named is not None:
-        field = list(dict.fromkeys(map(ESTIMATORS.find, listed(named))))
+        entrants = list(dict.fromkeys(map(ESTIMATORS.find, listed(named))))
         hint = "Name more, or leave estimators out to run all."
     else:
-        field = [one for one in able if full or not (one.slow or _is_oracle(one, estimand))]
+        entrants = [one for one in able if full or not (one.slow or _is_oracle(one, estimand))]
         hint = "Add others with plugins=[FILE.py]" + ("." if full else ", or try full=true.")
-    if len(field) < 2:
+    if len(entrants) < 2:
         raise UsageError(f"a leaderboard needs two estimators of {estimand!r} or more. {hint}")
-    return field, [one.name for one in able if named is None and one not in field]
+    return entrants, [one.name for one in able if named is None and one not in entrants]
 
 
 def _is_oracle(estimator: Estimator, estimand: str) -> bool:
@@ -154,18 +154,19 @@ def _is_oracle(estimator: Estimator, estimand: str) -> bool:
 def _designs(estimand: str, named: Any, seed: int) -> list[Design]:
     if named is not None:
         return list(map(DESIGNS.find, listed(named)))
-    found = [one for one in DESIGNS.values() if _stands_alone(one) and _has(one, estimand, seed)]
+    ready = filter(_needs_no_input, DESIGNS.values())
+    found = [one for one in ready if _has_truth(one, estimand, seed)]
     if not found:
         raise UsageError(f"no design has a truth for {estimand!r}. Add one with plugins=[FILE.py].")
     return found
 
 
-def _stands_alone(design: Design) -> bool:
+def _needs_no_input(design: Design) -> bool:
     values = {**design.options, **design.pinned}.values()
     return not design.files and all(value is not inspect.Parameter.empty for value in values)
 
 
-def _has(design: Design, estimand: str, seed: int) -> bool:
+def _has_truth(design: Design, estimand: str, seed: int) -> bool:
     if design.estimands or design.built_in:  # the applications declare none, and have no truth
         return any(estimand in estimand_named(own).names for own in design.estimands)
     population = Population.of(design, {}, seed)

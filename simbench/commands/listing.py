@@ -3,17 +3,14 @@
 import inspect
 from typing import Any, NamedTuple
 
+from simbench.commands.reproduce.scenario import CITATIONS
 from simbench.core.components import ROLES, Component, Design, Estimator, Learner, Shared
 from simbench.core.estimands import estimand_named
 from simbench.core.registry import DESIGNS, ESTIMATORS, LEARNERS, SHARED
 from simbench.engine.graph import dependencies
+from simbench.reporting.text import spelt
 
-PAPERS = {
-    "shu_tan": "Shu and Tan",
-    "qin": "Qin et al.",
-    "liu": "Liu, Ma and Wang",
-    "ghosh": "Ghosh, Ma and de Luna",
-}
+AUTHORS = {paper: citation.partition(" (")[0] for paper, citation in CITATIONS.items()}
 
 
 class Item(NamedTuple):
@@ -36,7 +33,7 @@ def shared_items() -> list[Item]:
 
 
 def _item(component: Component, facts: dict[str, str]) -> Item:
-    paper = PAPERS.get(component.paper, component.paper)
+    paper = AUTHORS.get(component.paper, component.paper)
     return Item(component.name, component.headline, facts | {"paper": paper})
 
 
@@ -87,15 +84,6 @@ def _options(component: Component) -> str:
 
 def _assignments(values: Any) -> str:
     return ", ".join(
-        name if value is inspect.Parameter.empty else f"{name}={_spelt(value)}"
+        name if value is inspect.Parameter.empty else f"{name}={spelt(value)}"
         for name, value in values.items()
-    )
-
-
-def _spelt(value: Any) -> str:
-    """As on the command line."""
-    if isinstance(value, list | tuple):
-        return f"[{','.join(map(_spelt, value))}]"
-    return (
-        "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
     )

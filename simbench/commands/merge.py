@@ -1,17 +1,23 @@
-"""Join the folders of a study's shards."""
+"""Join the folders of a study's shards, once it is clear that they are parts of one study."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from simbench.commands.agreement import check_rows, check_settings
+import numpy as np
+
 from simbench.commands.results import Results, log, warn_of_gaps
 from simbench.core.errors import UsageError
+from simbench.engine.key_columns import NOT_EXTRA, short_name
+from simbench.store.chunks import Chunk, decode
 from simbench.store.folder import as_folder, holding
 from simbench.store.manifest import Manifest, StoredSeries
 from simbench.store.stores import DiskStore, Store
 from simbench.study.study import PER_CELL, merge_options
+
+ROUNDING = 1e-6  # by which two types of processor may differ
 
 
 def merge(*folders: str | Path | Sequence[str | Path], out: str | Path | None = None) -> Results:
@@ -30,9 +36,8 @@ def merge(*folders: str | Path | Sequence[str | Path], out: str | Path | None = 
     if out is None:
         return _copied(sources, manifests, joined, Store())
     with holding(out, joined.config["seed"]) as folder:
-        results = _copied(
-            sources, manifests, joined, DiskStore(folder, joined.config.get("timeout"))
-        )
+        store = DiskStore(folder, joined.config.get("timeout"))
+        results = _copied(sources, manifests, joined, store)
         results.save()
     return results
 
@@ -62,7 +67,7 @@ def _joined(sources: list[DiskStore], manifests: list[Manifest]) -> Manifest:
             entries[str(entry)] = replace(known, reps=reps, start=0, stop=reps)
         for kind, texts in manifest.descriptions.items():
             descriptions.setdefault(kind, {}).update(texts)
-    check_settings(sources, manifests)
+    _check_settings(sources, manifests)
     config = _config(manifests)
     return replace(first, config=config, descriptions=descriptions, series=list(entries.values()))
 
@@ -78,9 +83,8 @@ def _config(manifests: list[Manifest]) -> dict[str, Any]:
         for one in distinct
         for cell in one.get("cells", [{}])
     ]
-    return {k: v for one in distinct for k, v in one.items() if k not in PER_CELL} | {
-        "cells": cells
-    }
+    shared = {k: v for one in distinct for k, v in one.items() if k not in PER_CELL}
+    return shared | {"cells": cells}
 
 
 def _copied(
@@ -94,7 +98,7 @@ def _copied(
         given = [
             (s, f[entry.digest]) for s, f in zip(sources, folders, strict=True) if entry.digest in f
         ]
-        check_rows(entry, [(store, entry.folder), *given])
+        _check_rows(entry, [(store, entry.folder), *given])
     for source, manifest in zip(sources, manifests, strict=True):
         for entry in manifest.series:
             held = set(store.chunks(places[entry.digest]))
@@ -106,3 +110,68 @@ def _copied(
     store.save(joined)
     warn_of_gaps(store, joined)
     return Results(store, joined)
+
+
+def _check_settings(sources: Sequence[DiskStore], manifests: Sequence[Manifest]) -> None:
+    """What no column shows must be the same, also for series that only one folder has."""
+    seen: dict[str, tuple[Any, DiskStore]] = {}
+    digests = set()  # an equal digest settles it, even if a data file has moved
+    for source, manifest in zip(sources, manifests, strict=True):
+        for entry in (one for one in manifest.series if one.digest not in digests):
+            digests.add(entry.digest)
+            code = {f"the code of {name}": source.code_of(name) for name in entry.components}
+            facts = dict(_settings_without_column(entry)) | {k: v for k, v in code.items() if v}
+            for what, value in facts.items():
+                known, first = seen.setdefault(what, (value, source))
+                if known != value and first is not source:
+                    raise UsageError(
+                        f"{first.out} and {source.out} differ in {what}, so they are not one study."
+                        "\nRun that shard again as the others were run."
+                    )
+
+
+def _settings_without_column(entry: StoredSeries) -> Iterator[tuple[str, Any]]:
+    for key, value in entry.settings.items():
+        if key not in NOT_EXTRA and not {key, short_name(key)} & entry.keys.keys():
+            owner = entry.settings["design" if key.startswith("design.") else "estimators"]
+            yield f"{key} of {owner}", value
+
+
+class _StoredChunk(NamedTuple):
+    chunk: Chunk
+    store: Store
+    folder: str
+
+
+def _check_rows(entry: StoredSeries, places: Iterable[tuple[Store, str]]) -> None:
+    """Where these folders of one series overlap, they must hold the same estimates.
+
+    They may not after a change that no hash sees, and the table would then mix old rows and new.
+    """
+    held = [
+        _StoredChunk(chunk, store, name) for store, name in places for chunk in store.chunks(name)
+    ]
+    furthest = None
+    for one in sorted((one for one in held if not one.chunk.timeout), key=lambda one: one.chunk):
+        if furthest and furthest.store is not one.store and _differ(furthest, one):
+            raise UsageError(
+                f"{furthest.store.out} and {one.store.out} hold different estimates for {entry}.\n"
+                "Leave out the one that is out of date; if that is `out`, choose a new folder."
+            )
+        if not furthest or one.chunk.stop > furthest.chunk.stop:
+            furthest = one
+
+
+def _differ(first: _StoredChunk, second: _StoredChunk) -> bool:
+    common = [second.chunk.start, min(first.chunk.stop, second.chunk.stop)]
+    if common[0] < common[1] and first.chunk != second.chunk:
+        with suppress(UsageError):  # a damaged chunk, which the copy reports
+            a, b = _estimates(first, common), _estimates(second, common)
+            return a.shape != b.shape or not np.allclose(a, b, rtol=ROUNDING, equal_nan=True)
+    return False
+
+
+def _estimates(held: _StoredChunk, span: list[int]) -> Any:
+    table = decode(held.store.content(held.folder, held.chunk))
+    low, high = table["replicate"].to_numpy().searchsorted(span)
+    return np.array([table[name].to_numpy()[low:high] for name in ("estimate", "se", "truth")])

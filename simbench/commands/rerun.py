@@ -9,6 +9,7 @@ from typing import Any
 from simbench.commands.results import Results
 from simbench.core.registry import DESIGNS, ESTIMATORS
 from simbench.reporting.documents import Passage
+from simbench.reporting.text import spelt
 from simbench.study.study import DEFAULTS
 
 ALWAYS_SHOWN = ("reps", "seed")
@@ -18,7 +19,7 @@ _OBJECT = re.compile(r"'((?:DataFrame|Table|Series|ndarray) [0-9a-f]{6})'")  # a
 _UNSAFE = re.compile(r"""[\\'"]|\$\{|^\?\?\?$""")  # these mean something to Hydra even in quotes
 
 
-class _UnspeakableError(Exception):
+class _NoSpellingError(Exception):
     """The command line has no safe spelling for a value."""
 
 
@@ -44,7 +45,7 @@ def rerun_command(config: Mapping[str, Any]) -> str:
     given = {k: v for k, v in config.items() if k in ALWAYS_SHOWN or v != DEFAULTS.get(k)}
     try:
         return shlex.join(["simbench", "run", *_overrides(given)])
-    except _UnspeakableError:
+    except _NoSpellingError:
         return f"import simbench\n\nsimbench.run(**{pprint.pformat(given, sort_dicts=False)})"
 
 
@@ -52,7 +53,7 @@ def _overrides(config: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
     for key, value in config.items():
         name = "design" if key == "params" and not prefix else _key(key)
         if "." in name:
-            raise _UnspeakableError
+            raise _NoSpellingError
         nested = key in ("params", "options") if not prefix else prefix == "options."
         if nested:
             yield from _overrides(value, f"{prefix}{name}.")
@@ -62,7 +63,7 @@ def _overrides(config: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
 
 def _key(key: str) -> str:
     if not all(_WORD.fullmatch(part) for part in key.split(".")) or key.lower() in _RESERVED:
-        raise _UnspeakableError
+        raise _NoSpellingError
     return key
 
 
@@ -72,7 +73,7 @@ def _value(value: Any) -> str:
     if isinstance(value, list):
         return "[" + ",".join(map(_value, value)) + "]"
     if not isinstance(value, str):
-        return "null" if value is None else str(value).lower()
+        return spelt(value)
     if _UNSAFE.search(value) or not value.isprintable():
-        raise _UnspeakableError
+        raise _NoSpellingError
     return value if _WORD.fullmatch(value) and value.lower() not in _RESERVED else f'"{value}"'

@@ -82,11 +82,12 @@ def _section_markdown(section: Section) -> str:
     parts += [
         f"![{markdown_text(one.caption)}]({FIGURES}/{one.stem}.png)" for one in section.images
     ]
-    return "\n\n".join([*parts, *map(_block_markdown, section.prose)])
+    return "\n\n".join([*parts, *map(_passage_markdown, section.prose)])
 
 
-def _block_markdown(block: Passage) -> str:
-    if block.kind != "code":
-        return {"heading": "### ", "name": "#### "}.get(block.kind, "") + markdown_text(block.text)
-    fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", block.text))])
-    return "\n".join([fence, *map(printable, block.text.splitlines()), fence])
+def _passage_markdown(passage: Passage) -> str:
+    if passage.kind != "code":
+        prefix = {"heading": "### ", "name": "#### "}.get(passage.kind, "")
+        return prefix + markdown_text(passage.text)
+    fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", passage.text))])
+    return "\n".join([fence, *map(printable, passage.text.splitlines()), fence])

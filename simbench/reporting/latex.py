@@ -40,7 +40,7 @@ def escaped(text: object) -> str:
 
 def latex_table(table: Table, legend: Sequence[str] = ()) -> str:
     """One float, or several if the table is longer or wider than a page."""
-    parts = list(product(_stacks(table), _pages(table)))
+    parts = list(product(_column_groups(table), _pages(table)))
     return "\n".join(
         _float(
             table,
@@ -61,17 +61,17 @@ def latex_document(tables: Sequence[str]) -> str:
     return _PREAMBLE + "\n".join(body) + "\\end{document}\n"
 
 
-def _stacks(table: Table) -> list[list[int]]:
+def _column_groups(table: Table) -> list[list[int]]:
     """The columns of each float. All start with those that name the row."""
     lines = [table.header, *([entry.text for entry in row] for row in table.rows)]
     widths = [min(max(map(len, column)), LETTERS_A_NAME) + 2 for column in zip(*lines, strict=True)]
     names = list(range(table.left))
-    stacks = [names.copy()]
+    groups = [names.copy()]
     for column in range(table.left, len(widths)):
-        if stacks[-1] != names and sum(widths[i] for i in [*stacks[-1], column]) > LETTERS_A_LINE:
-            stacks.append(names.copy())
-        stacks[-1].append(column)
-    return stacks
+        if groups[-1] != names and sum(widths[i] for i in [*groups[-1], column]) > LETTERS_A_LINE:
+            groups.append(names.copy())
+        groups[-1].append(column)
+    return groups
 
 
 def _pages(table: Table) -> list[list[list[Entry]]]:
@@ -93,7 +93,7 @@ def _float(
     entries = [
         [_text(table.header[i]) for i in columns],
         *(
-            [_text(row[i].text) if i < table.left else _figure(row[i]) for i in columns]
+            [_text(row[i].text) if i < table.left else _number(row[i]) for i in columns]
             for row in rows
         ),
     ]
@@ -120,7 +120,7 @@ def _text(text: str) -> str:
     return rf"\parbox[t]{{{LETTERS_A_NAME * POINTS_A_LETTER:.0f}pt}}{{\raggedright {body}\strut}}"
 
 
-def _figure(entry: Entry) -> str:
+def _number(entry: Entry) -> str:
     if entry.value is None:
         return escaped(entry.text)
     if entry.text == MISSING:

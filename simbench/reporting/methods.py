@@ -11,7 +11,7 @@ from simbench.analysis.summary import CellSummary, values_of
 from simbench.core.estimands import estimand_named
 from simbench.reporting.documents import Passage
 from simbench.reporting.sections import SE_MEASURES
-from simbench.reporting.tables import main_measures, name_of
+from simbench.reporting.tables import available, main_measures, name_of
 from simbench.reporting.text import counted
 
 MOST_NAMED = 12
@@ -79,9 +79,8 @@ def _estimands(cells: Iterable[Replicates]) -> Iterator[Passage]:
         keys = plain_keys(cell)
         known = truths.setdefault(keys["parameter"], {}).setdefault(keys["design"], {})
         if cell.with_truth.any():
-            known[
-                "drawn anew in each replicate" if cell.truth_varies else f"{cell.fixed_truth:z.6g}"
-            ] = None
+            fixed = f"{cell.fixed_truth:z.6g}"
+            known["drawn anew in each replicate" if cell.truth_varies else fixed] = None
     for parameter, by_design in truths.items():
         values = "; ".join(
             f"{_list_or_count(list(known), 'value') or 'unknown'} in {design}"
@@ -120,7 +119,7 @@ def _estimators(
 
 def _performance(cells: Sequence[CellSummary]) -> Passage:
     shown = dict.fromkeys([*main_measures(cells), *SE_MEASURES])
-    names = [MEASURES[name].description for name in shown if any(name in c.measures for c in cells)]
+    names = [MEASURES[name].description for name in available(shown, cells)]
     return Passage(
         f"The measures are the {_list_or_count(names, 'measure')}, after Morris, White and "
         "Crowther (2019), Statistics in Medicine 38, 2074-2102. Each has its Monte Carlo standard "
@@ -165,6 +164,5 @@ def _value_text(value: Any) -> str:
 def _list_or_count(values: Sequence[Any], noun: str, most: int = MOST_NAMED) -> str:
     if len(values) > most:
         return counted(len(values), noun)
-    return " and ".join(
-        filter(None, (", ".join(map(str, part)) for part in (values[:-1], values[-1:])))
-    )
+    words = list(map(str, values))
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)

@@ -1,6 +1,6 @@
 """What a table of results says, whether it ends in the terminal, Markdown, LaTeX or HTML."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -62,11 +62,15 @@ def main_measures(cells: Sequence[CellSummary]) -> tuple[str, ...]:
     return MAIN_MEASURES if any("bias" in c.measures for c in judged) else MEASURES_WITHOUT_TRUTH
 
 
+def available(measures: Iterable[str], cells: Sequence[CellSummary]) -> list[str]:
+    """Those of the measures that some cell has."""
+    return [measure for measure in measures if any(measure in cell.measures for cell in cells)]
+
+
 def measures_table(setting: Setting[CellSummary], measures: Sequence[str] = ()) -> Table:
     """One row for each estimator. Its last column is the replicates used and attempted."""
     cells = setting.cells
-    wanted = measures or main_measures(cells)
-    shown = [measure for measure in wanted if any(measure in cell.measures for cell in cells)]
+    shown = available(measures or main_measures(cells), cells)
     rows = [
         [
             Entry(name_of(cell.estimator, cell.oracle)),
@@ -86,11 +90,7 @@ def measures_table(setting: Setting[CellSummary], measures: Sequence[str] = ()) 
 
 def legend(cells: Sequence[CellSummary], measures: Sequence[str] = ()) -> list[str]:
     """The notes under these cells' tables. Each is given only if it applies."""
-    shown = [
-        measure
-        for measure in measures or (*MAIN_MEASURES, *main_measures(cells))
-        if any(measure in cell.measures for cell in cells)
-    ]
+    shown = available(measures or (*MAIN_MEASURES, *main_measures(cells)), cells)
     lines = ["Monte Carlo standard errors are in brackets."]
     records = (MEASURES[name] for name in dict.fromkeys(shown) if name in MEASURES)
     if spelt_out := "; ".join(

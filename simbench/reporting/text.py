@@ -15,7 +15,7 @@ LARGEST_FIXED, SMALLEST_FIXED = 1e6, 1e-5  # beyond these a number gets an expon
 LARGEST_PRECISE = 1e15  # but up to here, one with a known error keeps the digits that it calls for
 ROUNDING = 1e-13  # an error this small beside its figure is shown as none
 
-Table = Sequence[Sequence[str]]
+TextRows = Sequence[Sequence[str]]
 
 
 def printable(text: object) -> str:
@@ -60,11 +60,20 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def spelt(value: object) -> str:
+    """As on the command line, but without quotes."""
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(spelt, value))}]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "null" if value is None else str(value)
+
+
 def terminal_width() -> int:
     return max(shutil.get_terminal_size().columns, NARROWEST)
 
 
-def text_table(header: Sequence[str], rows: Table, *, left: int = 1, width: int = 0) -> str:
+def text_table(header: Sequence[str], rows: TextRows, *, left: int = 1, width: int = 0) -> str:
     """Columns under a rule: the first `left` name the row, and the others are set to the right.
 
     Nothing is ever cut. To fit the width (by default the terminal's), a long name takes a line of
@@ -101,7 +110,7 @@ def markdown_text(text: object) -> str:
     return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-def markdown_table(header: Sequence[str], rows: Table, *, left: int = 1) -> str:
+def markdown_table(header: Sequence[str], rows: TextRows, *, left: int = 1) -> str:
     """A table of plain text, with all but the first `left` columns set to the right."""
     rule = ["---" if column < left else "---:" for column in range(len(header))]
     lines = [[markdown_text(entry).strip() for entry in line] for line in (header, *rows)]

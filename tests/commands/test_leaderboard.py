@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import simbench
-from simbench.commands.leaderboard import _designs, _field
+from simbench.commands.leaderboard import _designs, _entrants
 from simbench.core.registry import DESIGNS, ESTIMATORS
 
 PLANTED = '''
@@ -71,10 +71,10 @@ def test_its_folder_holds_the_ranking_and_its_report_shows_it(board):
 
 
 def test_the_default_field_has_no_oracle_and_nothing_slow():
-    field, left_out = _field("ate", None, full=False)
+    field, left_out = _entrants("ate", None, full=False)
     assert {"aipw", "naive", "sdr_aipw", "ht_pava"} <= {one.name for one in field}
     assert {"full", "ipw_true", "liu_efficient"} <= set(left_out)
-    assert _field("ate", None, full=True)[1] == []
+    assert _entrants("ate", None, full=True)[1] == []
 
 
 def test_designs_need_the_estimands_truth_and_no_file(monkeypatch):

@@ -4,10 +4,9 @@ import pytest
 from simbench.commands.reproduce.comparison import compare_replicates
 from simbench.commands.reproduce.figures import Panel, censored_boxplots
 from simbench.commands.reproduce.index import Reproduced, index_markdown
-from simbench.commands.reproduce.labels import Labels
 from simbench.commands.reproduce.pages import Page
-from simbench.commands.reproduce.printed import KEYS, PrintedCell
-from simbench.commands.reproduce.tables import Layout
+from simbench.commands.reproduce.scenario import KEYS, PrintedCell
+from simbench.commands.reproduce.tables import Labels, Layout
 from tests.analysis.made import A_SE, A, cell
 
 AXES = {"rows": ["metric"], "columns": ["estimator"], "percent": ["coverage"]}

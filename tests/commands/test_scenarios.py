@@ -6,7 +6,7 @@ import pytest
 
 from simbench import UsageError
 from simbench.commands.reproduce import scenario as scenarios
-from simbench.commands.reproduce.printed import STATUSES
+from simbench.commands.reproduce.scenario import STATUSES
 
 
 def test_every_printed_cell_belongs_to_one_table():

@@ -3,14 +3,14 @@ import math
 import numpy as np
 import pytest
 
-from simbench.commands.reproduce import verdicts
+from simbench.commands.reproduce import comparison
 from simbench.commands.reproduce.comparison import (
     Tally,
     compare_data,
     compare_replicates,
     difference,
 )
-from simbench.commands.reproduce.printed import KEYS, PrintedCell
+from simbench.commands.reproduce.scenario import KEYS, PrintedCell
 from tests.analysis.made import A_SE, A, B, cell
 
 
@@ -96,7 +96,7 @@ def test_a_difference_is_paired_and_fails_where_either_does():
     [(1, 1, False), (2, 99, True), (2, 100, False), (3, 149, True), (3, 150, False)],
 )
 def test_a_run_falls_short_past_two_percent_and_one_cell(differing, expected, short):
-    assert verdicts.falls_short(differing, expected) is short
+    assert comparison.falls_short(differing, expected) is short
 
 
 def test_only_cells_that_should_agree_make_a_run_fall_short():

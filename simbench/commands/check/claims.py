@@ -5,7 +5,6 @@ clearly, is measured again with more replicates.
 """
 
 import math
-from collections import Counter
 from collections.abc import Callable
 
 from simbench.analysis.mcse import Measured
@@ -30,10 +29,8 @@ Rerun = Callable[[int, int], Replicates]  # the same cell, with this n and so ma
 def too_many_failures(cell: Replicates) -> Verdict | None:
     if cell.failed <= MOST_FAILURES * cell.attempted:
         return None
-    commonest = "".join(why for why, _ in Counter(cell.errors.values()).most_common(1))
-    return failed(
-        f"{cell.failed:,} of {cell.attempted:,} replicates failed, most with: {commonest}"
-    )
+    count = f"{cell.failed:,} of {cell.attempted:,}"
+    return failed(f"{count} replicates failed, most with: {cell.commonest_error}")
 
 
 def bias_vanishes(cell: Replicates, rerun: Rerun) -> Verdict:

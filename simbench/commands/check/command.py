@@ -1,6 +1,6 @@
 """`simbench check`: estimators against the contract, and against what they claim."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,6 @@ from simbench.commands.check.contract import contract_verdicts
 from simbench.commands.check.design import PROVING_GROUND
 from simbench.commands.check.simulations import Simulations, with_models
 from simbench.commands.check.subjects import Subject, refuse_sweeps, subjects_of
-from simbench.commands.check.text import checks_text
 from simbench.commands.check.verdicts import CHECKS, Verdict
 from simbench.commands.findings import Findings
 from simbench.core.errors import UsageError
@@ -22,6 +21,8 @@ from simbench.engine.grid import check_parameters, designs_of
 from simbench.engine.sampling import Population, Sampler
 from simbench.engine.threads import one_thread
 from simbench.reporting.files import write_csv
+from simbench.reporting.terminal import hanging
+from simbench.reporting.text import printable
 from simbench.store.folder import claim
 from simbench.study.plain import listed
 from simbench.study.study import Execution, Study, one_each, validate
@@ -29,6 +30,7 @@ from simbench.study.study import Execution, Study, one_each, validate
 COLUMNS = ["estimator", "parameter", "check", "status", "detail"]
 
 Verdicts = dict[tuple[str, str, str], Verdict]  # by estimator, parameter and check
+MOST_IN_FULL = 3  # with more estimators than this, only failures and exemptions are spelt out
 
 
 def check(
@@ -104,7 +106,7 @@ def check(
     table = _table(subjects, verdicts)
     if folder is not None:
         write_csv(table, folder / "checks.csv")
-    return Findings(not (table["status"] == "failed").any(), table, checks_text(table))
+    return Findings(not (table["status"] == "failed").any(), table, _findings_text(table))
 
 
 def _sampler(study: Study) -> Sampler:
@@ -120,3 +122,28 @@ def _table(subjects: Sequence[Subject], verdicts: Verdicts) -> pd.DataFrame:
     places = {subject.estimator.name: place for place, subject in enumerate(subjects)}
     keys = sorted(verdicts, key=lambda key: (places[key[0]], CHECKS.index(key[2])))
     return pd.DataFrame([(*key, *verdicts[key]) for key in keys], columns=COLUMNS)
+
+
+def _findings_text(table: pd.DataFrame) -> str:
+    in_full, lines = table["estimator"].nunique() <= MOST_IN_FULL, []
+    for estimator, rows in table.groupby("estimator", sort=False):
+        tally = rows["status"].value_counts().items()
+        counts = ", ".join(f"{count} {status}" for status, count in sorted(tally))
+        lines.append(f"{printable(estimator)}: {counts}")
+        shown = rows if in_full else rows[rows["status"].isin(["failed", "exempt"])]
+        lines += _check_lines(shown, rows["parameter"].nunique() > 1)
+        lines += [""] * in_full
+    failing = table.loc[table["status"] == "failed", "estimator"].unique()
+    closing = (
+        f"Failed: {', '.join(map(printable, failing))}." if len(failing) else "No check failed."
+    )
+    return "\n".join([*lines, closing])
+
+
+def _check_lines(rows: pd.DataFrame, name_parameters: bool) -> Iterator[str]:
+    """Parameters with the same finding share a line."""
+    for (check, status, detail), same in rows.groupby(["check", "status", "detail"], sort=False):
+        everywhere = len(same) > 1 and len(same) == (rows["check"] == check).sum()
+        if name_parameters and not everywhere:
+            detail = f"{', '.join(same['parameter'])}: {detail}"
+        yield hanging(f"  {status.upper() if status == 'failed' else status:8}{check:21}", detail)

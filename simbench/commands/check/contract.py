@@ -97,7 +97,7 @@ class _Contract:
             )
             return result
 
-        self._answer(self.draw, _through(self.estimator, watched))
+        self._answer(self.draw, _intercepted(self.estimator, watched))
         if changed:
             return failed(f"it changes {changed[0]}, which other estimators read too. Copy it.")
         return None
@@ -167,7 +167,7 @@ class _Contract:
 
     def _diagnosis(self, error: BaseException) -> tuple[str, str]:
         """The check that an ordinary sample's failure falls under, and what to say of it."""
-        cause = reason(error) + _place(error)
+        cause = reason(error) + _users_line(error)
         if "read-only" in str(error):
             return "inputs_unchanged", f"it writes to an array that others read too. {cause}"
         if self._has_outcome and self._works_with(y=lambda sample: np.nan_to_num(sample.y)):
@@ -188,7 +188,7 @@ class _Contract:
             parts = {name: locked(change(sample)) for name, change in changes.items()}
             return call(needs | {"sample": sample._with(**parts)})
 
-        return isinstance(self._answer(self.draw, _through(self.estimator, altered)), dict)
+        return isinstance(self._answer(self.draw, _intercepted(self.estimator, altered)), dict)
 
     def _unmoved(self, draw: Draw, change: str, step: float = 0.0) -> Verdict | None:
         if not self._repeats:
@@ -199,7 +199,7 @@ class _Contract:
     def _moved(self, answer: Answer, step: float = 0.0, tolerance: float = TOLERANCE) -> str:
         """How this answer differs from the first, if it does."""
         if isinstance(answer, BaseException):
-            return f"makes it fail: {reason(answer)}{_place(answer)}"
+            return f"makes it fail: {reason(answer)}{_users_line(answer)}"
         if answer.keys() != self.expected.keys():
             return f"changes its parameters to {', '.join(answer)}"
         for parameter, old in self.expected.items():
@@ -245,7 +245,7 @@ def _with_sample(draw: Draw, **changes: Array) -> Draw:
     return replace(draw, sample=Sample(**parts))
 
 
-def _through(estimator: Estimator, middle: Callable[..., Any]) -> Estimator:
+def _intercepted(estimator: Estimator, middle: Callable[..., Any]) -> Estimator:
     """The estimator, with `middle(call, needs)` standing between it and the engine."""
 
     @wraps(estimator.function)
@@ -265,13 +265,12 @@ def _arrays(value: Any, path: str, depth: int = SEARCH_DEPTH) -> Iterator[tuple[
             yield path.lstrip("."), value
     elif depth and not isinstance(value, type):
         parts = dict(enumerate(value)) if isinstance(value, list | tuple) else value
-        for name, part in (
-            parts if isinstance(parts, dict) else getattr(value, "__dict__", {})
-        ).items():
+        named = parts if isinstance(parts, dict) else getattr(value, "__dict__", {})
+        for name, part in named.items():
             yield from _arrays(part, f"{path}.{str(name).lstrip('_')}", depth - 1)
 
 
-def _place(error: BaseException) -> str:
+def _users_line(error: BaseException) -> str:
     """The last line of the user's own code that the error passed through."""
     frames = [
         frame

@@ -56,11 +56,11 @@ def subjects_of(
         if not (wanted := _estimands(estimator, estimands, sampler)):
             raise cannot_estimate(estimator, estimands or _offered(sampler))
         alone = replace(study, estimators=estimator, estimand=wanted[0])
-        behind = dependencies(estimator, learners)
-        names = {component.name for component in behind}
+        components = dependencies(estimator, learners)
+        names = {component.name for component in components}
         options = {name: given for name, given in (study.options or {}).items() if name in names}
         for given in options.values():
-            refuse_sweeps(given, behind)
+            refuse_sweeps(given, components)
         (series,) = Plan.for_data(replace(alone, options=options)).series
         own_reps = reps or (SLOW_REPS if estimator.slow else REPS)
         both = all(role.model in series.settings for role in ROLES.values())

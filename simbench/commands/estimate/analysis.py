@@ -33,10 +33,9 @@ class Analysis:
         if self.covariates != self.columns:
             given = {model: [f"`{name}`" for name in self.covariates] for model in MODELS} | given
 
-        self.study = study.override(
-            {name: [model] for name, model in _literal(given).items()}
-            | {"estimators": [replace(one, pinned=_literal(one.pinned)) for one in estimators]}
-        )
+        models = {name: [model] for name, model in _x_as_column(given).items()}
+        estimators = [replace(one, pinned=_x_as_column(one.pinned)) for one in estimators]
+        self.study = study.override(models | {"estimators": estimators})
         on_the_data = replace(self.study, se=self.value("se") is True)
         self.plan = Plan.for_data(on_the_data, needs=["propensity"])
         for series in (one for one in self.plan.series if one.oracle):
@@ -63,7 +62,7 @@ def _goes_by(series: Series, option: str) -> bool:
     return option in series.settings and option not in series.estimator.pinned
 
 
-def _literal(settings: Mapping[str, Any]) -> dict[str, Any]:
+def _x_as_column(settings: Mapping[str, Any]) -> dict[str, Any]:
     """To the engine the model `x` is all the covariates. Here it is a column of that name."""
     return {
         **settings,

@@ -23,9 +23,8 @@ class Group:
     name: str
     in_arm: Array
     weights: Array  # 0 outside the arm
-    probability: Array | None = (
-        None  # of being in the arm, for the population's rows, if it is weighted
-    )
+    # Of being in the arm, for the population's rows, if it is weighted.
+    probability: Array | None = None
 
     @property
     def size(self) -> int:
@@ -73,10 +72,8 @@ class Weighting:
                 if group.probability is None:
                     continue
                 bound = RARE * group.in_arm.mean()
-                rare, population = (
-                    np.count_nonzero(group.probability < bound),
-                    len(group.probability),
-                )
+                rare = np.count_nonzero(group.probability < bound)
+                population = len(group.probability)
                 if rare > FEW * population:
                     yield (
                         f"{rare:,} of the {population:,} rows that the {kind} is about have a "

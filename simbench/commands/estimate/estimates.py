@@ -19,6 +19,7 @@ from simbench.reporting.files import write_csv
 from simbench.reporting.html import tables_html
 from simbench.reporting.tables import Table
 from simbench.reporting.terminal import table_text, wrapped
+from simbench.reporting.text import spelt
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -101,7 +102,7 @@ def _error_notes(estimates: pd.DataFrame, analysis: Analysis) -> Iterator[str]:
     """Whose standard errors are not what the tables' titles say."""
     pinned = {one.estimator.name: one.estimator.pinned for one in analysis.plan.series}
     for name, pins in pinned.items():
-        if own := [f"{key}={str(pins[key]).lower()}" for key in ("se", "draws") if key in pins]:
+        if own := [f"{key}={spelt(pins[key])}" for key in ("se", "draws") if key in pins]:
             yield f"{name} has its own setting: {', '.join(own)}."
     lacking = estimates["estimator"][estimates["ci_low"].isna() & (estimates["error"] == "")]
     if len(lacking) and analysis.value("se") is True:

@@ -8,8 +8,7 @@ from matplotlib.ticker import FuncFormatter
 from simbench.commands.estimate.diagnostics import BALANCED, Weighting
 from simbench.commands.estimate.tables import least_balanced, weighted_heading
 from simbench.core.estimands import estimand_named
-from simbench.reporting.plots.captions import short
-from simbench.reporting.plots.figure import COLOURS, FONT_SIZE, GREY, MARKERS, new_figure
+from simbench.reporting.plots.figure import COLOURS, FONT_SIZE, GREY, MARKERS, new_figure, short
 
 ROW_HEIGHT = 0.24  # inches
 BINS = 50

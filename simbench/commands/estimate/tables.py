@@ -38,8 +38,8 @@ def weights_table(weighting: Weighting) -> Table:
     kinds = list(weighting.groups)
     rows = []
     for groups in zip(*weighting.groups.values(), strict=True):
-        low, middle, high = np.quantile(weighting.propensity[groups[0].in_arm], [0, 0.5, 1])
-        cells = [groups[0].name, f"{groups[0].size:,}", *map(_chance, (low, middle, high))]
+        quantiles = np.quantile(weighting.propensity[groups[0].in_arm], [0, 0.5, 1])
+        cells = [groups[0].name, f"{groups[0].size:,}", *map(_probability_text, quantiles)]
         rows.append([*map(Entry, cells), *(Entry(f"{it.effective_size:,.0f}") for it in groups)])
     effective = [f"Effective ({kind})" if len(kinds) > 1 else "Effective rows" for kind in kinds]
     header = ["Group", "Rows", "Lowest", "Median", "Highest", *effective]
@@ -76,7 +76,7 @@ def weighted_heading(column: str, all_weighted: list[str]) -> str:
     return f"Weighted ({column.removeprefix('weighted_')})" if len(all_weighted) > 1 else "Weighted"
 
 
-def _chance(value: float) -> str:
+def _probability_text(value: float) -> str:
     """Never rounded to 0 or to 1."""
     if 0 < value < 0.001 or 0.999 < value < 1:
         return f"{value:.1e}" if value < 0.5 else f"1 - {1 - value:.1e}"

@@ -73,9 +73,9 @@ class Baseline:
 
     @classmethod
     def _of(cls, content: dict[str, Any], folder: Path) -> "Baseline":
-        _only(content, (one.name for one in fields(cls)))
+        _refuse_unknown_keys(content, (one.name for one in fields(cls)))
         study = {name: value for name, value in content["study"].items() if value is not None}
-        _only(study, RECORDED)
+        _refuse_unknown_keys(study, RECORDED)
         validate("reps", study["reps"])
         if isinstance(seed := validate("seed", content["seed"]), str):
             raise ValueError("its seed must be a number")
@@ -148,7 +148,7 @@ def _restored(value: Any, folder: Path) -> Any:
 
 
 def _snapshot(entry: dict[str, Any]) -> Snapshot:
-    _only(entry["counts"], (*COUNTS, "covered"))
+    _refuse_unknown_keys(entry["counts"], (*COUNTS, "covered"))
     counts = {name: int(count) for name, count in entry["counts"].items()}
     quantiles = [float(value) for value in entry["quantiles"]]
     median_se = None if entry["median_se"] is None else float(entry["median_se"])
@@ -166,7 +166,7 @@ def _snapshot(entry: dict[str, Any]) -> Snapshot:
     return Snapshot(dict(entry["cell"]), counts, quantiles, median_se)
 
 
-def _only(mapping: dict[str, Any], known: Iterable[str]) -> None:
+def _refuse_unknown_keys(mapping: dict[str, Any], known: Iterable[str]) -> None:
     """A misspelt key would otherwise switch a test off without a word."""
     if strange := mapping.keys() - set(known):
         raise ValueError(f"it has the unknown key {strange.pop()!r}")

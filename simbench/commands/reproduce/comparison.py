@@ -1,19 +1,17 @@
-"""A printed number beside ours, and the count of those that agree."""
+"""A printed number beside ours, and whether they agree, which the numbers alone decide."""
 
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simbench.analysis.mcse import UNDEFINED, Measured
-from simbench.analysis.measures import MEASURES, measures
+from simbench.analysis.mcse import Measured
+from simbench.analysis.measures import MEASURES, measured
 from simbench.analysis.replicates import Replicates
-from simbench.commands.reproduce import verdicts
-from simbench.commands.reproduce.printed import KEYS, REPRODUCES, PrintedCell
-from simbench.commands.reproduce.verdicts import AGREES, Agreement
+from simbench.commands.reproduce.scenario import KEYS, REPRODUCES, PrintedCell
 
 # What an application prints of its data, and of its bootstrap draws.
 OF_THE_DATA = ("estimate", "se", "ci_low", "ci_high", "p_value")
@@ -23,6 +21,67 @@ COLUMNS = (
     *("table", *KEYS, "published", "ours", "mcse", "z", "verdict", "status", "note"),
     *("paper", "tolerance", "reps", "failed", "heavy_tail", "oracle", "seed"),
 )
+AGREES, DIFFERS, INCONCLUSIVE = "agrees", "differs", "inconclusive"
+
+MONTE_CARLO_ERRORS = 4  # about one false `differs` in 10,000 cells
+ROUNDING = 1e-12
+FEW_REPLICATES = 100  # below this, verdicts are only indicative
+
+
+class Agreement(NamedTuple):
+    verdict: str
+    tolerance: float
+    mcse: float = math.nan  # ours, as it entered the tolerance
+    z: float = math.nan
+
+
+def within_monte_carlo_error(
+    ours: float,
+    mcse: float,
+    reps: int,
+    *,
+    printed: float,
+    decimals: int,
+    printed_reps: int,
+    share: bool = False,
+    heavy_tail: bool = False,
+) -> Agreement:
+    """Compare the values of two independent simulations.
+
+    The paper's Monte Carlo error is taken to be ours, scaled to its replicates. A heavy-tailed
+    value's error is itself unreliable, so such a value can agree but never differ.
+    """
+    if not (reps and math.isfinite(ours) and math.isfinite(mcse)):
+        return Agreement(INCONCLUSIVE, math.nan)
+    if share:  # a share of 0 or 1 would otherwise have no tolerance
+        pooled = (ours * reps + printed * printed_reps) / (reps + printed_reps)
+        mcse = max(mcse, math.sqrt(pooled * (1 - pooled) / reps))
+    both = mcse * math.sqrt(1 + reps / printed_reps)
+    tolerance = MONTE_CARLO_ERRORS * both + last_digit(decimals) / 2
+    verdict = within(ours, printed, tolerance).verdict
+    return Agreement(
+        INCONCLUSIVE if verdict == DIFFERS and heavy_tail else verdict,
+        tolerance,
+        mcse,
+        (ours - printed) / both if both else math.nan,
+    )
+
+
+def within(ours: float, printed: float, tolerance: float) -> Agreement:
+    """Compare values from the same data, between which there is no Monte Carlo error."""
+    if not math.isfinite(ours):
+        return Agreement(INCONCLUSIVE, tolerance)
+    return Agreement(AGREES if abs(ours - printed) <= tolerance + ROUNDING else DIFFERS, tolerance)
+
+
+def last_digit(decimals: int) -> float:
+    """One last_digit of the last printed digit."""
+    return 10.0**-decimals
+
+
+def falls_short(differing: int, expected_to_agree: int) -> bool:
+    """Do more cells differ than chance explains: over 2% of those that should agree, and over 1?"""
+    return differing > 1 and 50 * differing > expected_to_agree
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +121,8 @@ def compare_replicates(printed: PrintedCell, cell: Replicates, *, own_samples: b
     """
     assert printed.reps is not None
     measure = printed.keys["metric"]
-    ours = measures(cell).get(OF_THE_DRAWS.get(measure, measure), UNDEFINED)
-    verdict = verdicts.within_monte_carlo_error(
+    ours = measured(cell, OF_THE_DRAWS.get(measure, measure))
+    verdict = within_monte_carlo_error(
         ours.value,
         ours.mcse,
         ours.reps,
@@ -75,7 +134,7 @@ def compare_replicates(printed: PrintedCell, cell: Replicates, *, own_samples: b
     )
     exact = own_samples and cell.attempted == printed.reps
     if exact:
-        to_the_digit = verdicts.within(ours.value, printed.value, verdicts.unit(printed.decimals))
+        to_the_digit = within(ours.value, printed.value, last_digit(printed.decimals))
         verdict = to_the_digit._replace(mcse=verdict.mcse, z=verdict.z)
     return Compared(printed, cell, ours, verdict, exact)
 
@@ -88,9 +147,9 @@ def compare_data(printed: PrintedCell, cell: Replicates, *, tolerance: float | N
             value = math.erfc(abs(cell.estimate[0] / cell.se[0]) / math.sqrt(2))
     else:
         value = float(getattr(cell, measure)[0])
-    allowed = verdicts.unit(printed.decimals) / 2 if tolerance is None else tolerance
+    allowed = last_digit(printed.decimals) / 2 if tolerance is None else tolerance
     ours = Measured(value, math.nan, int(math.isfinite(value)))
-    return Compared(printed, cell, ours, verdicts.within(value, printed.value, allowed), True)
+    return Compared(printed, cell, ours, within(value, printed.value, allowed), True)
 
 
 def difference(first: Replicates, second: Replicates) -> Replicates:
@@ -125,8 +184,8 @@ class Tally:
                 self.reasons[row["status"]] += 1
                 # A value that could not be computed at all must not pass for inconclusive.
                 uncomputed = math.isnan(row["ours"]) and row["failed"] > 0
-                self.unexpected += expected and (row["verdict"] == verdicts.DIFFERS or uncomputed)
+                self.unexpected += expected and (row["verdict"] == DIFFERS or uncomputed)
 
     @property
     def falls_short(self) -> bool:
-        return verdicts.falls_short(self.unexpected, self.expected)
+        return falls_short(self.unexpected, self.expected)

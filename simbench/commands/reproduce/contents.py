@@ -11,11 +11,10 @@ from simbench.analysis.measures import measures
 from simbench.analysis.replicates import Replicates
 from simbench.commands.reproduce.comparison import Compared
 from simbench.commands.reproduce.figures import Panel, censored_boxplots
-from simbench.commands.reproduce.labels import Labels
 from simbench.commands.reproduce.pages import Page, troubles
 from simbench.commands.reproduce.runs import ScenarioRun
 from simbench.commands.reproduce.scenario import Scenario
-from simbench.commands.reproduce.tables import Layout
+from simbench.commands.reproduce.tables import Labels, Layout
 from simbench.data.datasets import DATASETS
 from simbench.reporting.tables import ORACLE_MARK, name_of
 from simbench.reporting.text import counted

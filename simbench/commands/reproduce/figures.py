@@ -10,8 +10,15 @@ from matplotlib.cbook import boxplot_stats
 from matplotlib.figure import Figure
 
 from simbench.core.arrays import Array
-from simbench.reporting.plots.captions import add_title
-from simbench.reporting.plots.figure import FONT_SIZE, GREY, PAGE_WIDTH, colours, label, new_figure
+from simbench.reporting.plots.figure import (
+    FONT_SIZE,
+    GREY,
+    PAGE_WIDTH,
+    add_title,
+    colours,
+    label,
+    new_figure,
+)
 
 REACH = 3  # interquartile ranges beyond the outermost quartiles, where no limits are given
 MARGIN = 0.09  # of the range, kept free for the counts

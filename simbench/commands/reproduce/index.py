@@ -4,10 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from simbench.commands.reproduce.comparison import Tally
+from simbench.commands.reproduce.comparison import FEW_REPLICATES, Tally
 from simbench.commands.reproduce.pages import UNEXPECTED, Page, count_text, reason_name
-from simbench.commands.reproduce.printed import REPRODUCES, STATUSES
-from simbench.commands.reproduce.verdicts import FEW_REPLICATES
+from simbench.commands.reproduce.scenario import REPRODUCES, STATUSES
 from simbench.reporting.terminal import wrapped
 from simbench.reporting.text import markdown_table, markdown_text, text_table
 

@@ -2,16 +2,21 @@
 
 import math
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from simbench.analysis.measures import measures
 from simbench.analysis.replicates import Replicates
-from simbench.commands.reproduce.comparison import Compared, Tally
-from simbench.commands.reproduce.printed import REPRODUCES, STATUSES
+from simbench.commands.reproduce.comparison import (
+    DIFFERS,
+    FEW_REPLICATES,
+    INCONCLUSIVE,
+    Compared,
+    Tally,
+)
+from simbench.commands.reproduce.scenario import REPRODUCES, STATUSES
 from simbench.commands.reproduce.tables import MARKS, Layout, block_markdown, block_text
-from simbench.commands.reproduce.verdicts import DIFFERS, FEW_REPLICATES, INCONCLUSIVE
 from simbench.reporting.tables import HEAVY_MARK, ORACLE_MARK
 from simbench.reporting.terminal import wrapped
 from simbench.reporting.text import counted, markdown_text, percent, terminal_width
@@ -47,7 +52,8 @@ class Page:
     def markdown(self) -> str:
         parts = [f"# {markdown_text(self.heading)}"]
         if self.layout:
-            parts += [self._count(), *map(block_markdown, self.layout.blocks())]
+            tally = Tally(compared.row() for compared in self.layout.cells)
+            parts += [count_text(tally), *map(block_markdown, self.layout.blocks())]
         if self.image:
             parts += [f"![{markdown_text(self.heading)}]({self.image})", CAPTION]
         parts.append(_bullets(self._remarks("in brackets")))
@@ -61,10 +67,6 @@ class Page:
         if not self.layout:
             return list(self.notes)
         return [*self.notes, *_legend(self.layout.cells, error_place), *_troubles(self.layout)]
-
-    def _count(self) -> str:
-        assert self.layout
-        return count_text(Tally(compared.row() for compared in self.layout.cells))
 
 
 def reason_name(status: str) -> str:
@@ -87,8 +89,7 @@ def troubles(cells: Mapping[str, Replicates]) -> Iterator[str]:
 
 def _failures(cell: Replicates) -> Iterator[str]:
     if cell.failed:
-        commonest = Counter(cell.errors.values()).most_common(1)
-        cause = f" (most often: {commonest[0][0]})" if commonest else ""
+        cause = f" (most often: {cell.commonest_error})" if cell.errors else ""
         yield f"{cell.failed:,} of {cell.attempted:,} failed and are left out{cause}"
 
 

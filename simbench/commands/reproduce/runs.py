@@ -13,8 +13,7 @@ from simbench.commands.reproduce.comparison import (
     compare_replicates,
     difference,
 )
-from simbench.commands.reproduce.printed import PrintedCell
-from simbench.commands.reproduce.scenario import Scenario
+from simbench.commands.reproduce.scenario import PrintedCell, Scenario
 from simbench.core.errors import UsageError
 from simbench.study.options import PAPER
 from simbench.study.study import Study

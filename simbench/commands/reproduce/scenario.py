@@ -12,7 +12,6 @@ from typing import Any
 
 import yaml
 
-from simbench.commands.reproduce.printed import KEYS, PrintedCell
 from simbench.core.errors import UsageError, unknown
 from simbench.core.sources import shipped
 from simbench.study.options import PAPER
@@ -26,6 +25,29 @@ CITATIONS = {
     "ghosh": "Ghosh, Ma and de Luna (2021)",
 }
 HINT = "See `simbench list scenarios`."
+KEYS = ("design", "n", "ps_model", "or_model", "estimator", "parameter", "metric")
+
+REPRODUCES = "reproduces"
+STATUSES = {
+    REPRODUCES: "expected to agree",
+    "heavy_tail": "ruled by rare huge errors",
+    "erratum": "wrong in print",
+    "underspecified": "decided by something that the paper omits",
+    "differs": "known to be outside the tolerance, or at its edge",
+}
+
+
+@dataclass(frozen=True)
+class PrintedCell:
+    """A row of published.csv. `reps` is None for an estimate from real data."""
+
+    table: str
+    keys: Mapping[str, str]
+    value: float
+    decimals: int
+    reps: int | None
+    status: str
+    note: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,7 +138,7 @@ def published(paper: str) -> Iterator[PrintedCell]:
             )
 
 
-def _like(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def _overridden(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """`base` with these keys replaced; a key that is set to None goes."""
     return {key: value for key, value in {**base, **changes}.items() if value is not None}
 
@@ -131,10 +153,10 @@ def _settings(paper: str, name: str) -> dict[str, Any]:
         if key not in allowed:
             raise unknown(f"key in {path}:", key, allowed)
         if isinstance(value, dict):
-            own[key] = _like(base.get(key, {}), value)
+            own[key] = _overridden(base.get(key, {}), value)
     if "title" not in own:
         raise UsageError(f"{path} needs a title.")
-    return _like(base, own)
+    return _overridden(base, own)
 
 
 def _paper_order(name: str) -> tuple[bool, bool, int]:

@@ -1,14 +1,13 @@
 """A paper's table in its own layout, with our value above each printed one."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from typing import Any
 
-from simbench.commands.reproduce.comparison import Compared
-from simbench.commands.reproduce.labels import Labels
-from simbench.commands.reproduce.printed import KEYS
-from simbench.commands.reproduce.verdicts import DIFFERS, INCONCLUSIVE
+from simbench.commands.reproduce.comparison import DIFFERS, INCONCLUSIVE, Compared
+from simbench.commands.reproduce.scenario import KEYS
 from simbench.reporting.tables import HEAVY_MARK, name_of
 from simbench.reporting.terminal import wrapped
 from simbench.reporting.text import GAP, markdown_table, markdown_text, number, text_table
@@ -32,6 +31,27 @@ class TableSection:
     title: str
     columns: list[tuple[str, str]]  # the group above each, and its own heading
     rows: list[TableLine]
+
+
+class Labels:
+    """A paper's own words for the names in its published.csv."""
+
+    def __init__(self, texts: Mapping[str, Mapping[Any, str]]) -> None:
+        self._texts = {
+            key: {str(name): str(text) for name, text in names.items()}
+            for key, names in texts.items()
+        }
+
+    def of(self, key: str, name: Any) -> str:
+        return self._texts.get(key, {}).get(str(name), f"n = {name}" if key == "n" else str(name))
+
+    def joined(self, keys: Mapping[str, Any]) -> str:
+        return ", ".join(filter(None, (self.of(key, name) for key, name in keys.items() if name)))
+
+    def ordered(self, key: str, names: Iterable[str]) -> list[str]:
+        """Those with a label in the labels' order, and then the others as they come."""
+        present = dict.fromkeys(names)
+        return [name for name in {**self._texts.get(key, {}), **present} if name in present]
 
 
 class Layout:

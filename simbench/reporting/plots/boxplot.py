@@ -13,8 +13,7 @@ from simbench.analysis.measures import errors
 from simbench.analysis.replicates import Replicates, chosen, plain_keys
 from simbench.analysis.settings import Setting
 from simbench.core.arrays import Array
-from simbench.reporting.plots.captions import add_title, short
-from simbench.reporting.plots.figure import FONT_SIZE, GREY, new_figure
+from simbench.reporting.plots.figure import FONT_SIZE, GREY, add_title, new_figure, short
 from simbench.reporting.tables import name_of
 
 WHISKER = 1.5  # interquartile ranges, as Tukey had it

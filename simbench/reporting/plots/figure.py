@@ -1,6 +1,7 @@
 """Making and saving figures, without pyplot and its global state."""
 
 import io
+import textwrap
 import warnings
 from collections.abc import Iterable, Sequence
 from itertools import cycle
@@ -25,6 +26,8 @@ COLOURS = (
     *("#882255", "#999933", "#332288", "#44AA99", "#AA4499", "#117733", "#661100", "#DDCC77"),
 )
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "p", "h")
+LETTERS_PER_INCH = 12
+LONGEST_NAME = 36
 
 
 class _Figure(Figure):
@@ -46,6 +49,18 @@ def markers(names: Iterable[str]) -> dict[str, str]:
 def label(text: object) -> str:
     """Users' text for a title, tick or legend, where `$` would start a formula."""
     return printable(text).replace("$", r"\$")
+
+
+def add_title(figure: Figure, title: str) -> None:
+    width = int(figure.get_figwidth() * LETTERS_PER_INCH)
+    lines = textwrap.wrap(printable(title), width, max_lines=3)
+    figure.suptitle("\n".join(map(label, lines)), fontsize=FONT_SIZE + 1)
+
+
+def short(name: object, longest: int = LONGEST_NAME) -> str:
+    """A label for a name, without its middle if it is too long: variants differ at their ends."""
+    text, half = printable(name), (longest - 1) // 2
+    return label(text if len(text) <= longest else f"{text[:half]}…{text[-half:]}")
 
 
 def new_figure(

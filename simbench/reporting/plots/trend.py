@@ -13,9 +13,8 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from simbench.analysis.measures import MEASURES
 from simbench.analysis.settings import Setting, settings
 from simbench.analysis.summary import CellSummary, values_of
-from simbench.reporting.plots.captions import add_title, short
-from simbench.reporting.plots.figure import FONT_SIZE, GREY, markers, new_figure
-from simbench.reporting.tables import description_of, main_measures, name_of
+from simbench.reporting.plots.figure import FONT_SIZE, GREY, add_title, markers, new_figure, short
+from simbench.reporting.tables import available, description_of, main_measures, name_of
 
 WIDE_RANGE = 30  # a ratio of sizes that calls for a logarithmic axis
 MOST_TICKS = 7
@@ -40,7 +39,7 @@ def trend_plot(
 ) -> Figure:
     """A panel for each measure, and in it a line for each estimator."""
     cells = setting.cells
-    shown = [m for m in measures or main_measures(cells) if any(m in c.measures for c in cells)]
+    shown = available(measures or main_measures(cells), cells)
     series: dict[str, list[CellSummary]] = {}
     for cell in cells:
         series.setdefault(cell.estimator, []).append(cell)
@@ -62,9 +61,8 @@ def trend_plot(
     shifts = (np.arange(len(series)) - (len(series) - 1) / 2) * step
     for axes, measure in zip(grid.flat, shown, strict=False):
         for (name, line), shift in zip(series.items(), shifts, strict=True):
-            _draw_line(
-                axes, line, measure, key, {v: x + shift for v, x in positions.items()}, styles[name]
-            )
+            shifted = {value: x + shift for value, x in positions.items()}
+            _draw_line(axes, line, measure, key, shifted, styles[name])
         _set_key_axis(axes, key, ticks)
         _set_measure_axis(axes, measure, np.array([cell[measure].value for cell in cells]), level)
     for unused in grid.flat[len(shown) :]:

@@ -13,8 +13,7 @@ from simbench.analysis.replicates import Replicates, plain_keys
 from simbench.analysis.settings import Setting
 from simbench.core.arrays import Array
 from simbench.reporting.plots.boxplot import FARTHEST, thinned
-from simbench.reporting.plots.captions import add_title, short
-from simbench.reporting.plots.figure import FONT_SIZE, GREY, new_figure
+from simbench.reporting.plots.figure import FONT_SIZE, GREY, add_title, new_figure, short
 from simbench.reporting.tables import name_of
 from simbench.reporting.text import with_error
 
