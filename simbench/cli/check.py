@@ -29,7 +29,7 @@ examples:
 def main(arguments: list[str]) -> int:
     from simbench.commands.check.command import check
     from simbench.reporting.text import show
-    from simbench.study.overrides import read_options
+    from simbench.study.arguments import read_options
 
     findings = check(**read_options(check, arguments))
     show(str(findings))

@@ -41,7 +41,7 @@ def main(arguments: list[str]) -> int:
     from simbench.cli.output import default_out
     from simbench.commands.estimate.command import estimate
     from simbench.reporting.text import show
-    from simbench.study.overrides import read_options
+    from simbench.study.arguments import read_options
 
     options = read_options(estimate, arguments)
     if options.get("out") is None:

@@ -31,7 +31,7 @@ examples:
 def main(arguments: list[str]) -> int:
     from simbench.commands.gate.command import gate
     from simbench.reporting.text import show
-    from simbench.study.overrides import read_options
+    from simbench.study.arguments import read_options
 
     findings = gate(**read_options(gate, arguments))
     show(str(findings))

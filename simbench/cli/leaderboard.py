@@ -32,7 +32,7 @@ def main(arguments: list[str]) -> int:
     from simbench.cli.output import default_out, print_folder_notes
     from simbench.commands.leaderboard import leaderboard
     from simbench.reporting.text import show
-    from simbench.study.overrides import read_options
+    from simbench.study.arguments import read_options
 
     options = read_options(leaderboard, arguments)
     if options.get("out") is None:

@@ -22,7 +22,7 @@ def main(arguments: list[str]) -> int:
     for kind in (kind for kind in kinds if kind not in KINDS):
         raise unknown("list", kind, KINDS)
     if words := [word for word in arguments if word not in kinds]:
-        from simbench.study.overrides import read_options  # Hydra is slow to import
+        from simbench.study.arguments import read_options  # Hydra is slow to import
 
         load_plugins(read_options(lambda *, plugins: None, words)["plugins"])
     else:

@@ -18,7 +18,7 @@ def main(arguments: list[str]) -> int:
 
     from simbench.cli.output import default_out, print_results
     from simbench.commands.merge import merge
-    from simbench.study.overrides import read_options
+    from simbench.study.arguments import read_options
 
     # A folder's name may hold a `=`, as in n=200.
     folders = [w for w in arguments if Path(w).is_dir() or not ("=" in w or w.startswith("-"))]

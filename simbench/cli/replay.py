@@ -25,7 +25,7 @@ def main(arguments: list[str]) -> int:
     from simbench.commands.replay import replay
     from simbench.core.errors import UsageError
     from simbench.reporting.text import number, show, text_table
-    from simbench.study.overrides import read_options
+    from simbench.study.arguments import read_options
     from simbench.study.study import CROSSED
 
     options = read_options(replay, arguments, more=[*CROSSED, "params", "options"])

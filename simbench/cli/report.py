@@ -28,7 +28,7 @@ def main(arguments: list[str]) -> int:
     from simbench.commands.report import report
     from simbench.core.errors import UsageError
     from simbench.reporting.text import printable, show
-    from simbench.study.overrides import read_options
+    from simbench.study.arguments import read_options
 
     if not arguments:
         raise UsageError("name a folder that `simbench run` wrote, as in `simbench report DIR`.")

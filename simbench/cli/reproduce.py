@@ -37,7 +37,7 @@ def main(arguments: list[str]) -> int:
     from simbench.cli.output import default_out, shown
     from simbench.commands.reproduce.command import reproduce, reproduce_each
     from simbench.reporting.text import show
-    from simbench.study.overrides import read_options
+    from simbench.study.arguments import read_options
 
     if not arguments:
         raise UsageError(f"name a paper or a table, as in `simbench reproduce qin/table1`.\n{HINT}")

@@ -1,6 +1,10 @@
 """simbench run"""
 
+import logging
+from functools import partial
+
 from simbench.cli.help import option_lines
+from simbench.study.study import DEFAULTS, Execution, Study, read
 
 HELP = f"""\
 usage: simbench run [STUDY.yaml] [-m] design=NAME [key=value ...]
@@ -12,10 +16,17 @@ with the same folder computes only what is missing. Lists are crossed.
 {option_lines()}
 
 Hydra:
-  study=NAME             a preset: standard_job or double_robustness
+  +experiment=NAME       a preset, over the file: standard_job, double_robustness
+  study=NAME             the same, beneath the file
+  ~KEY                   delete what a file or a preset has set
+  'reps=${{n}}'            refer to another option
+  --cfg job [--resolve]  print the study, and run nothing
   -m                     a Hydra sweep over a,b or range(a,b,step) or glob(a*)
+  -m seed=1,2,3          a store for each seed, and one summary.csv
+  hydra/launcher=joblib  with hydra.launcher.n_jobs=N, the same as jobs=N
   hydra/launcher=submitit_slurm   with -m, one Slurm job for each cell
-  --config-dir DIR --config-name NAME   a study's file, as Hydra names it
+  --config-dir DIR       your own design/, estimators/ and experiment/NAME.yaml
+  --config-name NAME     a study's file there
 
 examples:
   simbench run design=kang_schafer estimators=ipw,aipw estimand=ate reps=1000
@@ -26,25 +37,37 @@ examples:
 
 
 def main(arguments: list[str]) -> int:
-    from functools import partial
+    from simbench.core.plugins import load_plugins
+    from simbench.study.launcher import launch, launcher_in
+    from simbench.study.sweeps import read_study
+
+    options, hydra, printed = read_study(arguments, DEFAULTS, load_plugins)
+    launched, options["jobs"] = launcher_in(hydra, options["jobs"])
+    if printed:
+        print(printed, end="")
+        return 0
 
     from simbench.cli.output import default_out, print_results
     from simbench.commands.results import Results
     from simbench.commands.run.command import simulate
-    from simbench.core.plugins import load_plugins
+    from simbench.commands.run.seeds import sweep_seeds
     from simbench.store.folder import as_folder
-    from simbench.study.launcher import launch, launcher_in
-    from simbench.study.study import DEFAULTS, read
-    from simbench.study.sweeps import read_study
 
-    options, hydra = read_study(arguments, DEFAULTS, load_plugins)
+    def run_one(study: Study, execution: Execution) -> Results:
+        logs = as_folder(execution.out) / "launcher"
+        launcher = partial(launch, hydra, logs) if launched else None
+        results = simulate(study, execution, finish=Results.save, launcher=launcher)
+        if not execution.dry_run:
+            print_results(results)
+        return results
+
     if options["out"] is None:
         options["out"] = default_out("run")
-    launcher = None
-    if launcher_in(hydra):
-        launcher = partial(launch, hydra, as_folder(options["out"]) / "launcher")
-        options["jobs"] = 1 if options["jobs"] == -1 else options["jobs"]
-    results = simulate(*read(options), finish=Results.save, launcher=launcher)
-    if not options["dry_run"]:
-        print_results(results)
+    if not isinstance(seeds := options["seed"], tuple):
+        run_one(*read(options))
+        return 0
+    study, execution = read(options | {"seed": seeds[0]})
+    sweep_seeds([study.override({"seed": seed}) for seed in seeds], execution, run_one)
+    if not execution.dry_run:
+        logging.getLogger("simbench").info("summary.csv in %s has every seed.", execution.out)
     return 0

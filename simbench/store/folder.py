@@ -14,6 +14,7 @@ from simbench.core.files import write_durably
 
 FORMAT = 1
 MARKER = "simbench.json"
+SWEPT = "swept"  # the seed of a folder that holds a folder for each seed
 LOCK = ".simbench.lock"
 
 
@@ -79,8 +80,11 @@ def check(folder: Path, seed: int | str | None = None) -> dict[str, Any]:
             f"can read ({FORMAT}). Upgrade simbench."
         )
     if None not in (seed, marker.get("seed")) and marker["seed"] != seed:
+        if marker["seed"] == SWEPT:
+            raise UsageError(f"{folder} holds a sweep over seeds. Give out={folder}/seed-{seed}.")
+        asked = "a sweep over seeds" if seed == SWEPT else f"seed={seed}"
         raise UsageError(
-            f"{folder} holds results of seed={marker['seed']}, not seed={seed}. "
+            f"{folder} holds results of seed={marker['seed']}, not {asked}. "
             "A folder belongs to one seed: choose another out."
         )
     return marker

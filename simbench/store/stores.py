@@ -137,7 +137,11 @@ class DiskStore(Store):
         path = self._root / "study.json"
         if not self.out.exists():
             raise UsageError(f"there is no folder {self.out}.")
-        if not folders.check(self.out) or not path.is_file():
+        marker = folders.check(self.out)
+        if marker.get("seed") == folders.SWEPT:
+            inner = ", ".join(map(str, sorted(self.out.glob("seed-*"))))
+            raise UsageError(f"{self.out} holds a sweep over seeds. Name one of: {inner}")
+        if not marker or not path.is_file():
             raise UsageError(f"{self.out} holds no study. Name the `out` folder of a run.")
         stored = folders.read_json(path)
         try:

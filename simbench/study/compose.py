@@ -1,105 +1,123 @@
-"""A study from YAML: conf/config.yaml, its groups, and a user's own file on top."""
+"""One study, as Hydra composes it: the schema, conf/config.yaml, files, and then overrides."""
 
-import json
 import re
 import warnings
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from dataclasses import make_dataclass
 from typing import Any
 
-import yaml
-from hydra import compose, initialize_config_dir
+from hydra import compose, version
+from hydra._internal.grammar.utils import escape_special_characters
+from hydra._internal.hydra import Hydra
+from hydra._internal.sources_registry import SourcesRegistry
+from hydra._internal.utils import create_config_search_path
 from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from simbench.core.errors import UsageError, unknown
-from simbench.core.sources import shipped
-from simbench.study.study import validate
+from simbench.study.files import (
+    NAMED,
+    PRESETS,
+    PRIMARY,
+    USERS_STUDY,
+    Layers,
+    StudyFiles,
+    StudySource,
+    by_params,
+)
+from simbench.study.options import ALL_CORES
+from simbench.study.study import DEFAULTS, merge_options
 
 VERSION_BASE = "1.3"
-USERS_STUDY = "users_study"
-MOST_BYTES = 10_000_000
+SCHEMA = "_schema_"
+# On the command line, `${` is plain text unless an option or a resolver follows it.
+REFERENCE = rf"(?:{'|'.join(DEFAULTS)})[.\[}}]|oc\.|now:"
+PLAIN_KEY = re.compile(r"[A-Za-z_]\w*(\.[A-Za-z_]\w*)*", re.ASCII)
+
+Setting = tuple[str, Any]  # a dotted key and its value; `~key` deletes
+
+SourcesRegistry.instance().register(StudySource)
+Schema = make_dataclass("Schema", [(name, Any, value) for name, value in DEFAULTS.items()])
+ConfigStore.instance().store(SCHEMA, Schema)
 
 
-def composed(file: Path | None, folders: Sequence[Path], preset: str | None) -> dict[str, Any]:
-    """`folders` are searched for further configs, as with Hydra's --config-dir."""
-    searched = [shipped("conf"), *folders, *([file.parent] if file else [])]
-    presets = [path.stem for folder in searched for path in folder.glob("study/*.yaml")]
-    if preset is not None and preset not in presets:
-        raise unknown("study", preset, presets)
-    configs = ConfigStore.instance()
-    configs.store(USERS_STUDY, _with_defaults(read_yaml(file) if file else {}))
-    path = json.dumps(
-        [f"file://{folder.absolute()}" for folder in searched[1:]], ensure_ascii=False
-    )
-    overrides = [f"hydra.searchpath={path}", *([f"study={preset}"] if preset else [])]
+def composed(files: StudyFiles, settings: Sequence[Setting]) -> Any:
+    """Its references are still open: see `as_options`."""
+    own = files.read(USERS_STUDY)[0]["defaults"] if files.file else []
+    has_experiment = any(isinstance(entry, dict) and "experiment" in entry for entry in own)
+    defaults = ["config", {"study": None}, *[USERS_STUDY] * bool(files.file)]
+    primary = {"defaults": defaults + [{"experiment": None}] * (not has_experiment)}
+    overrides = []
+    for dotted, given in settings:
+        key = re.sub(r"^(~?)design\.", r"\1params.", dotted)
+        value = _each_text(given, lambda text: by_params(_escaped(text, REFERENCE)))
+        if key.startswith("~"):
+            overrides.append(key if value is None else f"{key}={_spelt(value)}")
+        elif key in NAMED or not PLAIN_KEY.fullmatch(key):  # a choice, or beyond Hydra's grammar
+            primary = merge_options(primary, {key: value})
+        elif key in PRESETS:
+            overrides.append(f"{key}={_spelt(value or [])}")
+        else:
+            overrides.append(f"++{key}={_spelt(value)}")
+    StudySource.layers = Layers(files, primary)
+    version.setbase(VERSION_BASE)
+    Hydra.create_main_hydra2("run", create_config_search_path(f"{StudySource.scheme()}://study"))
     try:
-        with (
-            warnings.catch_warnings(),
-            initialize_config_dir(str(searched[0]), "run", VERSION_BASE),
-        ):
-            warnings.simplefilter("ignore")  # of a defaults list without _self_
-            config: Any = OmegaConf.to_container(compose(USERS_STUDY, overrides), resolve=True)
-    except (HydraException, OmegaConfBaseException) as error:
-        why = str(error.__cause__ or error).strip().splitlines()[0]
-        raise UsageError(f"cannot use {file or preset}: {why}") from None
-    return _by_design(config)
+        with warnings.catch_warnings(action="ignore"):  # of a defaults list without _self_
+            return compose(PRIMARY, overrides)
+    except UsageError:
+        raise
+    except (HydraException, OmegaConfBaseException, ValueError) as error:
+        raise _explained(error, files) from None
+    finally:
+        GlobalHydra.instance().clear()
 
 
-def read_yaml(file: Path) -> dict[str, Any]:
+def as_options(config: Any, files: StudyFiles, *, resolve: bool) -> dict[str, Any]:
+    """An option that was deleted has its default."""
     try:
-        if file.stat().st_size > MOST_BYTES:
-            raise UsageError(f"{file} is past the limit of {MOST_BYTES:,} bytes for a study.")
-        text = re.sub(r"(?m)^null:", '"null":', _text(file.read_bytes()))  # an option's name
-        content = OmegaConf.to_container(OmegaConf.create(text))
-    except OSError as error:
-        raise UsageError(f"cannot read the study {file}: {error.strerror}.") from None
-    except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise UsageError(f"{file}{line}: {error.problem}.") from None
-    except (yaml.YAMLError, OmegaConfBaseException, AssertionError) as error:
-        raise UsageError(f"{file} is not a study: {str(error).partition(chr(10))[0]}") from None
-    if not isinstance(content, dict) or not content:
-        raise UsageError(f"{file} must hold the options of a run, such as `design: kang_schafer`.")
-    return {str(key): value for key, value in content.items()}
+        options: Any = OmegaConf.to_container(config, resolve=resolve)
+    except OmegaConfBaseException as error:
+        raise _explained(error, files) from None
+    return DEFAULTS | {"jobs": ALL_CORES} | options
 
 
-def _text(content: bytes) -> str:
-    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    try:
-        return content.decode(encoding)
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+def as_yaml(options: dict[str, Any], *, resolved: bool) -> str:
+    """A study file."""
+    return OmegaConf.to_yaml(_each_text(options, _escaped) if resolved else options)
 
 
-def _with_defaults(content: dict[str, Any]) -> dict[str, Any]:
-    """Our config always lies beneath. `design` is a group whose options are the designs."""
-    defaults, entries = ["config"], content.get("defaults") or ["_self_"]
-    if not isinstance(entries, list) or not all(map(_is_default, entries)):
-        raise UsageError("defaults must be a list such as [{study: standard_job}, _self_].")
-    for entry in entries:
-        group, choice = next(iter(entry.items())) if isinstance(entry, dict) else ("", entry)
-        if group.split()[-1:] in (["design"], ["/design"]):
-            own = content.get("design") or {}
-            own = own if isinstance(own, dict) else {"name": own}
-            content = {**content, "design": {"name": choice, **own}}
-        elif choice not in ("config", "/config"):
-            defaults.append({"override study": choice} if group == "study" else entry)  # type: ignore[arg-type]
-    defaults.sort(key=lambda entry: "override " in str(entry))
-    return content | {"defaults": defaults}
+def _explained(error: Exception, files: StudyFiles) -> UsageError:
+    group, _, name = str(getattr(error, "missing_cfg_file", "")).partition("/")
+    if group in PRESETS:
+        return unknown(group, name, files.presets())
+    why = str(error.__cause__ or error).strip().partition("\n")[0]
+    return UsageError(f"cannot compose {files.file or 'the study'}: {why}")
 
 
-def _is_default(entry: Any) -> bool:
-    names = list(entry) if isinstance(entry, dict) else [entry]
-    return len(names) == 1 and isinstance(names[0], str)
+def _each_text(value: Any, change: Callable[[str], str]) -> Any:
+    if isinstance(value, dict):
+        return {key: _each_text(one, change) for key, one in value.items()}
+    if isinstance(value, list | tuple):
+        return [_each_text(one, change) for one in value]
+    return change(value) if isinstance(value, str) else value
 
 
-def _by_design(config: dict[str, Any]) -> dict[str, Any]:
-    """`design: {name: kang_schafer, effect: 2}` is a design and its `params`."""
-    if isinstance(design := config.get("design"), dict):
-        name = design.pop("name", None)
-        params = validate("params", config.get("params") or {})
-        config |= {"design": name, "params": {**params, **design}}
-    return config
+def _escaped(text: str, unless: str = "(?!)") -> str:
+    return re.sub(rf"(\\*)\$\{{(?!{unless})", r"\1\1\\${", text)
+
+
+def _spelt(value: Any) -> str:
+    """In Hydra's grammar."""
+    if isinstance(value, dict):
+        pairs = (f"{escape_special_characters(str(k))}:{_spelt(v)}" for k, v in value.items())
+        return "{" + ",".join(pairs) + "}"
+    if isinstance(value, list):
+        return "[" + ",".join(map(_spelt, value)) + "]"
+    if isinstance(value, str):
+        return QuotedString(value, Quote.single).with_quotes()
+    return "null" if value is None else str(value)

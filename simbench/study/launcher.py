@@ -1,7 +1,9 @@
 """Jobs through one of Hydra's launchers, such as a Slurm array."""
 
 import argparse
+import logging
 import os
+import re
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -14,23 +16,46 @@ from hydra.core.override_parser.types import Quote, QuotedString
 
 from simbench.core.errors import UsageError, reason
 from simbench.study.compose import VERSION_BASE
+from simbench.study.options import ALL_CORES, job_count
+
+log = logging.getLogger("simbench")
 
 NO_STRAY_FILES = (
     *("hydra.output_subdir=null", "hydra.job.chdir=false", "hydra.sweep.subdir=."),
     *("hydra/job_logging=none", "hydra/hydra_logging=none"),
 )
+N_JOBS = "hydra.launcher.n_jobs"
 INSTALL = 'Slurm needs a plugin: pip install "hydra-submitit-launcher>=1.2,<1.3"'
 
 
-def launcher_in(overrides: Sequence[str]) -> str | None:
-    """The launcher that they choose, unless it would run on this machine as our workers do."""
-    chosen = [word.partition("=")[2] for word in overrides if "hydra/launcher=" in word]
-    if overrides and not chosen:
+def launcher_in(overrides: Sequence[str], jobs: Any) -> tuple[bool, Any]:
+    """Whether a launcher takes the work from our own workers, and the `jobs` to run with."""
+    given = dict(word.lstrip("+").partition("=")[::2] for word in overrides)
+    name = given.pop("hydra/launcher", None)
+    if given and not name:
         raise UsageError(
             f"{overrides[0]} has no effect: Hydra's own settings serve only hydra/launcher=NAME. "
             "Files go to out=FOLDER."
         )
-    return chosen[-1] if chosen and chosen[-1] not in ("basic", "joblib") else None
+    if name not in (None, "basic", "joblib"):
+        return True, 1 if jobs == ALL_CORES else jobs
+    if name == "joblib" and N_JOBS in given:
+        asked, jobs = jobs, _job_count(given.pop(N_JOBS))
+        if asked not in (ALL_CORES, jobs):
+            log.warning("jobs=%s has no effect: %s takes its place.", asked, N_JOBS)
+    for key in given:
+        log.warning("%s has no effect: simbench's own workers stand in for %s.", key, name)
+    return False, jobs
+
+
+def _job_count(text: str) -> int:
+    """As joblib counts: -1 is all cores, and -2 all but one."""
+    from joblib import cpu_count
+
+    if not re.fullmatch(r"-?[1-9][0-9]{0,8}", text):
+        raise UsageError(f"{N_JOBS} must be a number of workers, or -1 for all, not {text!r}.")
+    number = int(text)
+    return job_count(N_JOBS, number if number > 0 else max(cpu_count() + 1 + number, 1))
 
 
 def launch(overrides: Sequence[str], logs: Path, jobs: Sequence[Callable[[], None]]) -> None:

@@ -45,7 +45,7 @@ def paper(tmp_path, monkeypatch):
     monkeypatch.setattr(scenarios, "_root", lambda: folder.parent)
     monkeypatch.setenv("SIMBENCH_DATA", str(tmp_path))
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("simbench.study.overrides.ALL_CORES", 1)
+    monkeypatch.setattr("simbench.study.arguments.ALL_CORES", 1)
 
     def printing(cells, status="reproduces"):
         with (folder / "published.csv").open("w", newline="") as file:

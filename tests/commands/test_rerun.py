@@ -25,7 +25,7 @@ CONFIG = {
 
 def test_the_command_reads_back_as_the_config():
     command, subcommand, *words = shlex.split(rerun_command(CONFIG))
-    options, _ = read_study(words, DEFAULTS)
+    options = read_study(words, DEFAULTS).options
     assert (command, subcommand) == ("simbench", "run")
     assert {key: options[key] for key in CONFIG} == CONFIG
 

@@ -3,7 +3,7 @@ import pytest
 from simbench import UsageError
 from simbench.commands.run.command import run
 from simbench.core.plugins import load_plugins
-from simbench.study.overrides import read_options
+from simbench.study.arguments import read_options
 from simbench.study.study import DEFAULTS
 from simbench.study.sweeps import read_study
 from tests.running import toy_run
@@ -90,7 +90,7 @@ def test_a_preset_lies_beneath_the_command_line():
         (["n="], "has no value"),
         (["n.x=1"], "no option 'n.x'"),
         (["estimators=[a,b"], "not closed"),
-        (["-m", "seed=1,2"], "belongs to one seed"),
+        (["seed=1,2"], "add -m"),
         (["-m", "n=range(1,1000)", "design.effect=range(1000)"], "past the limit"),
         (["study=standard"], "Did you mean 'standard_job'"),
         (["absent.yaml"], "cannot read the study"),

@@ -1,0 +1,3 @@
+# Kang and Schafer's design with an effect.
+name: kang_schafer
+effect: 20

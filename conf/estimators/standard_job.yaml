@@ -1,0 +1,1 @@
+[or, ipw_ratio, aipw]
