@@ -48,7 +48,9 @@ ConfigStore.instance().store(SCHEMA, Schema)
 def composed(files: StudyFiles, settings: Sequence[Setting]) -> Any:
     """Its references are still open: see `as_options`."""
     own = files.read(USERS_STUDY)[0]["defaults"] if files.file else []
-    has_experiment = any(isinstance(entry, dict) and "experiment" in entry for entry in own)
+    has_experiment = any(
+        isinstance(one, dict) and next(iter(one)).endswith("experiment") for one in own
+    )
     defaults = ["config", {"study": None}, *[USERS_STUDY] * bool(files.file)]
     primary = {"defaults": defaults + [{"experiment": None}] * (not has_experiment)}
     overrides = []
@@ -62,6 +64,7 @@ def composed(files: StudyFiles, settings: Sequence[Setting]) -> Any:
         elif key in PRESETS:
             overrides.append(f"{key}={_spelt(value or [])}")
         else:
+            overrides += [f"++{key}=null"] * isinstance(value, list)  # a list may replace a dict
             overrides.append(f"++{key}={_spelt(value)}")
     StudySource.layers = Layers(files, primary)
     version.setbase(VERSION_BASE)

@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -14,7 +15,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from simbench.core.errors import UsageError
 from simbench.core.files import decoded
-from simbench.core.registry import DESIGNS, ESTIMATORS
+from simbench.core.registry import DESIGNS, ESTIMATORS, Registry
 from simbench.core.sources import shipped
 from simbench.study.arguments import check_key
 from simbench.study.plain import listed
@@ -24,7 +25,8 @@ MOST_BYTES = 10_000_000
 LONGEST_NAME = 250  # in bytes: a file system refuses to look for a longer one
 SUFFIXES = (".yaml", ".yml")
 PRESETS = ("study", "experiment")  # two names for one group
-NAMED = {"design": DESIGNS, "estimators": ESTIMATORS}  # groups that are options too
+# The groups that are options too.
+NAMED: dict[str, Registry[Any]] = {"design": DESIGNS, "estimators": ESTIMATORS}
 PRIMARY, USERS_STUDY, GLOBAL = "_command_line_", "_study_file_", "_global_"
 
 
@@ -33,7 +35,9 @@ def read_yaml(file: Path) -> tuple[Any, str | None]:
     try:
         if file.stat().st_size > MOST_BYTES:
             raise UsageError(f"{file} is past the limit of {MOST_BYTES:,} bytes for a study.")
-        text = re.sub(r"(?m)^null:", '"null":', decoded(file.read_bytes()))  # an option's name
+        is_ours = file.is_relative_to(shipped("conf"))  # which spares a slow import
+        text = file.read_text(encoding="utf-8") if is_ours else decoded(file.read_bytes())
+        text = re.sub(r"(?m)^null:", '"null":', text)  # an option's name
         content = OmegaConf.to_container(OmegaConf.create(by_params(text)))
     except OSError as error:
         raise UsageError(f"cannot read the study {file}: {error.strerror}.") from None
@@ -102,11 +106,16 @@ class StudyFiles:
         if not isinstance(content, dict) or not content:
             raise UsageError(f"{file} must hold the options of a run, such as `n: 1000`.")
         if content.pop("hydra", None):
-            logging.getLogger("simbench").warning("%s: `hydra` has no effect in a file.", file)
+            _warn_once(f"{file}: `hydra` has no effect in a file. Give its keys as words.")
         try:
             return _as_options(content, group), GLOBAL
         except UsageError as error:
             raise UsageError(f"{file}: {error}") from None
+
+
+@cache
+def _warn_once(message: str) -> None:
+    logging.getLogger("simbench").warning(message)
 
 
 def _of_group(group: str, name: str, content: Any) -> Any:
@@ -127,8 +136,13 @@ def _as_options(content: dict[Any, Any], within: str) -> dict[str, Any]:
         raise UsageError("defaults must be a list such as [{study: standard_job}, _self_].")
     for entry in entries:
         key, choice = next(iter(entry.items())) if isinstance(entry, dict) else ("", entry)
-        if (group := key.rpartition(" ")[2].lstrip("/")) in NAMED:
+        group = key.rpartition(" ")[2].lstrip("/")
+        if group == "estimators" and group in content:  # the group's variants still count
+            defaults += [f"/{group}/{name}" for name in listed(choice)]
+        elif group in NAMED:
             chosen[group] = choice
+        elif group == "experiment" and not within:
+            defaults.append({key.removeprefix("override "): choice})
         elif choice not in ("config", "/config"):  # it always lies beneath
             defaults.append({"override study": choice} if key == "study" and not within else entry)
     if isinstance(content.get("design"), dict):

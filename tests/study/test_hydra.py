@@ -83,6 +83,14 @@ def test_what_is_higher_replaces_what_is_lower(line, expected, write):
     assert study(line) == expected
 
 
+def test_a_file_builds_on_the_groups_in_its_defaults(write):
+    write("my/estimators/own.yaml", "estimators: [v]\nvariants: {v: {base: ipw}}")
+    write("my/experiment/small.yaml", "n: 2\nparams: {a: {b: 1}}")
+    write("s.yaml", "defaults: [{estimators: own}, {override experiment: small}]\nestimators: or")
+    expected = {"estimators": "or", "variants": {"v": {"base": "ipw"}}, "params": {"a": [1]}}
+    assert study("s.yaml design.a=[1]") == expected | {"n": 2}
+
+
 def test_the_built_in_studies_are_groups():
     assert study("+experiment=standard_job") == study("study=standard_job")
     assert study("study=standard_job design=strong")["params"] == {"effect": 5}
