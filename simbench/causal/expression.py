@@ -29,6 +29,7 @@ OPERATORS: dict[type, str] = {
 }
 FUNCTIONS = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos", "tanh")
 DEEPEST = 100
+LONGEST_FORMULA = 100_000  # characters
 
 _TOKEN = re.compile(
     r"(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
@@ -45,6 +46,8 @@ class Masked:
     """A text whose variables have stand-in names, so that `re.74` and `class` parse too."""
 
     def __init__(self, text: str) -> None:
+        if len(text) > LONGEST_FORMULA:
+            raise UsageError(f"it is longer than {LONGEST_FORMULA:,} characters")
         self._numbers: dict[str, int] = {}
         self.text = _TOKEN.sub(self._mask, " ".join(text.splitlines()).strip())
         self._names = list(self._numbers)

@@ -46,7 +46,7 @@ class Formula:
 
     def columns(self, sample: Sample, latent: Latent = None) -> Array:
         """The read-only n by k matrix, stored column by column."""
-        if self._plain and self.variables == sample.names:
+        if self._only_bare_variables and self.variables == sample.names:
             matrix = sample.x
         else:
             matrix = locked(self._transposed(sample, latent)).T
@@ -58,24 +58,24 @@ class Formula:
 
     def names(self, sample: Sample, latent: Latent = None) -> tuple[str, ...]:
         """The labels of `columns`."""
-        return tuple(label for label, _ in self._labelled(_Source(sample, latent)))
+        return tuple(label for label, _ in self._labelled(_Variables(sample, latent)))
 
     @cached_property
-    def _plain(self) -> bool:
+    def _only_bare_variables(self) -> bool:
         return all(
             len(term) == 1 and isinstance(term[0].tree, str) and not term[0].categorical
             for term in self.terms
         )
 
     def _transposed(self, sample: Sample, latent: Latent) -> Array:
-        source = _Source(sample, latent)
-        if self._plain and all(map(source.has, self.variables)):
+        source = _Variables(sample, latent)
+        if self._only_bare_variables and all(map(source.has, self.variables)):
             rows = list(map(source.column, self.variables))
         else:
             rows = [values for _, values in self._labelled(source)]
         return np.array(rows, dtype=np.float64) if rows else np.empty((0, len(sample)))
 
-    def _labelled(self, source: "_Source") -> list[Column]:
+    def _labelled(self, source: "_Variables") -> list[Column]:
         columns: list[Column] = []
         earlier: dict[frozenset[Expression], list[set[Expression]]] = {frozenset(): [set()]}
         with np.errstate(all="ignore"):
@@ -117,7 +117,7 @@ def _interaction(
     term: Term,
     categorical: set[Expression],
     spanned: list[set[Expression]],
-    source: "_Source",
+    source: "_Variables",
     width: int,
 ) -> Iterator[Column]:
     """A term's columns, coded as R does it.
@@ -149,7 +149,7 @@ def check_matrix_size(subject: str, width: int, rows: int) -> None:
         )
 
 
-class _Source:
+class _Variables:
     """The variables of one sample."""
 
     def __init__(self, sample: Sample, latent: Latent) -> None:

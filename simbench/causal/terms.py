@@ -8,7 +8,6 @@ from simbench.causal.expression import Expression, Masked
 from simbench.core.errors import UsageError
 
 MOST_TERMS = 5_000
-LONGEST_FORMULA = 100_000  # characters
 
 Term = tuple[Expression, ...]  # the factors of a product
 
@@ -16,11 +15,13 @@ _PLAIN_SUM = re.compile(r"\s*(1|v_\d+)\s*(\+\s*v_\d+\s*)*")
 
 
 def terms_of_list(expressions: Iterable[str]) -> list[Term]:
-    return _distinct((Expression.parse(masked.text, masked),) for masked in map(_mask, expressions))
+    return _distinct(
+        (Expression.parse(masked.text, masked),) for masked in map(Masked, expressions)
+    )
 
 
 def terms_of_formula(formula: str) -> list[Term]:
-    masked = _mask(formula)
+    masked = Masked(formula)
     text = masked.text.split("~", 1)[-1].strip()
     if not text:
         raise UsageError("it is empty. Write 1 for a model with only an intercept")
@@ -38,12 +39,6 @@ def terms_of_formula(formula: str) -> list[Term]:
     except (RecursionError, MemoryError):
         raise UsageError("it is too long or too deeply nested. Give a list of columns") from None
     return sorted(filter(None, terms), key=len)
-
-
-def _mask(text: str) -> Masked:
-    if len(text) > LONGEST_FORMULA:
-        raise UsageError(f"it is longer than {LONGEST_FORMULA:,} characters")
-    return Masked(text)
 
 
 def _expand(node: Any, masked: Masked) -> list[Term]:

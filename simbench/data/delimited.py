@@ -86,7 +86,7 @@ def _read(file: TextIO, wanted: Sequence[str], reading: Reading) -> StoredTable:
     count -= len(notes)
     if misfits[:count].any():
         place = np.flatnonzero(misfits)[0]
-        raise _misfit(numbers[place], misfits[place], header, named, usual)
+        raise _width_error(numbers[place], misfits[place], header, named, usual)
 
     texts = pa.concat_tables(piece[2] for piece in pieces)[:count].columns
     columns = {name: Column(name, text=text) for name, text in zip(places, texts, strict=True)}
@@ -128,7 +128,7 @@ def _blank(columns: Sequence[pa.ChunkedArray], rows: int) -> Array:
     return blank
 
 
-def _misfit(number: int, length: int, header: Header, named: int, usual: int) -> UsageError:
+def _width_error(number: int, length: int, header: Header, named: int, usual: int) -> UsageError:
     cause = (
         "Put quotes around a value that holds the separator, such as a decimal comma"
         if length > len(header.cells)

@@ -31,12 +31,14 @@ class Header(NamedTuple):
 def find_header(head: Sequence[Row], wanted: Sequence[str], reading: Reading) -> Header:
     """The first row that names the most wanted columns, and of those the fullest."""
     names = set(map(folded, wanted))
-    candidates = [
-        Header(len(names.intersection(map(folded, set(row)))), len(filled(row)), number, row)
-        for number, row in enumerate(head, 1)
-        if reading.header in (None, number)
-    ]
-    best = max(candidates, key=lambda header: header[:2], default=Header(0, 0, 0, ()))
+    best, candidates = Header(0, 0, 0, ()), []
+    for number, row in enumerate(head, 1):
+        width = len(filled(row))
+        # Folding every cell of a wide file is slow, so skip a row that cannot beat the best.
+        if reading.header in (None, number) and (len(names), width) > best[:2]:
+            found = len(names.intersection(map(folded, set(row))))
+            candidates.append(Header(found, width, number, row))
+            best = max(candidates, key=lambda header: header[:2])
     if best.found or not best.width:
         return best
     # With no name to go by, allow for a header whose first cell is empty, as R writes it.

@@ -34,7 +34,7 @@ class Numerals:
 
     @property
     def ambiguous(self) -> Array:
-        return np.abs(self.point) != np.abs(self.comma)
+        return self.readable & (np.abs(self.point) != np.abs(self.comma))
 
 
 def read_numerals(text: pa.Array, *, among_numbers: bool = False) -> Numerals:
@@ -43,16 +43,16 @@ def read_numerals(text: pa.Array, *, among_numbers: bool = False) -> Numerals:
         plain = _floats(text)
     except pa.ArrowInvalid:
         text = _with_plain_signs(text, among_numbers)
-        return Numerals(_read(text, "."), _read(text, ","))
+        return Numerals(_read_with_mark(text, "."), _read_with_mark(text, ","))
     if not pc.any(pc.match_substring(text, ".")).as_py():
         return Numerals(plain, plain)
     if _proves_point(text[:1000]):  # the usual case, in which the rest need not be looked at
         return Numerals(plain, np.broadcast_to(np.nan, plain.shape))
-    return Numerals(plain, _read(text, ","))
+    return Numerals(plain, _read_with_mark(text, ","))
 
 
 def _proves_point(text: pa.Array) -> bool:
-    return bool(Numerals(_floats(text), _read(text, ",")).only(".").any())
+    return bool(Numerals(_floats(text), _read_with_mark(text, ",")).only(".").any())
 
 
 def _floats(text: pa.Array) -> Array:
@@ -73,7 +73,7 @@ def _with_plain_signs(text: pa.Array, among_numbers: bool) -> pa.Array:
     return text
 
 
-def _read(text: pa.Array, mark: str) -> Array:
+def _read_with_mark(text: pa.Array, mark: str) -> Array:
     groups = _OTHER_GROUP_MARKS + ("," if mark == "." else ".")
     whole = rf"\d+|[1-9]\d{{0,2}}([{groups}]\d{{3}})+"
     if mark == ".":

@@ -47,7 +47,7 @@ def read_stata(path: Path, wanted: Sequence[str], reading: Reading) -> StoredTab
 
 def read_spss(path: Path, wanted: Sequence[str], reading: Reading) -> StoredTable:
     # pandas.read_spss would number the labels alphabetically, and could swap the arms.
-    read = _optional("pyreadstat", "spss").read_sav
+    read = _import_optional("pyreadstat", "spss").read_sav
     _, about = read(str(path), metadataonly=True, encoding=reading.encoding)
     check_size(rows=about.number_rows or 0)
     used = [about.column_names[at] for at in positions(wanted, about.column_names).values()]
@@ -67,7 +67,7 @@ def read_parquet(path: Path, wanted: Sequence[str], reading: Reading) -> StoredT
 
 def read_r(path: Path, wanted: Sequence[str], reading: Reading) -> StoredTable:
     """An RDS file of one data frame, or an RData file, whose data frames count as sheets."""
-    rdata = _optional("rdata", "r")
+    rdata = _import_optional("rdata", "r")
     with warnings.catch_warnings(action="ignore"):  # of classes that it has no use for, as tibble
         stored = rdata.read_rds(path, default_encoding=reading.encoding or "utf-8")
     objects = stored if isinstance(stored, dict) else {"": stored}
@@ -87,7 +87,7 @@ def read_r(path: Path, wanted: Sequence[str], reading: Reading) -> StoredTable:
     return table
 
 
-def _optional(package: str, extra: str) -> Any:
+def _import_optional(package: str, extra: str) -> Any:
     try:
         return import_module(package)
     except ImportError:

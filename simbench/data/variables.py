@@ -67,19 +67,19 @@ def read_variables(
         if column.text is None:
             variables[name] = _numeric(column, None, table, reading)
             continue
-        column.text = _without(pc.utf8_trim_whitespace(column.text), ("",), reading.na or ())
+        column.text = _blanked(pc.utf8_trim_whitespace(column.text), ("",), reading.na or ())
         numerals = None if column.categorical else _as_numerals(column, table)
         if numerals is None:
             variables[name] = _textual(column, table, reading)
-        elif mark := _mark_of(column, numerals, table, reading):
+        elif mark := _decimal_mark(column, numerals, table, reading):
             marks.add(mark)
             variables[name] = _numeric(column, numerals.under(mark), table, reading)
-        elif _ambiguous(numerals).any():
+        elif numerals.ambiguous.any():
             doubtful[name] = column, numerals
         else:
             variables[name] = _numeric(column, numerals.point, table, reading)
     for name, (column, numerals) in doubtful.items():
-        mark = next(iter(marks)) if len(marks) == 1 else _by_convention(column, numerals, table)
+        mark = next(iter(marks)) if len(marks) == 1 else _implied_mark(column, numerals, table)
         variables[name] = _numeric(column, numerals.under(mark), table, reading)
     if marks or doubtful:
         used = [name for name, mark in DECIMALS.items() if mark in (marks or {"."})]
@@ -87,7 +87,7 @@ def read_variables(
     return {name: variables[name] for name in order}
 
 
-def _without(text: pa.Array, spellings: Collection[str], exactly: Collection[str] = ()) -> pa.Array:
+def _blanked(text: pa.Array, spellings: Collection[str], exactly: Collection[str] = ()) -> pa.Array:
     gone = pc.is_in(pc.ascii_lower(text), pa.array(spellings, text.type))
     gone = pc.or_(gone, pc.is_in(text, pa.array(exactly, text.type)))
     return pc.if_else(gone, None, text) if pc.any(gone).as_py() else text
@@ -96,7 +96,7 @@ def _without(text: pa.Array, spellings: Collection[str], exactly: Collection[str
 def _as_numerals(column: Column, table: StoredTable) -> Numerals | None:
     """None for a column of text. One that is mostly numbers is refused for its text."""
     assert column.text is not None
-    text = _without(column.text, MISSING_NUMBER)
+    text = _blanked(column.text, MISSING_NUMBER)
     stored = 0 if column.numbers is None else np.count_nonzero(~np.isnan(column.numbers))
     numerals = read_numerals(text, among_numbers=bool(stored))
     words = np.asarray(pc.is_valid(text)) & ~numerals.readable
@@ -132,11 +132,7 @@ def _note_zeros(column: Column, table: StoredTable) -> None:
         )
 
 
-def _ambiguous(numerals: Numerals) -> Array:
-    return numerals.ambiguous & numerals.readable
-
-
-def _mark_of(
+def _decimal_mark(
     column: Column, numerals: Numerals, table: StoredTable, reading: Reading
 ) -> str | None:
     """The decimal mark that the user gave or that this column proves."""
@@ -160,10 +156,10 @@ def _mark_of(
     return reading.decimal or next(iter(proofs), None)
 
 
-def _by_convention(column: Column, numerals: Numerals, table: StoredTable) -> str:
+def _implied_mark(column: Column, numerals: Numerals, table: StoredTable) -> str:
     """Commas between fields imply decimal points, unless 987 stands beside 1.234."""
     assert column.text is not None
-    ambiguous = _ambiguous(numerals)
+    ambiguous = numerals.ambiguous
     has_points = np.abs(numerals.point[ambiguous]) < np.abs(numerals.comma[ambiguous])
     whole = np.abs(numerals.point[~ambiguous])
     if table.settings.get("separator") == "comma" and has_points.all() and not (whole > 0).any():
@@ -223,7 +219,7 @@ def _textual(column: Column, table: StoredTable, reading: Reading) -> Variable:
     assert text is not None
     if column.numbers is not None:
         spelled = [None if np.isnan(number) else f"{number:.15g}" for number in column.numbers]
-        text = _without(pc.coalesce(text, pa.array(spelled, text.type)), (), reading.na or ())
+        text = _blanked(pc.coalesce(text, pa.array(spelled, text.type)), (), reading.na or ())
     distinct = pc.unique(text).drop_null()
     _check_levels(column.name, len(distinct))
     names = [tidy(name) for name in distinct.to_pylist()]

@@ -122,7 +122,7 @@ def _with_errors_as_text(path: Path) -> IO[bytes]:
 def _faulty_cells(path: Path) -> dict[str, dict[tuple[int, int], str]]:
     """An xlsx file's errors and formulas without a result, which calamine reads as empty cells."""
     with zipfile.ZipFile(path) as archive:
-        return {name: _scan(name, archive.read(part)) for name, part in _sheet_parts(archive)}
+        return {name: _faults_in(name, archive.read(part)) for name, part in _sheet_parts(archive)}
 
 
 def _sheet_parts(archive: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
@@ -135,7 +135,7 @@ def _sheet_parts(archive: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
             yield sheet.get("name", ""), part
 
 
-def _scan(sheet: str, xml: bytes) -> dict[tuple[int, int], str]:
+def _faults_in(sheet: str, xml: bytes) -> dict[tuple[int, int], str]:
     faults, columns, height = {}, {b"A"}, 0
     for cell in _CELL.finditer(xml):
         attributes, letters, row, content = cell.groups()

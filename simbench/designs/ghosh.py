@@ -64,14 +64,14 @@ def _draw(
     rng: Generator, n: int, *, second_outcome_index: bool, second_propensity_index: bool
 ) -> Draw:
     e1, x2, e6 = rng.standard_normal((3, n))
-    e4, u3, u5, chance = rng.random((4, n))
+    e4, u3, u5, uniform_t = rng.random((4, n))
     x1, x4 = _x1_and_x4(e1, e4 - 0.5)
-    p3, p5 = _binary_chances(x2, x4)
+    p3, p5 = _binary_probabilities(x2, x4)
     x = _covariates(x1, x2, u3 < p3, x4, u5 < p5, e6)
     y1, y0 = _means(x, second_outcome_index) + NOISE_SD * rng.standard_normal((2, n))
     bump = 0.45 / ((GAMMA @ x) ** 2 + 0.5) if second_propensity_index else 0.0
     propensity = expit(ALPHA @ x + bump)
-    t = chance < propensity
+    t = uniform_t < propensity
     mean_y1, mean_y0 = _true_means(second_outcome_index)
     return Draw(
         Sample(x.T, t, np.where(t, y1, y0)),
@@ -84,7 +84,7 @@ def _x1_and_x4(normal: Array, uniform: Array) -> tuple[Array, Array]:
     return 1.0 + normal, 0.015 * (1.0 + normal) + uniform
 
 
-def _binary_chances(x2: Array, x4: Array) -> tuple[Array, Array]:
+def _binary_probabilities(x2: Array, x4: Array) -> tuple[Array, Array]:
     return 0.5 + 0.05 * x2, 0.4 + 0.2 * x4
 
 
@@ -110,7 +110,7 @@ def _true_means(second_index: bool) -> list[float]:
     nodes, weights = zip(normal, normal, normal, uniform, binary, binary, strict=True)
     e1, x2, e6, e4, x3, x5 = (grid.ravel() for grid in np.meshgrid(*nodes))
     x1, x4 = _x1_and_x4(e1, e4 / 2)
-    p3, p5 = _binary_chances(x2, x4)
+    p3, p5 = _binary_probabilities(x2, x4)
     mass = np.prod(np.meshgrid(*weights), axis=0).ravel()
     mass *= np.where(x3, p3, 1.0 - p3) * np.where(x5, p5, 1.0 - p5)
     return (_means(_covariates(x1, x2, x3, x4, x5, e6), second_index) @ mass / mass.sum()).tolist()

@@ -62,7 +62,7 @@ def liu_no_reduction(rng: Generator, n: int) -> Draw:
     y0 = np.sin(x1 + x2) - x3**2 - np.cos(x4) - x5 + x7 * np.log(x6**2) - np.cos(x8)
     y1 = y0 - np.exp(-x10) - np.abs(x9)
     truth = {"ate": -_mean_exp_x10(-1) - _mean_abs_x9()}
-    return _assigned(rng, x, truth, propensity=propensity, y1=y1, y0=y0)
+    return _assign_treatment(rng, x, truth, propensity=propensity, y1=y1, y0=y0)
 
 
 @design(paper=PAPER, estimands=["ate", INDEX.name])
@@ -74,7 +74,7 @@ def liu_single_index(rng: Generator, n: int) -> Draw:
     x, index = _ten_covariates(rng, n), SINGLE_INDEX.T
     x1, x2, x3, x4, x5, x6, x7, x8, x9, x10 = x.T
     common = np.sin(x1) * x2 + x3**2 - np.cos(x4 - x5) + np.log(x6**2) * x7 + x8
-    return _assigned(
+    return _assign_treatment(
         rng,
         x,
         {"ate": np.expm1(1.0) * _mean_exp_x10(1), **index_parameters(index[1:])},
@@ -111,10 +111,10 @@ def _index_only(rng: Generator, n: int, index: Array) -> Draw:
     x = np.column_stack([x1, x2, x3, x4, rng.random(n) < expit(x3), rng.random(n) < expit(x4)])
     truth = index_parameters(index[index.shape[1] :])
     propensity = expit(_sines(x @ index)[0])
-    return _assigned(rng, x, truth, propensity=propensity, index=index, link=_sines)
+    return _assign_treatment(rng, x, truth, propensity=propensity, index=index, link=_sines)
 
 
-def _assigned(rng: Generator, x: Array, truth: dict[str, float], **oracle: Any) -> Draw:
+def _assign_treatment(rng: Generator, x: Array, truth: dict[str, float], **oracle: Any) -> Draw:
     """Draw the treatment, and reveal its outcome if there is one."""
     t = rng.random(len(x)) < oracle["propensity"]
     y = np.where(t, oracle["y1"], oracle["y0"]) if "y1" in oracle else None

@@ -44,7 +44,7 @@ class Fitted(NamedTuple):
         return len(self.x)
 
 
-def _fit(rng: Generator, *, effect: float, models: str, **columns: Any) -> Fitted:
+def _fit_population(rng: Generator, *, effect: float, models: str, **columns: Any) -> Fitted:
     from simbench.data.dataset import read_dataset
 
     dataset = read_dataset(**columns)
@@ -62,19 +62,19 @@ def _fit(rng: Generator, *, effect: float, models: str, **columns: Any) -> Fitte
             f"{int(sample.t.sum()):,} and {int((1 - sample.t).sum()):,}."
         )
     binary = bool(np.isin(sample.y[~np.isnan(sample.y)], (0, 1)).all())
-    fit = _linear if models == "linear" else _flexible
+    fit = _linear_fit if models == "linear" else _flexible_fit
     propensity = fit(dataset, sample.t, np.ones(len(sample), dtype=bool), True, rng)
     control = fit(dataset, sample.y, base, binary, rng)
     treated = np.clip(control + effect, 0, 1) if binary else control + effect
     residuals = (sample.y - control)[base]
-    truth = _effects(treated, control, propensity) if has_arms else {"mean": control.mean()}
+    truth = _true_effects(treated, control, propensity) if has_arms else {"mean": control.mean()}
     if has_arms and not binary:  # exactly, without the rounding of a difference
         truth["ate"] = truth["att"] = effect
     noise = None if binary else residuals - residuals.mean()
     return Fitted(sample.x, sample.names, propensity, treated, control, noise, truth)
 
 
-def _flexible(dataset: "Dataset", y: Array, used: Array, binary: bool, rng: Generator) -> Array:
+def _flexible_fit(dataset: "Dataset", y: Array, used: Array, binary: bool, rng: Generator) -> Array:
     rows = np.flatnonzero(used)
     if np.ptp(y[rows]) == 0:
         return np.full(len(y), y[rows[0]])
@@ -82,7 +82,7 @@ def _flexible(dataset: "Dataset", y: Array, used: Array, binary: bool, rng: Gene
     return super_learn(FLEXIBLE, dataset.sample.x, rows, y[rows], folds, rng, binary=binary)
 
 
-def _linear(dataset: "Dataset", y: Array, used: Array, binary: bool, rng: Generator) -> Array:
+def _linear_fit(dataset: "Dataset", y: Array, used: Array, binary: bool, rng: Generator) -> Array:
     fit = fit_binary if binary else fit_linear
     try:
         return fit(basis_of(dataset.sample.x), np.where(used, y, 0.0), used.astype(float)).fitted
@@ -99,7 +99,7 @@ def _linear(dataset: "Dataset", y: Array, used: Array, binary: bool, rng: Genera
         ) from None
 
 
-def _effects(treated: Array, control: Array, propensity: Array) -> dict[str, float]:
+def _true_effects(treated: Array, control: Array, propensity: Array) -> dict[str, float]:
     truth: dict[str, float] = {}
     for effect, weights in ((ATE, None), (ATT, propensity)):
         one, zero = (float(np.average(mean, weights=weights)) for mean in (treated, control))
@@ -107,7 +107,7 @@ def _effects(treated: Array, control: Array, propensity: Array) -> dict[str, flo
     return truth
 
 
-@design(setup=_fit, files=["data"])
+@design(setup=_fit_population, files=["data"])
 def plasmode(
     rng: Generator,
     n: int,

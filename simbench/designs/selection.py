@@ -1,13 +1,10 @@
 """How logistic selection shifts a normal covariate, for the true means among the treated."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from simbench.numerics.links import expit
 
 
-@lru_cache(maxsize=256)
 def moments_among_treated(intercept: float, slope: float) -> tuple[float, float]:
     """The means of u and u^2 given t = 1, if u is N(0, 1) and logit P(t = 1) = intercept + slope u.
 

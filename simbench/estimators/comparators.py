@@ -1,19 +1,19 @@
-"""Weighting estimators that Liu, Ma and Wang (2018) compare theirs with.
+"""The estimators that Liu, Ma and Wang (2018) and Ghosh et al. (2021) compare theirs with.
 
 In the formulas r marks an arm and p is its probability. The ATE is the difference of two means.
 """
 
 import numpy as np
 
-from simbench.causal.estimands import ATE, from_means
+from simbench.causal.estimands import ATE, ATT, from_means
 from simbench.causal.fits import Outcome, Propensity
 from simbench.causal.sample import Oracle
 from simbench.core.arrays import Array
 from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
 from simbench.core.estimate import Estimate
-from simbench.estimators.targets import arm_mean
-from simbench.learners.inputs import Arms
+from simbench.estimators.targets import EVERY_MEAN, arm_mean
+from simbench.learners.inputs import Arm, Arms
 from simbench.numerics.basis import basis_of
 from simbench.numerics.concave import solve
 from simbench.numerics.regression import fit_linear, least_squares
@@ -21,6 +21,35 @@ from simbench.numerics.scores import Score
 
 ROUNDING = 1e-16  # 1 - p is kept above this, which leaves p as it is
 CALIBRATED = 1e-6
+SAME_EFFECT = 1e-12  # effects that differ by this share of the outcome differ only by rounding
+
+
+@estimator(
+    estimands=EVERY_MEAN,
+    paper="ghosh",
+    exempt=dict.fromkeys(
+        ["unobserved_outcomes", "empty_arm"], "it reads both potential outcomes of every row"
+    ),
+)
+def full(oracle: Oracle, observed_arms: Arms, estimand: str, se: bool) -> Estimate:
+    """The mean of the potential outcomes themselves: what could be had if none were missing.
+
+    Full in Ghosh, Ma and de Luna (2021). It is an oracle, for simulations only. Where every row
+    has the same effect it is exact, and has no interval: one would cover only by rounding error.
+    """
+
+    def mean_of(treated: bool) -> Estimate:
+        y = oracle.y1 if treated else oracle.y0
+        if estimand in ATT.names:
+            in_arm, _, size = observed_arms(True)
+            return arm_mean(Arm(in_arm, in_arm * y, size), se)
+        return _mean_of_terms(y) if se else Estimate(y.mean())
+
+    estimate = from_means(estimand, mean_of)
+    rounding = SAME_EFFECT * abs(oracle.y1).max()
+    if estimate.influence is not None and abs(estimate.influence).max() <= rounding:
+        return Estimate(estimate.value)
+    return estimate
 
 
 @estimator(estimands=("mean", *ATE.names), paper="liu")
@@ -42,7 +71,7 @@ def ipw_true(observed_arms: Arms, oracle: Oracle, estimand: str) -> Estimate:
         )
         if not probability.min() > 0:
             raise EstimationError("a row's true probability of its own treatment is 0")
-        return _mean(y / probability)
+        return _mean_of_terms(y / probability)
 
     return from_means(estimand, mean_of)
 
@@ -71,7 +100,7 @@ def brdr(observed_arms: Arms, ps_columns: Array, or_columns: Array, se: bool) ->
         raise EstimationError("no overlap: no weights on an arm match the other rows' means")
     odds = solution.curvature  # 0 outside the arm
     m = fit_linear(basis, y, odds).fitted
-    return _mean(m + (in_arm + odds) * (y - m))
+    return _mean_of_terms(m + (in_arm + odds) * (y - m))
 
 
 @estimator(estimands=["mean"], paper="liu", doubly_robust=True, shift_invariant=True)
@@ -104,6 +133,6 @@ def tan(observed_arms: Arms, propensity: Propensity, outcome: Outcome, se: bool)
     return Estimate(value, influence=k + inverse * (y - k) - value)
 
 
-def _mean(terms: Array) -> Estimate:
+def _mean_of_terms(terms: Array) -> Estimate:
     value = terms.mean()
     return Estimate(value, influence=terms - value)

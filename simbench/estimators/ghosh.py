@@ -17,8 +17,6 @@ from simbench.core.estimate import Estimate
 from simbench.core.options import between, requires
 from simbench.estimators.index_arms import IndexArm, IndexArms, arms_behind
 
-ArmMean = Callable[[IndexArm, bool], Estimate]
-
 sdr = partial(estimator, estimands=ATE.names, paper="ghosh")
 
 
@@ -33,7 +31,11 @@ def sdr_imp(sdr_fitted: IndexArms, estimand: str, se: bool) -> Estimate:
     It is consistent when each arm's mean depends on one index. Only its standard error uses the
     propensity.
     """
-    return _estimate(_imputed, sdr_fitted, estimand, se, propensity=se)
+
+    def mean_of(arm: IndexArm) -> Estimate:
+        return _mean(arm.imputed, arm.imputed_influence if se else None)
+
+    return _estimate(mean_of, sdr_fitted, estimand, propensity=se)
 
 
 @sdr(shift_invariant=True)
@@ -45,11 +47,11 @@ def sdr_imp2(sdr_fitted: IndexArms, estimand: str, se: bool) -> Estimate:
         mean(m)
     """
 
-    def mean_of(arm: IndexArm, se: bool) -> Estimate:
+    def mean_of(arm: IndexArm) -> Estimate:
         m = arm.outcome.fitted
         return _mean(m, arm.through_link + arm.outcome.correction(np.ones(len(m))) if se else None)
 
-    return _estimate(mean_of, sdr_fitted, estimand, se, propensity=se)
+    return _estimate(mean_of, sdr_fitted, estimand, propensity=se)
 
 
 @sdr()
@@ -73,7 +75,7 @@ def sdr_ipw(
     """
     by_theorem = se and variance == "theorem"
 
-    def mean_of(arm: IndexArm, se: bool) -> Estimate:
+    def mean_of(arm: IndexArm) -> Estimate:
         terms, fit = arm.weight * arm.y, arm.propensity
         if not by_theorem:
             slope = -arm.sign * terms * (1.0 - arm.probability) * ~arm.clipped
@@ -84,7 +86,7 @@ def sdr_ipw(
             terms, terms + through_link + arm.through_propensity(m * (1.0 - arm.probability))
         )
 
-    return _estimate(mean_of, sdr_arms, estimand, se, outcome=by_theorem)
+    return _estimate(mean_of, sdr_arms, estimand, outcome=by_theorem)
 
 
 @sdr(doubly_robust=True, shift_invariant=True)
@@ -97,7 +99,11 @@ def sdr_aipw(sdr_fitted: IndexArms, estimand: str, se: bool) -> Estimate:
 
     It is consistent when the propensity, or each arm's mean, depends on one index.
     """
-    return _estimate(_augmented, sdr_fitted, estimand, se)
+
+    def mean_of(arm: IndexArm) -> Estimate:
+        return _mean(arm.augmented, arm.augmented_influence if se else None)
+
+    return _estimate(mean_of, sdr_fitted, estimand)
 
 
 @sdr(doubly_robust=True)
@@ -111,7 +117,7 @@ def sdr_iaipw(sdr_fitted: IndexArms, estimand: str, se: bool) -> Estimate:
     Its standard error is that of `sdr_aipw`.
     """
 
-    def mean_of(arm: IndexArm, se: bool) -> Estimate:
+    def mean_of(arm: IndexArm) -> Estimate:
         m, weighted = arm.outcome.fitted, arm.weight * arm.y
         augmentation = (1.0 - arm.weight) * m
         centred = augmentation - augmentation.mean()
@@ -119,7 +125,7 @@ def sdr_iaipw(sdr_fitted: IndexArms, estimand: str, se: bool) -> Estimate:
         scale = weighted @ centred / denominator if denominator else 1.0
         return _mean(weighted + scale * augmentation, arm.augmented_influence if se else None)
 
-    return _estimate(mean_of, sdr_fitted, estimand, se)
+    return _estimate(mean_of, sdr_fitted, estimand)
 
 
 @sdr(doubly_robust=True, shift_invariant=True)
@@ -139,12 +145,12 @@ def sdr_shrinkage(
     """
     weight = _shrinkage_weight(sdr_fitted(True), sdr_fitted(False), power)
 
-    def mean_of(arm: IndexArm, se: bool) -> Estimate:
-        terms = weight * arm.augmented + (1.0 - weight) * _imputations(arm)
+    def mean_of(arm: IndexArm) -> Estimate:
+        terms = weight * arm.augmented + (1.0 - weight) * arm.imputed
         influence = weight * arm.augmented_influence + (1.0 - weight) * arm.imputed_influence
         return _mean(terms, influence if se else None)
 
-    estimate = _estimate(mean_of, sdr_fitted, estimand, se)
+    estimate = _estimate(mean_of, sdr_fitted, estimand)
     estimate.info = {**(estimate.info or {}), "aipw_weight": weight}
     return estimate
 
@@ -153,7 +159,7 @@ def _shrinkage_weight(treated: IndexArm, control: IndexArm, power: float) -> flo
     imputed = treated.imputed_influence - control.imputed_influence
     apart = imputed - (treated.augmented_influence - control.augmented_influence)
     apart -= apart.mean()
-    gaps = [(arm.augmented - _imputations(arm)).mean() for arm in (treated, control)]
+    gaps = [(arm.augmented - arm.imputed).mean() for arm in (treated, control)]
     squared_gap, divisor = (gaps[0] - gaps[1]) ** 2, len(apart) ** (1.0 + power)
     denominator = squared_gap + apart @ apart / divisor
     # With no residuals the two estimators coincide, and the ratio would be of rounding errors.
@@ -162,34 +168,21 @@ def _shrinkage_weight(treated: IndexArm, control: IndexArm, power: float) -> flo
     return (squared_gap + (imputed - imputed.mean()) @ apart / divisor) / denominator
 
 
-def _imputations(arm: IndexArm) -> Array:
-    return arm.outcome.fitted + arm.outcome.residual
-
-
-def _imputed(arm: IndexArm, se: bool) -> Estimate:
-    return _mean(_imputations(arm), arm.imputed_influence if se else None)
-
-
-def _augmented(arm: IndexArm, se: bool) -> Estimate:
-    return _mean(arm.augmented, arm.augmented_influence if se else None)
-
-
 def _mean(terms: Array, influence: Array | None) -> Estimate:
     centred = None if influence is None else influence - influence.mean()
     return Estimate(terms.mean(), influence=centred)
 
 
 def _estimate(
-    mean_of: ArmMean,
+    mean_of: Callable[[IndexArm], Estimate],
     arms: IndexArms,
     estimand: str,
-    se: bool,
     *,
     outcome: bool = True,
     propensity: bool = True,
 ) -> Estimate:
     """The estimand, with what is known of the fits that it used."""
-    estimate = from_means(estimand, lambda treated: mean_of(arms(treated), se))
+    estimate = from_means(estimand, lambda treated: mean_of(arms(treated)))
     used = arms_behind(estimand, arms)
     models, info = [arm.outcome_model for arm in used if outcome], {}
     if propensity:

@@ -61,6 +61,10 @@ class IndexArm:
         fit = self.outcome
         return fit.fitted + fit.residual / fit.local_mean(self.probability)
 
+    @property
+    def imputed(self) -> Array:
+        return self.outcome.fitted + self.outcome.residual
+
     @cached_property
     def imputed_influence(self) -> Array:
         return self.through_link + self.outcome.correction(1.0 - self.probability)

@@ -19,6 +19,7 @@ from simbench.core.arrays import Array
 from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
 from simbench.core.estimate import Estimate
+from simbench.learners.binary import BinaryPropensity
 from simbench.learners.index_propensity import Start, index_start
 from simbench.learners.inputs import Arms
 from simbench.numerics.index import posited_links
@@ -57,7 +58,7 @@ def liu_efficient(
     dimension: the number of indices: 1, 2, or `cv` to let the data choose.
     start: `data` (a search), `logistic` (its slopes) or `truth` (an oracle).
     """
-    return _answer(efficient_index, sample, ps_columns, estimand, se, normalise)
+    return _result(efficient_index, sample, ps_columns, estimand, se, normalise)
 
 
 @index_estimator()
@@ -96,7 +97,7 @@ def liu_local(
         link = posited_links.fitted_polynomial(ps_columns @ normalised(directions), t, degree=1)
     wide = _wide_bandwidth(equation) if bandwidth == "wide" else None
     solution = replace(equation, link=link, bandwidth=wide).solve(theta, refine=refine)
-    return _answer(solution, sample, ps_columns, estimand, se, normalise)
+    return _result(solution, sample, ps_columns, estimand, se, normalise)
 
 
 @index_estimator()
@@ -124,7 +125,24 @@ def liu_oracle(
     )
     equation, theta = _in_papers_coordinates(begun)
     equation = replace(equation, link=link, bandwidth=_wide_bandwidth(equation))
-    return _answer(equation.solve(theta, refine=False), sample, ps_columns, estimand, se, normalise)
+    return _result(equation.solve(theta, refine=False), sample, ps_columns, estimand, se, normalise)
+
+
+@estimator(estimands=["coefficients"], paper="liu")
+def logistic_coefficients(logistic: BinaryPropensity, se: bool) -> dict[str, Estimate]:
+    """The coefficients of the logistic propensity model: beta_0 (the intercept), beta_1, ...
+
+    Their standard errors come from the information matrix, and so take the model to be right.
+    Unlike an index, they are not scaled to make the first slope 1.
+    """
+    fit = logistic.regression
+    if len(fit.basis.vectors) < len(fit.coefficients):
+        raise EstimationError("a column is constant or collinear, so it has no coefficient")
+    errors = fit.standard_errors if se else [None] * len(fit.coefficients)
+    return {
+        f"beta_{k}": Estimate(value, se=error)
+        for k, (value, error) in enumerate(zip(fit.coefficients, errors, strict=True))
+    }
 
 
 def _in_papers_coordinates(start: Start) -> tuple[Equation, Array]:
@@ -139,7 +157,7 @@ def _wide_bandwidth(equation: Equation) -> Array:
     return np.full(equation.d, squared_norms.var(ddof=1) * len(squared_norms) ** -0.2)
 
 
-def _answer(
+def _result(
     solution: IndexSolution,
     sample: Sample,
     columns: Array,
@@ -148,7 +166,7 @@ def _answer(
     normalise: bool,
 ) -> Result:
     if estimand == INDEX.name:
-        return _coefficients(solution, columns, se)
+        return _index_coefficients(solution, columns, se)
     arms, fitted = Arms(sample), solution.score.link
     link, width = best_link(fitted.index, fitted.treatment)
 
@@ -167,7 +185,7 @@ def _answer(
     return replace(from_means(estimand, mean_of), info=solution.info | {"width": width})
 
 
-def _coefficients(solution: IndexSolution, columns: Array, se: bool) -> dict[str, Estimate]:
+def _index_coefficients(solution: IndexSolution, columns: Array, se: bool) -> dict[str, Estimate]:
     if not solution.score.theta.size:
         raise EstimationError(
             "the index has no coefficient to estimate: it needs more covariates than dimensions"

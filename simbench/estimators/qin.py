@@ -18,7 +18,7 @@ from simbench.learners.logistic_index import LARGEST_INDEX, index_effect
 from simbench.numerics.basis import Basis
 from simbench.numerics.regression import Regression, fit_linear, least_squares
 
-SMALLEST_CHANCE = np.exp(-LARGEST_INDEX)
+SMALLEST_PROBABILITY = np.exp(-LARGEST_INDEX)
 
 
 @estimator(estimands=["mean"], paper="qin", doubly_robust=True, shift_invariant=True)
@@ -44,7 +44,7 @@ def aipw_cao(
     w, slope = inverse_probability_weights(True, None)
     fit = least_squares(basis.vectors[1:].T, arm.y, w * w * propensity.complement)
     unweighted = fit.rank < len(basis.vectors)
-    m = _plain_fit(basis, arm) if unweighted else fit.fitted
+    m = _unweighted_fit(basis, arm) if unweighted else fit.fitted
     terms = m + w * (arm.y - m)
     value, info = terms.mean(), {"unweighted": unweighted}
     if not se:
@@ -71,12 +71,12 @@ def cao_proj(
     arm, fit = observed_arms(True), logistic_index
     if fit is None:
         return arm_mean(arm, se)
-    basis, p = model_basis(or_columns), np.maximum(fit.fitted, SMALLEST_CHANCE)
+    basis, p = model_basis(or_columns), np.maximum(fit.fitted, SMALLEST_PROBABILITY)
     w, width = arm.in_arm / p, len(basis.vectors)
     columns = np.concatenate([basis.vectors[1:], p * fit.basis.vectors])
-    projection = least_squares(columns.T, arm.y, w * w * np.maximum(1.0 - p, SMALLEST_CHANCE))
+    projection = least_squares(columns.T, arm.y, w * w * np.maximum(1.0 - p, SMALLEST_PROBABILITY))
     if projection.rank <= len(columns):
-        _plain_fit(basis, arm)  # p H may be redundant, but G may not
+        _unweighted_fit(basis, arm)  # p H may be redundant, but G may not
     m = projection.coefficients[:width] @ basis.vectors
     residual = w * (arm.y - m)
     value = (m + residual).mean()
@@ -85,7 +85,7 @@ def cao_proj(
     return Estimate(value, influence=m + residual - value + index_effect(fit, residual))
 
 
-def _plain_fit(basis: Basis, arm: Arm) -> Array:
+def _unweighted_fit(basis: Basis, arm: Arm) -> Array:
     try:
         return fit_linear(basis, arm.y, arm.in_arm).fitted
     except EstimationError as error:

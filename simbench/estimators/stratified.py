@@ -40,7 +40,7 @@ def haj_pava(
     if not se:
         return Estimate(value)
     block = np.unique(q, return_inverse=True)[1]
-    terms = _terms(arm._replace(y=(arm.y - value) * arm.in_arm), block, logistic_index)
+    terms = _influence_terms(arm._replace(y=(arm.y - value) * arm.in_arm), block, logistic_index)
     return Estimate(value, influence=terms * (len(q) / weights.sum()))
 
 
@@ -87,7 +87,7 @@ def psm(
         return Estimate(value)
     kept = stratum < strata
     inside = arm._replace(in_arm=arm.in_arm * kept, y=arm.y * kept)
-    terms = _terms(inside, np.append(joins, strata)[stratum], logistic_index)
+    terms = _influence_terms(inside, np.append(joins, strata)[stratum], logistic_index)
     return Estimate(value, influence=terms - value)
 
 
@@ -109,7 +109,7 @@ def _strata(index: Array, count: int, closed: bool) -> Array:
     return stratum
 
 
-def _terms(arm: Arm, stratum: Array, fit: Regression) -> Array:
+def _influence_terms(arm: Arm, stratum: Array, fit: Regression) -> Array:
     """A stratified mean's influence terms. They are 0 in a stratum with no observed row."""
     seen = np.maximum(np.bincount(stratum, arm.in_arm), 1.0)
     mean = (np.bincount(stratum, arm.y) / seen)[stratum]

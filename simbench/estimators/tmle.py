@@ -83,7 +83,7 @@ def tmle(
 
     def mean_of(treated: bool) -> Estimate:
         in_arm, probability = (sample.t, propensity) if treated else (1 - sample.t, 1 - propensity)
-        terms = lowest + span * _targeted(
+        terms = lowest + span * _targeted_terms(
             y, in_arm, probability, outcomes[:n] if treated else outcomes[n:]
         )
         return Estimate(terms.mean(), influence=terms - terms.mean())
@@ -99,7 +99,7 @@ def _under_both(columns: Array, t: Array, seen: Array) -> tuple[Array, Array]:
     return stacked, seen + len(t) * (t[seen] == 0)
 
 
-def _targeted(y: Array, in_arm: Array, probability: Array, initial: Array) -> Array:
+def _targeted_terms(y: Array, in_arm: Array, probability: Array, initial: Array) -> Array:
     """The terms whose mean estimates an arm's scaled mean."""
     own = y[in_arm == 1]
     if own.max() == 0 or own.min() == 1:  # the update runs to that end of the scale

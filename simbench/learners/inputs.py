@@ -31,16 +31,13 @@ class Arms:
 
     def __call__(self, treated: bool) -> Arm:
         if treated not in self._arms:
-            self._arms[treated] = self._arm(treated)
+            sample = self._sample
+            if sample.y is not None:
+                in_arm, y, size, finite = arm_outcomes(sample.t, sample.y, treated)
+            if sample.y is None or not (size and finite):
+                arm_rows(sample, treated)  # fails, and says why
+            self._arms[treated] = Arm(in_arm, y, size)
         return self._arms[treated]
-
-    def _arm(self, treated: bool) -> Arm:
-        sample = self._sample
-        if sample.y is not None:
-            in_arm, y, size, finite = arm_outcomes(sample.t, sample.y, treated)
-        if sample.y is None or not (size and finite):
-            arm_rows(sample, treated)  # fails, and says why
-        return Arm(in_arm, y, size)
 
 
 @shared
@@ -61,15 +58,15 @@ def require_both_arms(sample: Sample, train: Rows = slice(None)) -> None:
         raise empty_arm(sample, not treated)
 
 
-_latest: list[tuple[Callable[[], Array | None], Basis]] = []
+_latest_basis: list[tuple[Callable[[], Array | None], Basis]] = []
 
 
 def model_basis(columns: Array) -> Basis:
     """The basis of a working model with its intercept. Two models often have the same columns."""
-    for source, basis in _latest:
+    for source, basis in _latest_basis:
         if source() is columns:
             return basis
     basis = basis_of(columns)
     if not columns.flags.writeable:
-        _latest[:] = [(weakref.ref(columns), basis)]
+        _latest_basis[:] = [(weakref.ref(columns), basis)]
     return basis

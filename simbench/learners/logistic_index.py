@@ -39,5 +39,6 @@ def index_effect(fit: Regression, weighted: Array) -> Array:
 
     It is a weighted projection, which unlike the inverse information stands partial separation.
     """
+    assert fit.slope is not None
     columns = fit.basis.vectors.T
     return -fit.score * least_squares(columns, weighted / fit.fitted, fit.slope).fitted

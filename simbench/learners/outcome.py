@@ -27,11 +27,11 @@ class SeparateFits(Outcome):
 
     def correction(self, treated: Array | None = None, control: Array | None = None) -> Array:
         if treated is None:
-            return np.zeros(()) if control is None else self._of(False).correction(control)
-        effect = self._of(True).correction(treated)
-        return effect if control is None else effect + self._of(False).correction(control)
+            return np.zeros(()) if control is None else self._regression(False).correction(control)
+        effect = self._regression(True).correction(treated)
+        return effect if control is None else effect + self._regression(False).correction(control)
 
-    def _of(self, treated: bool) -> Regression:
+    def _regression(self, treated: bool) -> Regression:
         fit = self._fits[treated]
         if isinstance(fit, EstimationError):
             raise EstimationError(str(fit))
@@ -57,7 +57,7 @@ class ParallelFit(Outcome):
 def auto(sample: Sample, observed_arms: Arms, or_columns: Array, train: Rows) -> Outcome:
     """A regression in each arm: logistic if every outcome is 0 or 1, and otherwise linear."""
     fit = _fit_logistic if _is_binary(sample.y) else fit_linear
-    return _separately(fit, sample, observed_arms, or_columns, train)
+    return _fit_by_arm(fit, sample, observed_arms, or_columns, train)
 
 
 @learner(role="outcome", parametric=True)
@@ -67,7 +67,7 @@ def linear(sample: Sample, observed_arms: Arms, or_columns: Array, train: Rows) 
     It adds an intercept and ignores redundant columns. An arm fails if its rows do not determine
     the predictions for all rows, as when a column is constant in that arm alone.
     """
-    return _separately(fit_linear, sample, observed_arms, or_columns, train)
+    return _fit_by_arm(fit_linear, sample, observed_arms, or_columns, train)
 
 
 @learner(role="outcome", parametric=True)
@@ -77,7 +77,7 @@ def logistic(sample: Sample, observed_arms: Arms, or_columns: Array, train: Rows
     An arm whose outcomes are all 0, or all 1, is predicted as that value. Any other separation
     is a failure of that arm.
     """
-    return _separately(_fit_logistic, sample, observed_arms, or_columns, train)
+    return _fit_by_arm(_fit_logistic, sample, observed_arms, or_columns, train)
 
 
 @learner(role="outcome", parametric=True)
@@ -99,7 +99,7 @@ def parallel(sample: Sample, observed_arms: Arms, or_columns: Array, train: Rows
         raise EstimationError(f"outcome model: {error}") from None
 
 
-def _separately(fit: ArmFit, sample: Sample, arms: Arms, columns: Array, train: Rows) -> Outcome:
+def _fit_by_arm(fit: ArmFit, sample: Sample, arms: Arms, columns: Array, train: Rows) -> Outcome:
     basis = model_basis(columns)
 
     def fit_arm(treated: bool) -> Regression | EstimationError:

@@ -34,18 +34,18 @@ def sklearn_learner(
         raise UsageError(f"a learner needs a name, but got {name!r}.")
     learner = replace(as_learner(model, role), name=name)
     if folds is not None:
-        learner = replace(learner, pinned={"folds": _checked(folds)})
+        learner = replace(learner, pinned={"folds": _checked_folds(folds)})
     LEARNERS[learner.role].add(learner, built_in=False)
     return learner
 
 
-def accepted(given: Any, role: str) -> Any:
+def _learner_if_model(given: Any, role: str) -> Any:
     """A bare scikit-learn model as a learner. A name or a learner stays as it is."""
     return as_learner(given, role) if hasattr(given, "get_params") else given
 
 
 for _role, _registry in LEARNERS.items():
-    _registry.adapters.append(partial(accepted, role=_role))
+    _registry.adapters.append(partial(_learner_if_model, role=_role))
 
 
 def as_learner(model: Any, role: str | None = None) -> Learner:
@@ -68,7 +68,7 @@ def as_learner(model: Any, role: str | None = None) -> Learner:
         folds: int = 1,
     ) -> Array:
         require_both_arms(sample, train)
-        rows, fold = np.arange(len(sample))[train], fold_order % _checked(folds)
+        rows, fold = np.arange(len(sample))[train], fold_order % _checked_folds(folds)
         return _cross_fitted(seeded(model, rng), ps_columns, sample.t, rows, fold)
 
     def outcome(
@@ -86,7 +86,7 @@ def as_learner(model: Any, role: str | None = None) -> Learner:
                     f"{type(model).__name__} is a classifier, but the outcome is not 0 or 1. "
                     "Give or_learner a regressor."
                 )
-            fold = fold_order % _checked(folds)
+            fold = fold_order % _checked_folds(folds)
             return _cross_fitted(seeded(model, rng), or_columns, sample.y, rows, fold)
 
         return Outcome(*each_arm(sample, train, fit))
@@ -166,7 +166,7 @@ def _cross_fitted(model: Any, columns: Array, y: Array, rows: Array, fold: Array
     return predictions
 
 
-def _checked(folds: Any) -> int:
+def _checked_folds(folds: Any) -> int:
     if isinstance(folds, bool) or not isinstance(folds, int | np.integer) or folds < 1:
         raise UsageError(f"folds must be a whole number of at least 1, not {folds!r}.")
     return int(folds)

@@ -46,7 +46,7 @@ class Model(Generic[F]):
         self._name, self._make, self._title = name, make, title
 
     @cached_property
-    def _made(self) -> tuple[F, list[float]] | str:
+    def _fit_or_failure(self) -> tuple[F, list[float]] | str:
         try:
             return self._make()
         except EstimationError as error:
@@ -54,18 +54,18 @@ class Model(Generic[F]):
 
     def prepare(self) -> None:
         """Fit now, inside a need: the engine charges that time to all who name the need."""
-        _ = self._made
+        _ = self._fit_or_failure
 
     @property
     def fit(self) -> F:
-        if isinstance(self._made, str):
-            raise EstimationError(self._made)
-        return self._made[0]
+        if isinstance(self._fit_or_failure, str):
+            raise EstimationError(self._fit_or_failure)
+        return self._fit_or_failure[0]
 
     @property
     def criteria(self) -> dict[str, float]:
         """VIC for each dimension, and under `d` the dimension that it chooses."""
-        if isinstance(self._made, str) or not (values := self._made[1]):
+        if isinstance(self._fit_or_failure, str) or not (values := self._fit_or_failure[1]):
             return {}
         found = [*enumerate(values, 1), ("d", 1.0 + values.index(min(values)))]
         return {f"vic_{self._name}_{key}": value for key, value in found}
@@ -183,7 +183,7 @@ def _arm_models(
     renumbered = "" if columns.kept.all() else ", numbered without its redundant columns"
 
     def model(treated: bool, name: str) -> Model:
-        start = _start(f"start_{name}", starts[treated], columns)
+        start = _checked_start(f"start_{name}", starts[treated], columns)
 
         def make() -> tuple[IndexFit, list[float]]:
             rows = arm_rows(sample, treated, train)
@@ -213,7 +213,7 @@ def _standardise(columns: Array, train: Rows) -> Standardised:
     return Standardised(x / scale, covariance / np.outer(scale, scale), kept, scale, len(fitting))
 
 
-def _start(option: str, given: Sequence[float], columns: Standardised) -> Array | None:
+def _checked_start(option: str, given: Sequence[float], columns: Standardised) -> Array | None:
     values = np.atleast_1d(given)
     if not values.size:
         return None

@@ -85,7 +85,7 @@ def super_learn(
     edges = np.unique(np.bincount(fold + 1).cumsum())
     folds = [slice(*ends) for ends in pairwise(edges)] if len(members) > 1 else []
     task = _Task(_standardised(columns, rows), rows[order], y[order], folds, binary)
-    fitted, unseen = zip(*(_learn(member, task, rng) for member in members), strict=True)
+    fitted, unseen = zip(*(_fit_candidate(member, task, rng) for member in members), strict=True)
     if len(members) == 1:
         return fitted[0]
     weights = nnls(np.transpose(unseen), task.y)[0]
@@ -118,12 +118,12 @@ def _standardised(columns: Array, rows: Array) -> Array:
     return ((vectors[varies] - centre) / spread).T
 
 
-def _learn(member: Any, task: _Task, rng: np.random.Generator) -> _Predictions:
+def _fit_candidate(member: Any, task: _Task, rng: np.random.Generator) -> _Predictions:
     if not task.columns.shape[1]:  # scikit-learn would refuse
         member = "mean"
     if isinstance(member, str) and member in REGRESSIONS:
         return _regression(REGRESSIONS[member](task.columns), task)
-    return _scikit_learn(seeded(_model(member, task.binary), rng), task)
+    return _scikit_learn(seeded(_scikit_model(member, task.binary), rng), task)
 
 
 def _regression(regressors: list[Array], task: _Task) -> _Predictions:
@@ -156,7 +156,7 @@ def _scikit_learn(model: Any, task: _Task) -> _Predictions:
         return _Predictions(predict(slice(0), task.columns), unseen)
 
 
-def _model(member: Any, binary: bool) -> Any:
+def _scikit_model(member: Any, binary: bool) -> Any:
     from sklearn import ensemble
 
     if not isinstance(member, str):

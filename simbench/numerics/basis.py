@@ -8,7 +8,7 @@ import numpy as np
 from simbench.core.arrays import Array, locked
 from simbench.core.errors import EstimationError
 from simbench.numerics.jit import kernel
-from simbench.numerics.linear import frozen
+from simbench.numerics.linear import dot, frozen
 
 # A column is redundant when the earlier ones leave less than this share of its spread. In Shu and
 # Tan's designs true directions lie above 1e-5, and redundant ones below 1e-15.
@@ -62,13 +62,13 @@ def _gram_schmidt(columns: Array, intercepts: int) -> tuple[Array, Array, int]:
 
         length = spread = _root_mean_square(new)
         for j in range(rank):
-            _remove(new, recipe, vectors[j], transform[j])
+            _project_out(new, recipe, vectors[j], transform[j])
             if j == 0:
                 spread = _root_mean_square(new)
         left = _root_mean_square(new)
         if left < 0.5 * length:  # digits were lost to cancellation; a second pass restores them
             for j in range(rank):
-                _remove(new, recipe, vectors[j], transform[j])
+                _project_out(new, recipe, vectors[j], transform[j])
             left = _root_mean_square(new)
         if left > REDUNDANT * spread and left > ROUNDING * length:
             _scale(new, recipe, 1.0 / left)
@@ -78,10 +78,7 @@ def _gram_schmidt(columns: Array, intercepts: int) -> tuple[Array, Array, int]:
 
 @kernel
 def _root_mean_square(vector: Array) -> float:
-    total = 0.0
-    for i in range(len(vector)):
-        total += vector[i] * vector[i]
-    return math.sqrt(total / len(vector))
+    return math.sqrt(dot(vector, vector) / len(vector))
 
 
 @kernel
@@ -93,11 +90,8 @@ def _scale(vector: Array, recipe: Array, factor: float) -> None:
 
 
 @kernel
-def _remove(vector: Array, recipe: Array, direction: Array, its_recipe: Array) -> None:
-    share = 0.0
-    for i in range(len(vector)):
-        share += vector[i] * direction[i]
-    share /= len(vector)
+def _project_out(vector: Array, recipe: Array, direction: Array, its_recipe: Array) -> None:
+    share = dot(vector, direction) / len(vector)
     for i in range(len(vector)):
         vector[i] -= share * direction[i]
     for k in range(len(recipe)):

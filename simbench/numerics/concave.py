@@ -10,6 +10,7 @@ from simbench.numerics.linear import (
     cholesky,
     cholesky_solve,
     combine,
+    dot,
     frozen,
     inner_products,
     weighted_gram,
@@ -68,7 +69,7 @@ def _newton(
         for i in range(n):
             trial[i] = u[i] + size * move[i]
         evaluate(kind, trial, target, weight, score, curvature)
-        return _dot(score, move)
+        return dot(score, move)
 
     evaluate(kind, u, target, weight, score, curvature)
     arrived = False
@@ -84,8 +85,8 @@ def _newton(
 
         # The gain alone also vanishes when the maximum is at infinity, and the step alone is also
         # short beside the edge of the domain.
-        short = _dot(step, step) <= LAST_STEP**2 * (1.0 + _dot(coefficients, coefficients))
-        arrived = short and _dot(score, move) <= LAST_STEP**2 * total_weight
+        short = dot(step, step) <= LAST_STEP**2 * (1.0 + dot(coefficients, coefficients))
+        arrived = short and dot(score, move) <= LAST_STEP**2 * total_weight
 
         # A concave function has risen if its slopes at the step's middle and end have a positive
         # sum. So the search needs no objective, and hence no logarithms.
@@ -103,11 +104,3 @@ def _newton(
             coefficients[j] += size * step[j]
     evaluate(kind, u, target, weight, score, curvature)
     return coefficients, u, score, curvature, factor, False
-
-
-@kernel
-def _dot(first: Array, second: Array) -> float:
-    total = 0.0
-    for i in range(len(first)):
-        total += first[i] * second[i]
-    return total

@@ -43,7 +43,7 @@ def solve_index(
     solution = solve(kind, value_of(vectors), value_of(target), value_of(weight), start)
     if not solution.converged:
         raise EstimationError(failure)
-    return _tracked(solution, vectors, target, weight, 0.0 if offset is None else offset)
+    return _tracked_index(solution, vectors, target, weight, 0.0 if offset is None else offset)
 
 
 def regress(vectors: Tracked, y: Tracked, weight: Tracked, *, failure: str) -> Tracked:
@@ -54,10 +54,10 @@ def regress(vectors: Tracked, y: Tracked, weight: Tracked, *, failure: str) -> T
     vectors = Tracked(locked(transform @ vectors.value), (vectors, transform.T.dot))
     fit = fit_linear(Basis(vectors.value, transform), y.value, weight.value)
     solution = Solution(fit.coordinates, fit.fitted, fit.score, weight.value, fit.factor, True)
-    return _tracked(solution, vectors, weight * y, weight, 0.0)
+    return _tracked_index(solution, vectors, weight * y, weight, 0.0)
 
 
-def _tracked(
+def _tracked_index(
     solution: Solution, vectors: Operand, target: Operand, weight: Operand, offset: Operand
 ) -> Tracked:
     """When an input moves, the index moves with it, and then by one Newton step."""

@@ -25,6 +25,14 @@ def frozen(values: ArrayLike) -> Array:
 
 
 @kernel
+def dot(first: Array, second: Array) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
+@kernel
 def inner_products(vectors: Array, values: Array, out: Array) -> None:
     """out = vectors @ values"""
     for j in range(vectors.shape[0]):

@@ -12,6 +12,7 @@ import numpy as np
 from simbench.core.arrays import Array
 from simbench.numerics.isotonic import pool_adjacent
 from simbench.numerics.jit import kernel
+from simbench.numerics.linear import combine
 
 # The defaults of `optim`.
 FIRST_STEP = 0.1
@@ -52,7 +53,7 @@ def profile_search(columns: Array, ones: Array, start: Array) -> Profile:
 def single_index(columns: Array, coefficients: Array) -> Array:
     """`columns @ coefficients`, summed as the search sums it: equal rows tie exactly."""
     index = np.empty(len(columns))
-    _combine(np.array(columns.T, dtype=np.float64, order="C"), np.array(coefficients), index)
+    combine(np.array(columns.T, dtype=np.float64, order="C"), np.array(coefficients), index)
     return index
 
 
@@ -115,8 +116,8 @@ def _loss(problem: Any, coefficients: Array) -> float:
     """Minus the log-likelihood of the isotonic fit along this index."""
     columns, ones, indices, sorted_ones, corners, bucket, starts = problem
     index, keys, rows, hits = indices[0], indices[1], corners[0], corners[1]
-    _combine(columns, coefficients, index)
-    _sort(index, ones, keys, sorted_ones, bucket, starts)
+    combine(columns, coefficients, index)
+    _bucket_sort(index, ones, keys, sorted_ones, bucket, starts)
     loss = 0.0
     for b in range(pool_adjacent(keys, sorted_ones, rows, hits)):
         size, hit = rows[b + 1] - rows[b], hits[b + 1] - hits[b]
@@ -126,17 +127,7 @@ def _loss(problem: Any, coefficients: Array) -> float:
 
 
 @kernel
-def _combine(columns: Array, coefficients: Array, index: Array) -> None:
-    for i in range(len(index)):
-        index[i] = 0.0
-    for j in range(len(coefficients)):
-        coefficient = coefficients[j]
-        for i in range(len(index)):
-            index[i] += coefficient * columns[j, i]
-
-
-@kernel
-def _sort(
+def _bucket_sort(
     index: Array, ones: Array, keys: Array, sorted_ones: Array, bucket: Array, starts: Array
 ) -> None:
     """Fill `keys` and `sorted_ones` in the order of `index`.

@@ -29,15 +29,12 @@ class LeastSquares(NamedTuple):
     rank: int  # of the rows with positive weight
 
 
-def least_squares(
-    columns: Array, y: Array, weights: Array | None = None, *, intercept: bool = True
-) -> LeastSquares:
+def least_squares(columns: Array, y: Array, weights: Array) -> LeastSquares:
     """Weighted least squares by orthogonalisation, which stands very unequal weights.
 
     `y` may be NaN where the weight is 0. Redundant columns are left out, and `rank` says so.
     """
-    design = np.vstack([np.ones(len(y)), columns.T]) if intercept else columns.T
-    root = np.ones(len(y)) if weights is None else np.sqrt(weights)
+    design, root = np.vstack([np.ones(len(y)), columns.T]), np.sqrt(weights)
     vectors, transform = basis_of((design * root).T, intercept=False)
     coordinates = vectors @ np.where(root > 0, y * root, 0.0) / len(y)
     coefficients = coordinates @ transform
@@ -83,7 +80,7 @@ class Regression:
                 f"a correction needs one derivative a row, of shape {self.score.shape}, "
                 f"but got {derivative.shape}"
             )
-        return _correct(self.basis.vectors, self.factor, self.score, derivative, slope)
+        return _row_effects(self.basis.vectors, self.factor, self.score, derivative, slope)
 
 
 def fit_linear(basis: Basis, y: Array, weights: Array) -> Regression:
@@ -147,7 +144,7 @@ def _normal_equations(
 
 
 @kernel
-def _correct(
+def _row_effects(
     vectors: Array, factor: Array, score: Array, derivative: Array, slope: Array | None
 ) -> Array:
     direction, effects = np.empty(len(vectors)), np.empty(len(score))

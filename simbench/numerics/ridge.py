@@ -16,6 +16,7 @@ from simbench.numerics.linear import (
     cholesky,
     cholesky_solve,
     combine,
+    dot,
     frozen,
     inner_products,
     weighted_gram,
@@ -73,9 +74,7 @@ def _climb(vectors: Array, y: Array, trials: Array, ridge: Array, b: Array) -> b
         for i in range(n):
             trial[i] = index[i] + length * move[i]
         evaluate(LOGISTIC, trial, y, trials, score, curvature)
-        slope = 0.0
-        for i in range(n):
-            slope += score[i] * move[i]
+        slope = dot(score, move)
         for j in range(size):
             slope -= ridge[j] * (b[j] + length * step[j]) * step[j]
         return slope
@@ -118,7 +117,4 @@ def _newton_step(factor: Array, gradient: Array, step: Array) -> float:
     for j in range(len(step)):
         step[j] = gradient[j]
     cholesky_solve(factor, step)
-    gain = 0.0
-    for j in range(len(step)):
-        gain += gradient[j] * step[j]
-    return gain
+    return dot(gradient, step)

@@ -5,8 +5,7 @@ from scipy.special import expit
 from simbench.designs.liu import liu_setting1, liu_setting2
 from simbench.numerics.index import posited_links
 from simbench.numerics.index.equation import Equation, IndexScore, IndexSolution, normalised
-from simbench.numerics.index.link import RIDGE, Link, Treatment, bandwidth_of, best_link
-from simbench.numerics.index.link_leverage import leverage
+from simbench.numerics.index.link import RIDGE, Link, Treatment, bandwidth_of, best_link, leverage
 from simbench.numerics.index.whitening import whiten
 from tests.numerics import dense
 

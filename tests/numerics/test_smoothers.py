@@ -24,21 +24,14 @@ def data(kind, n=400):
     return index, values, np.append(index, index.mean() + 3 * rng.standard_normal(60))
 
 
-def within_reach(index, at, bandwidth):
-    return at[[dense.window(index, point, bandwidth)[1].sum() > 1e-6 for point in at]]
-
-
 @pytest.mark.parametrize("kind", INDICES)
 @pytest.mark.parametrize("bandwidth", BANDWIDTHS)
 @pytest.mark.parametrize("rule", [{"neighbours": 10}, {}])
 def test_local_mean_equals_its_dense_twin(kind, bandwidth, rule):
-    index, values, at = data(kind)
-    at = at if rule else within_reach(index, at, bandwidth)
-    expected = dense.mean(index, values, bandwidth, at, **rule)
-    assert_allclose(local_mean(index, values, bandwidth, at=at, **rule), expected, 0, 1e-9)
-    assert_allclose(
-        local_mean(index, values[:, 0], bandwidth, **rule), expected[: len(index), 0], 0, 1e-9
-    )
+    index, values, _ = data(kind)
+    expected = dense.mean(index, values, bandwidth, index, **rule)
+    assert_allclose(local_mean(index, values, bandwidth, **rule), expected, 0, 1e-9)
+    assert_allclose(local_mean(index, values[:, 0], bandwidth, **rule), expected[:, 0], 0, 1e-9)
 
 
 @pytest.mark.parametrize("kind", INDICES)
@@ -63,12 +56,10 @@ def test_sums_do_not_drift_over_many_rows():
 @pytest.mark.parametrize("decimals", [0, 12])
 def test_local_mean_on_two_indices_equals_its_dense_twin(bandwidth, decimals):
     rng = np.random.default_rng(4)
-    at = 50 + rng.standard_normal((350, 2)).round(decimals)
-    index, values, widths = at[:300], rng.standard_normal((300, 3)), bandwidth * np.array([1, 1.5])
-    at = within_reach(index, at, widths)
-    expected = dense.mean(index, values, widths, at)
-    assert_allclose(local_mean(index, values, widths, at=at), expected, 0, 1e-9)
-    assert_allclose(local_mean(index, values, widths), expected[:300], 0, 1e-9)
+    index = 50 + rng.standard_normal((300, 2)).round(decimals)
+    values, widths = rng.standard_normal((300, 3)), bandwidth * np.array([1, 1.5])
+    expected = dense.mean(index, values, widths, index)
+    assert_allclose(local_mean(index, values, widths), expected, 0, 1e-9)
 
 
 def test_a_line_and_a_constant_are_returned_exactly():
@@ -79,9 +70,7 @@ def test_a_line_and_a_constant_are_returned_exactly():
     assert (local_mean(index, np.full(400, 0.1), 0.1) == 0.1).all()
 
 
-def test_an_empty_window_and_a_broken_index_are_reported():
+def test_a_broken_index_is_reported():
     index, values, _ = data("normal")
-    with pytest.raises(EstimationError, match="holds no rows"):
-        local_mean(index, values, 0.5, at=np.array([40.0]))
     with pytest.raises(EstimationError, match="infinite or missing"):
         local_mean(np.append(index[1:], np.nan), values, 0.5)

@@ -1,7 +1,7 @@
 """Shu and Tan's augmented propensity: refitted so that it also balances the outcome fits."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from simbench.causal.fits import Outcome, Propensity
 from simbench.core.arrays import Array
@@ -23,6 +23,8 @@ from simbench.numerics.scores import Score
 from simbench.numerics.tracked import ROW_WEIGHTS, Operand, Tracked, mapped, value_of
 
 SEPARATED = "separation: the propensity model has no fit once the outcome model is added to it"
+
+Calibrate = Literal["fit", "columns"]
 
 
 class Augmented(NamedTuple):
@@ -67,12 +69,12 @@ def full_form(arms: Arms, propensity: Propensity, outcome: Outcome) -> Augmented
 
 
 def simplified_form(
-    arms: Arms, propensity: Propensity, outcome: Outcome, columns: Array | None
+    arms: Arms, propensity: Propensity, outcome: Outcome, columns: Array, calibrate: Calibrate
 ) -> Augmented:
-    """Equation (11), or given `columns` equation (12): the first fit is an offset."""
+    """Equation (11), or to calibrate on `columns` equation (12): the first fit is an offset."""
     calibrated: tuple[Operand, Operand]
     added: Operand
-    if columns is None:
+    if calibrate == "fit":
         # Beside a fit that is not parametric, only the plain influence function is justified.
         refitted = propensity.parametric and outcome.parametric
         m0, m1 = (predictions(outcome, treated, refitted=refitted) for treated in (False, True))

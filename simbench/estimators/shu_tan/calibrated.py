@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from simbench.core.estimate import Estimate
 from simbench.core.options import requires
 from simbench.estimators.shu_tan.augmented import (
     Augmented,
+    Calibrate,
     full_form,
     logistic_or_probit,
     simplified_form,
@@ -22,7 +22,6 @@ from simbench.numerics.equations import regress, solve_index
 from simbench.numerics.scores import Score
 from simbench.numerics.tracked import Operand, Tracked, total
 
-Calibrate = Literal["fit", "columns"]
 MeanOf = Callable[[bool], Tracked]
 
 # A treated row with 1 - p near 0 is in effect a constraint on the regression. At this weight the
@@ -74,7 +73,7 @@ def lik2(
     calibrate: `fit` balances the outcome fits. `columns` balances every column of the outcome
         model in their place (equations 12 to 14).
     """
-    augmented = _simplified(observed_arms, propensity, outcome, or_columns, calibrate)
+    augmented = simplified_form(observed_arms, propensity, outcome, or_columns, calibrate)
     return effect_or_mean(estimand, se, _two_stages(observed_arms, augmented))
 
 
@@ -94,7 +93,7 @@ def lik2_one_stage(
     Shu and Tan (2018) do not describe it, but it is what their application prints as LIK2. It is
     doubly robust, and loses most of `lik2`'s efficiency when the outcome model is wrong.
     """
-    augmented = _simplified(observed_arms, propensity, outcome, or_columns, calibrate)
+    augmented = simplified_form(observed_arms, propensity, outcome, or_columns, calibrate)
     return effect_or_mean(estimand, se, partial(_calibrated_mean, observed_arms, augmented, 1.0))
 
 
@@ -132,14 +131,8 @@ def reg2(
 
     Shu and Tan (2018), section 5.
     """
-    augmented = _simplified(observed_arms, propensity, outcome, or_columns, calibrate)
+    augmented = simplified_form(observed_arms, propensity, outcome, or_columns, calibrate)
     return effect_or_mean(estimand, se, _with_variates(observed_arms, augmented))
-
-
-def _simplified(
-    arms: Arms, propensity: Propensity, outcome: Outcome, columns: Array, calibrate: Calibrate
-) -> Augmented:
-    return simplified_form(arms, propensity, outcome, columns if calibrate == "columns" else None)
 
 
 def _odds(arms: Arms, augmented: Augmented) -> Tracked:

@@ -15,8 +15,14 @@ import numpy as np
 
 from simbench.core.arrays import Array
 from simbench.core.errors import EstimationError
-from simbench.numerics.index.link import GivenLink, Link, Treatment, index_of, row_kronecker
-from simbench.numerics.index.link_leverage import leverage
+from simbench.numerics.index.link import (
+    GivenLink,
+    Link,
+    Treatment,
+    index_of,
+    leverage,
+    row_kronecker,
+)
 from simbench.numerics.index.whitening import Whitened, complement, polar
 
 # The paper names no solver. Sizes of the score are on a chi-square scale.

@@ -62,7 +62,7 @@ def local_logit(
     points = rows if at is None else _in_bandwidths(at, origin, bandwidth)
     unit = float(np.ravel(bandwidth)[0])
     fit = np.empty((4, points.shape[1]))
-    status = fit_lattice(
+    status = _fit_lattice(
         rows,
         np.array(t, dtype=np.float64),
         points,
@@ -88,7 +88,7 @@ def _in_bandwidths(index: Array, origin: float | Array, bandwidth: float | Array
 
 
 @kernel
-def fit_lattice(
+def _fit_lattice(
     rows: Array,
     t: Array,
     points: Array,
@@ -99,7 +99,7 @@ def fit_lattice(
     tolerance: float,
     fit: Array,
 ) -> int:
-    """`local_logit` for other kernels, in units where the bandwidth is 1 and the origin 0.
+    """`local_logit` in units where the bandwidth is 1 and the origin 0.
 
     `rows` is (2, n) and `points` (2, m); an index of one column has zeros for its second.
     `ranked` is rows[0] sorted, and is read only with `neighbours`. `fit`, (4, m), receives the

@@ -40,18 +40,18 @@ class Search:
         p, d = self.z.shape[1], self.d
         if d == p:
             return Candidate(np.eye(p), self._link(np.eye(p)).cv)
-        drawn = (Candidate(basis, self._link(basis).cv) for basis in self._random(rng))
-        starts = [*self._fixed(slopes, residual), *(c.basis for c in _top(drawn, KEPT[d]))]
+        drawn = (Candidate(basis, self._link(basis).cv) for basis in self._random_starts(rng))
+        starts = [*self._fitted_starts(slopes, residual), *(c.basis for c in _top(drawn, KEPT[d]))]
         finalists = _top((self._climb(basis, FIRST_STEPS) for basis in starts), FINALISTS)
         return _top((c if c.at_top else self._climb(c.basis, LAST_STEPS) for c in finalists), 1)[0]
 
-    def _fixed(self, slopes: Array, residual: Array) -> Iterator[Array]:
+    def _fitted_starts(self, slopes: Array, residual: Array) -> Iterator[Array]:
         """The logistic direction, and those along which its residuals curve most."""
         curved = hessian_directions(self.z, residual).T[: 3 if self.d == 1 else 2]
         directions = [polar(slopes[:, None])[:, 0], *curved]
         return (polar(np.column_stack(chosen)) for chosen in combinations(directions, self.d))
 
-    def _random(self, rng: np.random.Generator) -> Array:
+    def _random_starts(self, rng: np.random.Generator) -> Array:
         """Normal coefficients of the standardised covariates, as bases in the whitened ones."""
         to_white = np.linalg.inv(self.white.back * self.white.spread[:, None])
         drawn = to_white @ rng.standard_normal((DRAWN[self.d], self.z.shape[1], self.d))

@@ -2,7 +2,7 @@
 
 Row j has the weight max(0, 1 - ((u_j - z) / w)^2) at the point z, multiplied over the axes of the
 index u. The half-width w is the bandwidth, unless a window is widened to reach `neighbours` rows.
-Results are given at the points `at`, by default the fitting rows, and in the caller's order.
+Results are in the caller's order of rows.
 """
 
 from typing import NamedTuple
@@ -27,34 +27,25 @@ class LocalLine(NamedTuple):
 
 
 def local_mean(
-    index: Array,
-    values: Array,
-    bandwidth: float | Array,
-    *,
-    at: Array | None = None,
-    neighbours: int = 0,
+    index: Array, values: Array, bandwidth: float | Array, *, neighbours: int = 0
 ) -> Array:
     """The Nadaraya-Watson mean of `values`, (n,) or (n, k), given an index of one or two columns.
 
-    neighbours: for one column, widen windows to this many rows, and hold the fit constant
-        beyond the range of the fitting rows.
+    neighbours: for one column, widen windows to this many rows.
     """
     columns = values.reshape(len(values), -1)
-    points = index if at is None else at
     overall = columns[0] + np.ones(len(columns)) @ (columns - columns[0]) / len(columns)
     if index.size == len(index):
         width = float(np.ravel(bandwidth)[0])
-        sums, moments = _windows(index, columns - overall, points, width, neighbours, 0)
+        sums, moments = _window_sums(index, columns - overall, index, width, neighbours, 0)
         total = moments[:, :1]
     else:
-        centre = index.mean(axis=0)
-        rows = (index - centre) / bandwidth
         table = np.vstack([np.ones(len(columns)), (columns - overall).T]).T
-        both = _plane_sums(rows, table, rows if at is None else (at - centre) / bandwidth)
+        both = _plane_sums((index - index.mean(axis=0)) / bandwidth, table)
         total, sums = both[:, :1], both[:, 1:]
     if not (total > 0).all():
         raise EstimationError("a smoothing window holds no rows")
-    return (overall + sums / total).reshape(len(points), *values.shape[1:])
+    return (overall + sums / total).reshape(values.shape)
 
 
 def local_linear(
@@ -68,18 +59,19 @@ def local_linear(
 ) -> LocalLine:
     """The local linear fit of `y` on one index, continued as a line beyond the fitting rows.
 
-    The columns `alongside` get their local means from the same windows, at little cost.
+    It is given at the points `at`, by default the fitting rows. The columns `alongside` get their
+    local means from the same windows, at little cost.
     """
     points = index if at is None else at
     columns = y[:, None] if alongside is None else np.column_stack([y, alongside])
     origin = columns[0]
-    sums, moments = _windows(index, columns - origin, points, bandwidth, max(neighbours, 1), 1)
+    sums, moments = _window_sums(index, columns - origin, points, bandwidth, max(neighbours, 1), 1)
     total, offset, slope, leverage = moments.T
     means = origin + sums / total[:, None]
     return LocalLine(means[:, 0] - offset * slope, slope, leverage, means[:, 1:])
 
 
-def _windows(
+def _window_sums(
     index: Array, columns: Array, points: Array, bandwidth: float, neighbours: int, degree: int
 ) -> tuple[Array, Array]:
     fitting = np.array(index, dtype=np.float64).ravel()
@@ -91,7 +83,7 @@ def _windows(
         raise EstimationError("the index to smooth on is constant, infinite or missing")
     sums, moments = np.empty((len(at), columns.shape[1])), np.empty((len(at), 4))
     table = np.ascontiguousarray(columns.take(order, axis=0), dtype=np.float64)
-    _slide(rows, table, at, visits, float(bandwidth), int(neighbours), degree, sums, moments)
+    _slide_window(rows, table, at, visits, float(bandwidth), int(neighbours), degree, sums, moments)
     return sums, moments
 
 
@@ -114,7 +106,7 @@ def half_width(rows: Array, position: int, point: float, width: float, neighbour
 
 
 @kernel
-def _slide(
+def _slide_window(
     rows: Array,
     table: Array,
     points: Array,
@@ -202,22 +194,21 @@ def _kernel_polynomial(centre: float, width: float) -> tuple[float, float, float
     return 1.0 - centre * centre * curvature, 2.0 * centre * curvature, -curvature
 
 
-def _plane_sums(rows: Array, table: Array, points: Array) -> Array:
+def _plane_sums(rows: Array, table: Array) -> Array:
     """Weighted sums of `table` for an index of two columns, centred and with bandwidth 1."""
     if rows.shape[1] != 2:
         raise ValueError(f"an index has one or two columns, not {rows.shape[1]}")
-    if not np.isfinite(rows.sum() + points.sum()):
+    if not np.isfinite(rows.sum()):
         raise EstimationError("the index to smooth on is constant, infinite or missing")
     order = rows[:, 0].argsort()
-    visits = order if points is rows else points[:, 0].argsort()
     axes, columns = (np.ascontiguousarray(each.T.take(order, axis=1)) for each in (rows, table))
-    sums = np.empty((len(points), table.shape[1]))
-    _sum_plane(axes, columns, np.ascontiguousarray(points), visits, sums)
+    sums = np.empty(table.shape)
+    _sum_plane(axes, columns, order, sums)
     return sums
 
 
 @kernel
-def _sum_plane(axes: Array, columns: Array, points: Array, visits: Array, sums: Array) -> None:
+def _sum_plane(axes: Array, columns: Array, order: Array, sums: Array) -> None:
     """Each point's window lies in a strip of rows that are neighbours on the first axis.
 
     Within the central box every row is in every window, where the kernel is one polynomial. So
@@ -240,8 +231,8 @@ def _sum_plane(axes: Array, columns: Array, points: Array, visits: Array, sums: 
             outer += 1
 
     low = high = outer_low = outer_high = 0
-    for i in visits:
-        u, v = points[i, 0], points[i, 1]
+    for j, i in enumerate(order):
+        u, v = axes[0, j], axes[1, j]
         if max(abs(u), abs(v)) < BOX:
             outer_low, outer_high = _strip(outer_axes[0, :outer], u, outer_low, outer_high)
             _sum_strip(outer_axes, outer_columns, outer_low, outer_high, u, v, weights, sums[i])

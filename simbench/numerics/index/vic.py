@@ -40,17 +40,17 @@ def vic(x: Array, y: Array, index: Array) -> list[float]:
     for d in range(1, min(MOST_INDICES, p - 2) + 1):
         basis = _with_another_index(z, y, basis) if d > 1 else basis
         added = (covariates[:, d] + nu * covariates[:, d + 1 :].sum(axis=1) for nu in (0, 1))
-        statistics = [_statistic(z, y, np.column_stack([basis, column])) for column in added]
+        statistics = [_score_statistic(z, y, np.column_stack([basis, column])) for column in added]
         criteria.append(sum(statistics) / 2 + p * d * math.log(n))
     return criteria
 
 
 def _with_another_index(z: Array, y: Array, basis: Array) -> Array:
-    span, rest = _split(basis)
+    span, rest = _span_and_rest(basis)
     residual, _ = _equation(z, y, span, rest)
     basis = np.column_stack([span, rest @ hessian_directions(z @ rest, residual)[:, 0]])
     for _ in range(MOST_STEPS):
-        span, rest = _split(basis)
+        span, rest = _span_and_rest(basis)
         residual, gradient = _equation(z, y, span, rest)
         step = np.linalg.lstsq(gradient, residual, SINGULAR)[0].reshape(rest.shape[1], -1)
         size = float(np.linalg.norm(step))
@@ -60,13 +60,13 @@ def _with_another_index(z: Array, y: Array, basis: Array) -> Array:
     return basis
 
 
-def _statistic(z: Array, y: Array, basis: Array) -> float:
-    residual, gradient = _equation(z, y, *_split(basis))
+def _score_statistic(z: Array, y: Array, basis: Array) -> float:
+    residual, gradient = _equation(z, y, *_span_and_rest(basis))
     scores = gradient * residual[:, None]
     return float(scores.sum(axis=0) @ np.linalg.lstsq(scores, np.ones(len(y)), SINGULAR)[0])
 
 
-def _split(basis: Array) -> tuple[Array, Array]:
+def _span_and_rest(basis: Array) -> tuple[Array, Array]:
     """Orthonormal columns for the span of `basis`, and for the rest of the space."""
     return polar(basis), complement(basis)
 
