@@ -38,13 +38,14 @@ examples:
 
 def main(arguments: list[str]) -> int:
     from simbench.core.plugins import load_plugins
+    from simbench.reporting.text import show
     from simbench.study.launcher import launch, launcher_in
     from simbench.study.sweeps import read_study
 
     options, hydra, printed = read_study(arguments, DEFAULTS, load_plugins)
     launched, options["jobs"] = launcher_in(hydra, options["jobs"])
     if printed:
-        print(printed, end="")
+        show(printed.rstrip())
         return 0
 
     from simbench.cli.output import default_out, print_results
