@@ -230,7 +230,7 @@ class GivenDataGrid(Grid):
 
 
 def designs_of(study: Study) -> list[Design]:
-    if not study.design:
+    if study.design is None:
         raise UsageError("name a design, as in design=kang_schafer. See `simbench list designs`.")
     return list(map(DESIGNS.find, study.values("design")))
 
@@ -249,6 +249,8 @@ def check_parameters(parts: Sequence[Study]) -> None:
 
 def cannot_estimate(estimator: Estimator, estimands: Sequence[str]) -> UsageError:
     wanted = " or ".join(map(repr, estimands))
+    if made := [name for name in estimands if name in estimator.supports]:
+        return UsageError(f"{estimator} gives {made[0]!r} only on request. Add estimand={made[0]}.")
     return UsageError(
         f"{estimator} cannot estimate {wanted}; it supports: {', '.join(estimator.supports)}.\n"
         f"Run `simbench list estimators` to see which estimators support {wanted}."
@@ -286,13 +288,12 @@ def _used_settings(sampler: Sampler, estimator: Estimator, graph: Graph) -> Sett
     used = {"design": sampler.design.name, "n": sampler.n, "estimators": estimator.name}
     used |= {name: settings[name] for name in ("estimand", "se")}
     used |= {f"design.{name}": value for name, value in sampler.population.params.items()}
-    for role_name, role in ROLES.items():
-        if role.model in graph.used:
-            used[role.model] = settings[role.model]
-        if role.learner in graph.used:
-            used[role.learner] = LEARNERS[role_name].find(settings[role.learner]).name
+    used |= {name: settings[name] for name in CROSSED if name in graph.used}
+    for name, role in ROLES.items():
+        if role.learner in used:
+            used[role.learner] = LEARNERS[name].find(used[role.learner]).name
     used |= {"draws": settings["draws"]} if settings["se"] == "bootstrap" else {}
-    used |= {"level": settings["level"]} if settings["se"] or "level" in graph.used else {}
+    used |= {"level": settings["level"]} if settings["se"] else {}
     return used | _dotted(graph.options)
 
 

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from inspect import Parameter
 from typing import Any
 
-from simbench.core.components import Component, Estimator
+from simbench.core.components import ROLES, Component, Estimator
 from simbench.core.plugins import plugin_paths
 from simbench.core.registry import ESTIMATORS, component_of
 from simbench.core.version import __version__
@@ -67,6 +67,7 @@ def _config(study: Study, components: Iterable[Component]) -> dict[str, Any]:
     config = vars(study) | {
         "plugins": plugin_paths(study.plugins) or None,
         "variants": variants or None,
+        **{role.learner: study.values(role.learner) or None for role in ROLES.values()},
     }
     return {name: plain(value) for name, value in config.items() if value is not None}
 

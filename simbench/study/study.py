@@ -252,12 +252,8 @@ def validate(name: str, value: Any) -> Any:
 
 
 def one_each(**given: Any) -> dict[str, Any]:
-    """Options that are not to be crossed, even if a value is a list. None is left out."""
-    return {
-        name: [value] if name in CROSSED else value
-        for name, value in given.items()
-        if value is not None
-    }
+    """Options that are not to be crossed, even if a value is a list."""
+    return {k: [v] if k in CROSSED and v is not None else v for k, v in given.items()}
 
 
 def merge_options(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

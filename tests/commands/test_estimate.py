@@ -266,3 +266,15 @@ def test_the_printed_figures_keep_the_digits_that_their_error_calls_for(y):
     row = found.estimates.iloc[0]
     printed = [float(line[place]) for place in (1, 2, 3, 5)]
     assert printed == pytest.approx(list(row["estimate":"ci_high"]), abs=row.se / 20)
+
+
+def test_a_bootstrap_takes_a_list_as_one_value_of_an_option(own_names):
+    @simbench.estimator(estimands=["ate"])
+    def scaled(sample, *, by=None):
+        return sample.y.mean() * by[-1]
+
+    once, twice = (
+        estimate(estimators=scaled, options={"scaled": {"by": by}}, se="bootstrap", draws=5)
+        for by in ([1], [1, 2])
+    )
+    assert twice.estimates.se[0] == pytest.approx(2 * once.estimates.se[0])

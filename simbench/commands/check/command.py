@@ -66,8 +66,9 @@ def check(
     """
     if design is None and params:
         raise UsageError("parameters belong to a design. Name one too, with design=NAME.")
+    design = PROVING_GROUND if design is None else design
     study = Study.from_dict(
-        one_each(design=design or PROVING_GROUND, params=params, n=n, options=options, seed=seed)
+        one_each(design=design, params=params, n=n, options=options, seed=seed)
         | one_each(ps_learner=ps_learner, or_learner=or_learner, se=se, draws=draws, level=level)
     )
     execution = Execution.from_dict({"jobs": jobs, "progress": progress})

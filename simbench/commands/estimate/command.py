@@ -63,8 +63,10 @@ def estimate(
     """
     if data is None:
         raise UsageError("name a file or a built-in data set, as in data=births.csv.")
+    inference = {"se": se, "draws": draws, "level": level}
     study = Study.from_dict(
-        one_each(ps_model=ps_model, or_model=or_model, se=se, draws=draws, level=level, seed=seed)
+        one_each(ps_model=ps_model, or_model=or_model, seed=seed)
+        | one_each(**{name: value for name, value in inference.items() if value is not None})
         | one_each(options=options, variants=variants, plugins=plugins)
         | {"ps_learner": ps_learner, "or_learner": or_learner}
         | {"estimators": listed(estimators) or None, "estimand": _estimands(estimand, treatment)}

@@ -20,6 +20,7 @@ from simbench.engine.series import Series
 from simbench.learners.obstacles import separation, undetermined
 from simbench.numerics.regression import UNDETERMINED
 from simbench.reporting.text import counted
+from simbench.study.plain import is_list
 from simbench.study.study import Execution
 
 FEW_ROWS = 20
@@ -59,7 +60,11 @@ def add_bootstrap(
     if not cells:
         return
     design = {"design": resampling(dataset.sample), "n": len(dataset.sample)}
-    study = analysis.study.override({**design, "cells": cells, "se": False})
+    options = {  # a run would sweep a list, so each becomes a sweep of one value
+        owner: {name: [value] if is_list(value) else value for name, value in given.items()}
+        for owner, given in (analysis.study.options or {}).items()
+    }
+    study = analysis.study.override({**design, "cells": cells, "se": False, "options": options})
     for cell in simulate(study, execution).by_cell():
         if row := working.get((cell.keys["estimator"], cell.keys["parameter"])):
             usable = cell.estimate[cell.usable]
