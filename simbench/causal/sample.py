@@ -1,15 +1,16 @@
 """The analyst's sample of covariates, treatments and outcomes, and what only an oracle sees."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simbench.core.arrays import Array, Rows, locked, locked_copy
-from simbench.core.draw import BaseSample
+from simbench.core.draw import BaseSample, standard_error_of_mean
 from simbench.core.errors import EstimationError, unknown
 
 
@@ -20,12 +21,17 @@ class Sample(BaseSample):
     `t` marks the treated rows, or the observed ones in a missing-data problem. `y` is NaN where
     it is unobserved, and may be absent. The arrays are read-only float copies. `names` default to
     a data frame's columns, or else to x1, x2, ...
+
+    Rows with the same label in `cluster` may depend on each other; the sample holds the labels as
+    numbers from 0. `weights` are sampling weights, and not frequencies.
     """
 
     x: Array
     t: Array
     y: Array
     names: tuple[str, ...]
+    cluster: Array | None
+    weights: Array | None
     _origin: Array | None = field(repr=False)
     _marks_controls: bool = field(default=False, repr=False)  # set by `arm_of`
 
@@ -35,6 +41,9 @@ class Sample(BaseSample):
         t: ArrayLike,
         y: ArrayLike | None = None,
         names: Sequence[str] | None = None,
+        *,
+        cluster: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
     ) -> None:
         names = getattr(x, "columns", None) if names is None else names
         covariates, indicator = locked_copy(x), _indicator(t)
@@ -53,6 +62,8 @@ class Sample(BaseSample):
         if len(labels) != width or len(set(labels)) != width:
             raise ValueError(f"x has {width} columns, so it needs {width} distinct names")
         vars(self).update(x=covariates, t=indicator, y=outcome, names=labels, _origin=None)
+        vars(self)["cluster"] = None if cluster is None else _cluster_numbers(cluster, len(self))
+        vars(self)["weights"] = None if weights is None else _sampling_weights(weights, len(self))
 
     def __len__(self) -> int:
         return len(self.t)
@@ -60,16 +71,42 @@ class Sample(BaseSample):
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, so that the arrays are read-only in a worker too.
         hidden = {"_origin": self._origin, "_marks_controls": self._marks_controls}
-        return Sample, (self.x, self.t, self.y, self.names), hidden
+        build = partial(Sample, cluster=self.cluster, weights=self.weights)
+        return build, (self.x, self.t, self.y, self.names), hidden
 
     def take(self, rows: Rows) -> "Sample":
-        """The sample of these rows, which may repeat."""
+        """The sample of these rows, which may repeat. Each copy of a cluster is a new one."""
         return self._with(
+            cluster=None if self.cluster is None else _copied_clusters(self.cluster, rows),
+            weights=None if self.weights is None else locked_copy(self.weights[rows]),
             x=locked_copy(self.x[rows]),
             t=locked_copy(self.t[rows]),
             y=None if self.y is None else locked_copy(self.y[rows]),
             _origin=original_rows(self)[rows],
         )
+
+    def resample(self, rng: np.random.Generator) -> Array:
+        """Whole clusters, if it has any."""
+        if self.cluster is None:
+            return super().resample(rng)
+        sizes = self._cluster_sizes()
+        chosen = rng.integers(len(sizes), size=len(sizes))
+        # With the rows in order of their clusters, each chosen cluster is one stretch of them.
+        shifts = np.repeat(sizes.cumsum()[chosen] - sizes[chosen].cumsum(), sizes[chosen])
+        return self.cluster.argsort(kind="stable")[np.arange(len(shifts)) + shifts]
+
+    def standard_error(self, influence: Array) -> float:
+        if self.cluster is None:
+            return standard_error_of_mean(influence)
+        count = len(self._cluster_sizes())
+        totals = np.bincount(self.cluster, influence - influence.mean())
+        return math.sqrt(count / (count - 1) * totals.dot(totals)) / len(self)
+
+    def _cluster_sizes(self) -> Array:
+        sizes = np.bincount(np.asarray(self.cluster))
+        if len(sizes) < 2:
+            raise EstimationError("the sample has one cluster; a standard error needs two or more")
+        return sizes
 
     def _with(self, **changes: Any) -> "Sample":
         changed = object.__new__(Sample)
@@ -121,6 +158,36 @@ class Oracle:
         if name in self.__dataclass_fields__:
             raise EstimationError(f"the design gives no oracle.{name}")
         raise AttributeError(name)
+
+
+def _cluster_numbers(labels: ArrayLike, n: int) -> Array:
+    given = np.asarray(labels)
+    if given.shape != (n,):
+        raise ValueError(f"cluster must have shape {(n,)} like t, not {given.shape}")
+    if given.dtype == object:
+        given = np.array([np.nan if one is None else one for one in given], dtype=object)
+    if (given != given).any():
+        raise ValueError("cluster must name every row's cluster, but has a missing value")
+    given = given.astype(str) if given.dtype == object else given
+    return locked(np.unique(given, return_inverse=True)[1])
+
+
+def _copied_clusters(cluster: Array, rows: Rows) -> Array:
+    """The second copy of a row belongs to the second copy of its cluster, and so on."""
+    rows = np.arange(len(cluster))[rows]
+    order = rows.argsort(kind="stable")
+    copy = np.empty_like(rows)
+    copy[order] = np.arange(len(rows)) - rows[order].searchsorted(rows[order])
+    return _cluster_numbers(copy * len(cluster) + cluster[rows], len(rows))
+
+
+def _sampling_weights(weights: ArrayLike, n: int) -> Array:
+    given = locked_copy(weights)
+    if given.shape != (n,):
+        raise ValueError(f"weights must have shape {(n,)} like t, not {given.shape}")
+    if not (np.isfinite(given).all() and (given >= 0).all() and given.any()):
+        raise ValueError("sampling weights must be finite, not negative, and not all 0")
+    return given
 
 
 def _indicator(t: ArrayLike) -> Array:

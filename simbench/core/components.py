@@ -40,6 +40,7 @@ class Component:
     pinned: Mapping[str, Any] = field(default_factory=dict)
     variant_of: str = ""
     note: str = ""  # a variant's own description
+    files: tuple[str, ...] = ()  # the options that name files, whose content keys its rows
     stamp: str = ""  # of the code, as it was when the function was defined
 
     def __call__(self, *needs: Any, **options: Any) -> Any:
@@ -90,7 +91,6 @@ class Design(Component):
     models: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by role, then name
     correct: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by role
     setup: Callable[..., Any] | None = None
-    files: tuple[str, ...] = ()
     paper_streams: Callable[[int, range], Iterator[Any]] | None = None
 
     def model_names(self, role: str) -> list[str]:
@@ -111,6 +111,7 @@ class Learner(Shared):
     role: str
     parametric: bool = False
     per_arm: bool = False
+    sampling_weights: bool = False
 
     def __str__(self) -> str:  # the two roles have learners of the same name
         return f"{self.role} learner {self.name!r}"
@@ -126,6 +127,8 @@ class Estimator(Shared):
     shift_invariant: bool = False
     parametric: tuple[str, ...] = ()
     slow: bool = False
+    vectorized: bool = False
+    sampling_weights: bool = False
     exempt: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property

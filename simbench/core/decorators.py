@@ -94,6 +94,8 @@ def estimator(
     shift_invariant: bool = False,
     parametric: Iterable[str] = (),
     slow: bool = False,
+    vectorized: bool = False,
+    sampling_weights: bool = False,
     exempt: Mapping[str, str] | None = None,
     oracle_if: Mapping[str, Any] | None = None,
 ) -> Callable[[F], F]:
@@ -105,6 +107,8 @@ def estimator(
     shift_invariant: adding a constant to the outcome adds it to a mean, and leaves an effect alone.
     parametric: the fits (`propensity`, `outcome`) whose learner must be parametric.
     slow: leave it out of the default leaderboard.
+    vectorized: it also works on a block of samples, with the rows on the last axis.
+    sampling_weights: it allows for `sample.weights`. Without this it refuses a weighted sample.
     exempt: checks of `simbench check` that it is not held to, each with the reason.
     oracle_if: the options under which it reads `oracle`. Under any others that need is None.
     """
@@ -120,6 +124,8 @@ def estimator(
         shift_invariant=shift_invariant,
         parametric=tuple(map(_role, _names(parametric))),
         slow=slow,
+        vectorized=vectorized,
+        sampling_weights=sampling_weights,
         exempt=dict(exempt or {}),
         oracle_if=dict(oracle_if or {}),
     )
@@ -134,6 +140,7 @@ def learner(
     paper: str = "",
     parametric: bool = False,
     per_arm: bool = False,
+    sampling_weights: bool = False,
     oracle_if: Mapping[str, Any] | None = None,
 ) -> Callable[[F], F]:
     """Register a fit of a working model. It fits on the rows `train` and predicts for all.
@@ -142,7 +149,7 @@ def learner(
         pair (treated, control) of predictions.
     parametric: its fit has a sandwich `correction`.
     per_arm: for the controls' mean, fit 1 - t afresh in place of taking 1 - fitted.
-    oracle_if: as for an estimator.
+    sampling_weights, oracle_if: as for an estimator.
     """
     if function is not None or not role:
         raise UsageError('say what it fits, as in @simbench.learner(role="propensity").')
@@ -153,6 +160,7 @@ def learner(
         role=_role(role),
         parametric=parametric,
         per_arm=per_arm,
+        sampling_weights=sampling_weights,
         oracle_if=dict(oracle_if or {}),
     )
 

@@ -16,6 +16,8 @@ ROWWISE_PARTS = ("y1", "y0", "propensity")  # of an oracle
 class BaseSample:
     """A read-only sample that knows which of its rows are independent. By default, all are."""
 
+    weights: Array | None = None  # sampling weights
+
     def __len__(self) -> int:
         raise NotImplementedError
 

@@ -17,6 +17,10 @@ class Estimate:
     `influence` has one term a row, scaled so that the estimate's error is about their mean. It
     gives the standard error, sd(influence) / sqrt(n), unless `se` does. Without `ci` the interval
     is normal. `info` holds numbers such as `converged`; they are stored and averaged.
+
+    With `df` degrees of freedom, the interval is Student's. A `p_value` decides the rejection rate
+    in place of the interval. `weights` are those that the estimator gives the rows, if it is a
+    weighted mean of each arm; balance is judged under them.
     """
 
     value: float
@@ -24,15 +28,26 @@ class Estimate:
     ci: tuple[float, float] | None = None
     influence: Array | None = None
     info: Mapping[str, float] | None = None
+    df: float | None = None
+    p_value: float | None = None
+    weights: Array | None = None
 
 
 def interval(
-    estimate: Any, se: Any, level: float, own: tuple[Any, Any] = (np.nan, np.nan)
+    estimate: Any, se: Any, level: float, own: tuple[Any, Any] = (np.nan, np.nan), df: Any = np.nan
 ) -> tuple[Array, Array]:
-    """Each estimate's own interval, or else the normal one. With no usable se, its ends are NaN."""
-    normal = np.isnan(own[0]) & np.isnan(own[1]) & (se >= 0) & (se < np.inf)
-    margin = NormalDist().inv_cdf(0.5 + level / 2) * np.where(normal, se, np.nan)
-    return np.where(normal, estimate - margin, own[0]), np.where(normal, estimate + margin, own[1])
+    """Each estimate's own interval, or else Student's if it has `df`, or else the normal one.
+
+    With no usable standard error or degrees of freedom, its ends are NaN.
+    """
+    quantile: Any = NormalDist().inv_cdf(0.5 + level / 2)
+    if not np.isnan(df).all():
+        from scipy.special import stdtrit
+
+        quantile = np.where(np.isnan(df), quantile, stdtrit(df, 0.5 + level / 2))
+    made = np.isnan(own[0]) & np.isnan(own[1]) & (se >= 0) & (se < np.inf)
+    margin = quantile * np.where(made, se, np.nan)
+    return np.where(made, estimate - margin, own[0]), np.where(made, estimate + margin, own[1])
 
 
 def columns_of(estimate: Estimate) -> dict[str, float]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from simbench.core.components import Estimator
 from simbench.core.draw import BaseSample, standard_error_of_mean
-from simbench.core.errors import UsageError
+from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimands import Estimand
 from simbench.core.estimate import Estimate
 
@@ -68,6 +68,17 @@ def own_interval(estimator: Estimator, ci: Any) -> tuple[float, float]:
         return float(low), float(high)
     except (TypeError, ValueError):
         raise wrong(estimator, "a pair (low, high) as ci", repr(ci)) from None
+
+
+def own_test(estimator: Estimator, estimate: Estimate) -> dict[str, Any]:
+    """Its degrees of freedom and its p-value, of which it may give either."""
+    given = {"df": estimate.df, "p_value": estimate.p_value}
+    test = {k: _number(estimator, v, f"a number as {k}") for k, v in given.items() if v is not None}
+    if test.get("df", 1) <= 0:
+        raise EstimationError("df is not positive")
+    if test.get("p_value", 0) < 0 or test.get("p_value", 0) > 1:
+        raise EstimationError("the p_value is not between 0 and 1")
+    return test
 
 
 def numeric_info(estimator: Estimator, of_fits: dict[str, Any], own: Any) -> dict[str, float]:

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from simbench.core.draw import bootstrap_draw
+from simbench.core.components import Estimator, Learner
+from simbench.core.draw import BaseSample, bootstrap_draw
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimate import Estimate, interval
 from simbench.core.needs import Node
@@ -25,6 +27,8 @@ class Row(NamedTuple):
     ci_low: float
     ci_high: float
     info: dict[str, float] | None
+    df: float = math.nan
+    p_value: float = math.nan
 
 
 Result = dict[str, Row] | BaseException  # a series' rows by parameter, or why it has none
@@ -35,6 +39,8 @@ def evaluate(
     series: Sequence[Series], values: Values, begin: Begin = lambda place: None
 ) -> list[Result]:
     """The series share each need, and a bootstrap's resamples. One's failure leaves the others."""
+    if isinstance(sample := values.inputs.draw.sample, BaseSample) and sample.weights is not None:
+        _require_sampling_weights(series)
     results = [_attempt(one, place, values, begin) for place, one in enumerate(series)]
     resampled = {
         place: rows
@@ -68,15 +74,25 @@ class Evaluation:
         )
         estimates = {}
         for name, row in rows.items():
-            low, high = interval(row.value, row.se, series.level, (row.ci_low, row.ci_high))
+            own = row.ci_low, row.ci_high
+            low, high = interval(row.value, row.se, series.level, own, row.df)
             se = row.se if 0 <= row.se < math.inf else None
             ci = None if math.isnan(low) else (float(low), float(high))
-            estimates[name] = Estimate(row.value, se, ci, returned[name].influence, row.info)
+            estimates[name] = replace(returned[name], se=se, ci=ci, info=row.info)
         return estimates
 
 
 def not_finite(value: float) -> EstimationError:
     return EstimationError(f"the estimate is {value}")
+
+
+def _require_sampling_weights(series: Sequence[Series]) -> None:
+    for component in (component for one in series for component in one.code):
+        if isinstance(component, Estimator | Learner) and not component.sampling_weights:
+            raise UsageError(
+                f"{component} does not allow for sampling weights, and this sample has some. "
+                "Leave one or the other out; `simbench list` marks those that do."
+            )
 
 
 def _attempt(series: Series, place: int, values: Values, begin: Begin) -> Result:
@@ -107,6 +123,8 @@ def _rows(series: Series, values: Values) -> dict[str, Row]:
         if fit_info or estimate.info is not None:
             info = answers.numeric_info(estimator, fit_info, estimate.info)
         rows[parameter] = Row(estimate.value, se, low, high, info)
+        if series.se is True and (estimate.df is not None or estimate.p_value is not None):
+            rows[parameter] = rows[parameter]._replace(**answers.own_test(estimator, estimate))
     return rows
 
 

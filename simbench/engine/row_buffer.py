@@ -34,9 +34,10 @@ class RowBuffer:
 
     def columns(self, seconds: float) -> dict[str, Any]:
         replicates, parameters, rows, truths, errors, warnings = zip(*self._rows, strict=True)
-        *numbers, infos = zip(*rows, strict=True)
-        estimate, se, low, high = np.array(numbers, dtype=np.float64)
-        low, high = interval(estimate, se, self.series.level, (low, high))
+        *numbers, infos, dfs, p_values = zip(*rows, strict=True)
+        estimate, se, low, high, df, p_value = np.array([*numbers, dfs, p_values], dtype=np.float64)
+        tests = {"df": df, "p_value": p_value}
+        low, high = interval(estimate, se, self.series.level, (low, high), df)
         names = dict.fromkeys(name for info in infos if info for name in info)
         return {
             "replicate": np.array(replicates),
@@ -45,6 +46,7 @@ class RowBuffer:
             "se": se,
             "ci_low": low,
             "ci_high": high,
+            **{name: column for name, column in tests.items() if not np.isnan(column).all()},
             "truth": _truths(truths),
             "error": [text and _storable(text) for text in errors],
             "warning": [text and _storable(text) for text in warnings],

@@ -10,8 +10,9 @@ import pyarrow.parquet as pq
 
 NAME = re.compile(r"(\d+)-(\d+)-([0-9a-f]{8})(?:-timeout_([\d.e+-]+))?\.parquet")
 TIMED_OUT = "timed out after"  # begins the error of such a row
-INFO = "info."  # begins the name of each column beyond the schema's
+INFO = "info."  # begins the name of each column of an estimate's `info`
 NUMBERS = ("estimate", "se", "ci_low", "ci_high", "truth")
+TESTS = ("df", "p_value")  # columns that a chunk has only if one of its rows gives them
 SCHEMA = {
     "replicate": pa.int64(),
     "parameter": pa.string(),  # null where the whole replicate failed

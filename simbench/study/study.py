@@ -18,6 +18,7 @@ MOST = 100_000_000  # rows of a sample, and replicates
 _grid = partial(option, section="what to run", per_cell=True, crossed=True)
 _by_name = partial(option, section="what to run", per_cell=True, nested=True)
 _inference = partial(option, section="inference", per_cell=True, crossed=True)
+_shown = partial(option, section="what to show")
 _replicates = partial(option, section="replicates")
 _running = partial(option, section="how to run")
 
@@ -121,6 +122,14 @@ class Study:
         section="inference",
         check=checks.number("be a number"),
     )
+    measures: Any = _shown(
+        None,
+        "measures=A,B",
+        "the measures to show: built-in ones, your own, or means of an estimator's info",
+        typed_as="texts",
+    )
+    tables: Any = _shown(None, "tables={NAME:{...}}", "tables to write, each with its layout")
+    figures: Any = _shown(None, "figures={NAME:{...}}", "figures to draw, each with its kind")
 
     reps: int = _replicates(
         1000, "reps=1000", "the number of replicates", check=count(1, MOST), per_cell=True
