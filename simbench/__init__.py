@@ -43,7 +43,9 @@ __all__ = [
     "leaderboard",
     "learner",
     "load",
+    "measure",
     "merge",
+    "r_estimator",
     "replay",
     "report",
     "reproduce",
@@ -51,6 +53,7 @@ __all__ = [
     "shared",
     "sklearn_learner",
     "summarize",
+    "total",
     "variant",
 ]
 
@@ -67,6 +70,9 @@ _LAZY = {
     "load": "commands.results",
     "run": "commands.run.command",
     "sklearn_learner": "learners.scikit",
+    "measure": "analysis.measures",
+    "r_estimator": "estimators.r.adapter",
+    "total": "numerics.tracked",
     "summarize": "analysis.frames",
 }
 
