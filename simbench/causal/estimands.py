@@ -1,15 +1,17 @@
 """The estimands of the causal model: means of potential outcomes, and their contrasts."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
+import numpy as np
+
+from simbench.causal.contrasts import RATIOS, difference
 from simbench.causal.sample import Sample, arm_of
 from simbench.core.arrays import Array
 from simbench.core.errors import UsageError
-from simbench.core.estimands import ESTIMANDS, Estimand, View, register
-from simbench.core.estimate import Estimate
+from simbench.core.estimands import ESTIMANDS, Estimand, Scale, View, estimand_named, register
 from simbench.core.options import Requirement, Settings
 
 T = TypeVar("T")
@@ -34,39 +36,76 @@ TREATED = View("treated", "mean", partial(_one_arm, True))
 CONTROL = View("control", "mean", partial(_one_arm, False), stream="\0control")
 
 
+@dataclass(frozen=True, eq=False)
+class Target:
+    """The population that an effect is averaged over (Li, Morgan and Zaslavsky 2018).
+
+    Its density is that of the covariates times `tilt(p)`, where p is the propensity.
+    """
+
+    effect: str  # the name of its difference of means
+    tilt: Callable[[Any], Any]  # of an array, tracked or plain
+    arm: bool | None = None  # if it is the treated (True) or the controls (False)
+    ending: str = ""  # of the names of its arm means
+    phrase: str = ""  # ends their descriptions
+
+
+EVERYONE = Target("ate", lambda p: 0 * p + 1)
+THE_TREATED = Target("att", lambda p: p, True, "_treated", " of the treated")
+THE_CONTROLS = Target("atc", lambda p: 1 - p, False, "_controls", " of the controls")
+OVERLAP = Target("ato", lambda p: p * (1 - p), None, "_overlap", " of the overlap population")
+MATCHED = Target(
+    "atm", lambda p: np.minimum(p, 1 - p), None, "_matched", " of the matched population"
+)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ArmMean(Estimand):
     """The mean of one potential outcome over a population."""
 
     treated: bool
+    target: Target = EVERYONE
     by_default: bool = False
 
 
-def difference(first: Any, second: Any) -> Any:
-    """Of two numbers, or of two estimates from the same rows.
-
-    Those are not independent, so only their influence terms can give a standard error.
-    """
-    if not isinstance(first, Estimate):
-        return first - second
-    if first.influence is None or second.influence is None:
-        return Estimate(first.value - second.value)
-    return Estimate(first.value - second.value, influence=first.influence - second.influence)
-
-
-def _arm_means(ending: str, population: str, *views: View | None) -> tuple[ArmMean, ...]:
-    return tuple(
+def _effect(target: Target, description: str, *views: View, reserved: bool = False) -> Estimand:
+    """Register a population's arm means, their difference, and their two ratios."""
+    means = tuple(
         register(
             ArmMean(
-                f"mean_y{arm}{ending}",
-                f"The mean outcome{population} under {'treatment' if arm else 'control'}.",
+                f"mean_y{arm}{target.ending}",
+                f"The mean outcome{target.phrase} under {'treatment' if arm else 'control'}.",
                 treated=bool(arm),
+                target=target,
                 through=view,
                 suffix=f"_y{arm}",
+                reserved=reserved,
             )
         )
         for arm, view in zip((1, 0), views or (None, None), strict=True)
     )
+    effect = Estimand(
+        target.effect,
+        description,
+        of=means,
+        contrast=difference,
+        by_default=reserved,
+        reserved=reserved,
+    )
+    register(effect)
+    for ending, ratio in RATIOS.items():
+        register(
+            replace(
+                effect,
+                name=effect.name + ending,
+                description=f"The log of the marginal {ratio.name}{target.phrase}.",
+                contrast=ratio,
+                scale=Scale(ratio.name, np.exp),
+                by_default=False,
+                reserved=False,
+            )
+        )
+    return effect
 
 
 MEAN: Estimand = register(
@@ -78,22 +117,12 @@ MEAN: Estimand = register(
         view=OBSERVED,
     )
 )
-ATE: Estimand = register(
-    Estimand(
-        "ate",
-        "The average treatment effect.",
-        of=_arm_means("", "", TREATED, CONTROL),
-        contrast=difference,
-    )
-)
-ATT: Estimand = register(
-    Estimand(
-        "att",
-        "The average treatment effect on the treated.",
-        of=_arm_means("_treated", " of the treated"),
-        contrast=difference,
-    )
-)
+ATE = _effect(EVERYONE, "The average treatment effect.", TREATED, CONTROL, reserved=True)
+ATT = _effect(THE_TREATED, "The average treatment effect on the treated.", reserved=True)
+ATC = _effect(THE_CONTROLS, "The average treatment effect on the controls.")
+ATO = _effect(OVERLAP, "The average treatment effect in the overlap population.")
+ATM = _effect(MATCHED, "The average treatment effect in the population that pairs would match.")
+EFFECTS = (ATE, ATT, ATC, ATO, ATM)
 INDEX: Estimand = register(
     Estimand("index", "The coefficients of the propensity's index.", prefix="beta_")
 )
@@ -102,6 +131,21 @@ INDEX: Estimand = register(
 def from_means(estimand: str, mean_of: Callable[[bool], T]) -> T:
     """An effect, or one mean behind it, from `mean_of(treated)`. It computes only what it needs."""
     return ESTIMANDS[estimand].combine(lambda mean: mean_of(mean.treated))
+
+
+def target_of(estimand: str) -> Target:
+    """The population of an effect, a ratio or an arm mean. Of any other estimand, everyone."""
+    mean = estimand_named(estimand).parts[0]
+    return mean.target if isinstance(mean, ArmMean) else EVERYONE
+
+
+def on_every_scale(*effects: Estimand) -> tuple[str, ...]:
+    """The names of these effects, their arm means and their ratios, for an estimator to declare.
+
+    One that declares only the arm means gives the ratios too, but is called once for each arm.
+    """
+    ratios = (effect.name + ending for effect in effects for ending in RATIOS)
+    return (*(name for effect in effects for name in effect.names), *ratios)
 
 
 def truths(effect: Estimand, treated: float, control: float) -> dict[str, float]:

@@ -103,6 +103,10 @@ class Shared(Component):
 
     oracle_if: Mapping[str, Any] = field(default_factory=dict)
 
+    def __str__(self) -> str:  # a run may hold both a user's piece and ours of the same name
+        ours = type(self) is Shared and self.built_in
+        return "built-in " * ours + super().__str__()
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Learner(Shared):
@@ -133,7 +137,7 @@ class Estimator(Shared):
 
     @cached_property
     def offers(self) -> tuple[str, ...]:
-        return offered(self.estimands)
+        return offered(self.estimands, built_in=self.built_in)
 
     @property
     def supports(self) -> tuple[str, ...]:

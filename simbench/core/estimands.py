@@ -1,8 +1,11 @@
 """Estimands as records. A name that has no record is the user's to define."""
 
-from collections.abc import Callable, Collection
+import math
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, TypeVar
+
+from simbench.core.errors import EstimationError
 
 T = TypeVar("T")
 
@@ -21,6 +24,14 @@ WHOLE = View("whole")
 
 
 @dataclass(frozen=True, eq=False)
+class Scale:
+    """Estimates, errors and intervals are made on it. A reader may want them on another."""
+
+    name: str  # of the number that a reader is shown, such as "risk ratio"
+    shown: Callable[[Any], Any]  # from an estimate, a limit or the null to that number
+
+
+@dataclass(frozen=True, eq=False)
 class Estimand:
     name: str
     description: str = ""
@@ -32,6 +43,9 @@ class Estimand:
     through: View | None = None  # an estimator of this view's estimand serves it too
     suffix: str = ""  # ends the names of its `info`, where it is a part
     prefix: str = ""  # begins the names of its parameters, if it has several
+    null: float = 0.0  # its value if there is no effect
+    scale: Scale | None = None  # if it is the transform of a more familiar number
+    reserved: bool = True  # or else users had the name first, and may mean their own by it
 
     @property
     def parts(self) -> tuple["Estimand", ...]:
@@ -65,19 +79,42 @@ def estimand_named(name: str) -> Estimand:
     return ESTIMANDS.get(name) or Estimand(name)
 
 
-def offered(declared: Collection[str]) -> tuple[str, ...]:
-    """What an estimator of these estimands gives unasked: they, and what it sees through views."""
-    viewed = [one for one in ESTIMANDS.values() if one.is_viewed_by(declared)]
+def truth_of(name: str, truth: Mapping[str, Any]) -> Any:
+    """The design's own value, or else the contrast of its true parts, or else NaN."""
+    if name in truth:
+        return truth[name]
+    try:
+        return estimand_named(name).combine(lambda part: truth[part.name])
+    except (KeyError, EstimationError):
+        return math.nan
+
+
+def offered(declared: Collection[str], *, built_in: bool = False) -> tuple[str, ...]:
+    """What an estimator of these estimands gives unasked: they, and what it sees through views.
+
+    A name that is not reserved may be a design's own, so only a user's declaration offers it.
+    """
+    own = [name for name in declared if not built_in or estimand_named(name).reserved]
+    viewed = [one for one in ESTIMANDS.values() if one.reserved and one.is_viewed_by(declared)]
     viewed.sort(key=lambda one: not one.of)
-    return tuple(dict.fromkeys([*declared, *(one.name for one in viewed)]))
+    return tuple(dict.fromkeys([*own, *(one.name for one in viewed)]))
 
 
 def supported(declared: Collection[str]) -> tuple[str, ...]:
-    """Those, and the contrasts of which it declares every part."""
-    made = (name for name, one in ESTIMANDS.items() if all(p.name in declared for p in one.parts))
-    return tuple(dict.fromkeys([*offered(declared), *made]))
+    """What it gives on request: those, and each contrast of which it serves every part."""
+    made = (
+        name
+        for name, one in ESTIMANDS.items()
+        if one.is_viewed_by(declared) or all(part.name in declared for part in one.parts)
+    )
+    return tuple(dict.fromkeys([*declared, *offered(declared), *made]))
 
 
 def by_default(names: Collection[str]) -> list[str]:
-    """Those that are estimated when none is asked for. If there are none, all."""
-    return [name for name in names if estimand_named(name).by_default] or list(names)
+    """Of those that a design or an estimator lists, the ones to estimate when none is asked for.
+
+    If there are none, all.
+    """
+    listed = map(estimand_named, names)
+    chosen = [one.name for one in listed if one.by_default or (one.of and not one.reserved)]
+    return chosen or list(names)

@@ -1,14 +1,17 @@
 """Components by name. The built-in ones are found by their folder, on first use."""
 
+import logging
 import pkgutil
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
+from multiprocessing import current_process
 from typing import Any, Generic, TypeVar
 
 from simbench.core.components import ROLES, Component, Design, Estimator, Learner, Shared
 from simbench.core.errors import UsageError, unknown
+from simbench.core.reserved import is_reserved
 
 C = TypeVar("C", bound=Component)
 
@@ -20,7 +23,8 @@ class Registry(Mapping[str, C], Generic[C]):
     def __init__(self, kind: str, listing: str) -> None:
         self.kind, self._listing = kind, listing
         self._components: dict[str, C] = {}
-        self._protected: set[str] = set()
+        self._built_ins: dict[str, C] = {}  # shadowed or not
+        self._protected: set[str] = set()  # by the plugins that are loading
         # Each makes a component of some foreign object, and returns any other as it is.
         self.adapters: list[Callable[[Any], Any]] = []
 
@@ -60,21 +64,37 @@ class Registry(Mapping[str, C], Generic[C]):
 
     def add(self, component: C, *, built_in: bool) -> None:
         """Register it. A user may define a name again, as a notebook's cell does when rerun."""
+        name = component.name
         if not built_in:
             _load_built_ins()
-        if component.name in self._protected:
+        if name in self._built_ins if built_in else self.is_taken(name):
             raise UsageError(
-                f"the {self.kind} name {component.name!r} is taken. "
+                f"the {self.kind} name {name!r} is taken. "
                 "Choose another, or pass name=... to the decorator."
             )
-        self._components[component.name] = component
-        if built_in or _loading_plugins:
-            self._protected.add(component.name)
+        if built_in:
+            self._built_ins[name] = component
+        else:
+            self.note_shadowing(name)
+        self._components[name] = component
         if _loading_plugins and not built_in:
-            _loading_plugins[-1].append((self, component.name))
+            self._protected.add(name)
+            _loading_plugins[-1].append((self, name))
+
+    def is_taken(self, name: str) -> bool:
+        """Whether a user must choose another name."""
+        return is_reserved(self.kind, name) or name in self._protected
 
     def is_built_in(self, name: str) -> bool:
-        return name in self and name in self._protected
+        """Whether the name stands for a built-in now."""
+        return name in self and self[name] is self._built_ins.get(name)
+
+    def note_shadowing(self, name: str) -> None:
+        """Say so if a user's component is about to take the place of a built-in."""
+        if self.is_built_in(name) and current_process().name == "MainProcess":
+            logging.getLogger("simbench").warning(
+                "Your %s %r shadows the built-in one. Rename it to use both.", self.kind, name
+            )
 
 
 DESIGNS: Registry[Design] = Registry("design", "designs")
@@ -98,6 +118,19 @@ def registry_of(component: Component) -> Registry[Any]:
     if isinstance(component, Estimator):
         return ESTIMATORS
     return DESIGNS if isinstance(component, Design) else SHARED
+
+
+def piece_named(name: str, reader: Shared | None) -> Shared | None:
+    """The shared piece or learner that a component means by the name of a need.
+
+    Built-in code always gets a built-in. A user's code gets the user's own before a built-in whose
+    name is not reserved.
+    """
+    own = [LEARNERS[reader.role]] if isinstance(reader, Learner) else []
+    holders: list[Registry[Any]] = [r for r in (SHARED, *own, *LEARNERS.values()) if name in r]
+    ours = [one._built_ins[name] for one in holders if name in one._built_ins]
+    first = [one[name] for one in holders if one.is_taken(name) or not one.is_built_in(name)]
+    return next(iter(ours + first if reader and reader.built_in else first + ours), None)
 
 
 @contextmanager
