@@ -7,6 +7,7 @@ parameters); annotate one with `Literal[...]` to have its value checked before a
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypeVar, overload
 
 from simbench.core.components import (
@@ -24,6 +25,7 @@ from simbench.core.registry import ATTRIBUTE, registry_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 Models = Mapping[str, str | Sequence[str]]
+Files = str | Path | Iterable[str | Path]
 
 
 @overload
@@ -39,7 +41,7 @@ def design(
     correct_ps: Iterable[str] = (),
     correct_or: Iterable[str] = (),
     setup: Callable[..., Any] | None = None,
-    files: Iterable[str] = (),
+    files: Files = (),
     paper_streams: Callable[[int, range], Iterator[Any]] | None = None,
 ) -> Callable[[F], F]: ...
 def design(
@@ -54,7 +56,7 @@ def design(
     correct_ps: Iterable[str] = (),
     correct_or: Iterable[str] = (),
     setup: Callable[..., Any] | None = None,
-    files: Iterable[str] = (),
+    files: Files = (),
     paper_streams: Callable[[int, range], Iterator[Any]] | None = None,
 ) -> Any:
     """Register `function(rng, n, *, parameters)`, which returns a `Draw`.
@@ -65,7 +67,8 @@ def design(
     correct_ps, correct_or: the sets with which the default learner's model is right.
     setup: runs once per parameter set, and takes `rng` and any of the parameters by name. The
         design receives its result as the argument `setup`.
-    files: the parameters that name files. Stored rows are keyed by those files' content.
+    files: parameters that name files or folders, or such paths themselves. Stored rows are keyed
+        by their content.
     paper_streams: `(n, replicates)` to the generators that redraw a paper's own samples.
     """
     register = _registering(
@@ -98,6 +101,7 @@ def estimator(
     sampling_weights: bool = False,
     exempt: Mapping[str, str] | None = None,
     oracle_if: Mapping[str, Any] | None = None,
+    files: Files = (),
 ) -> Callable[[F], F]:
     """Register a function that returns a float, an `Estimate`, or a dict of them by parameter.
 
@@ -111,6 +115,7 @@ def estimator(
     sampling_weights: it allows for `sample.weights`. Without this it refuses a weighted sample.
     exempt: checks of `simbench check` that it is not held to, each with the reason.
     oracle_if: the options under which it reads `oracle`. Under any others that need is None.
+    files: options that name files or folders, or such paths themselves, as for a design.
     """
     if function is not None or not estimands:
         raise UsageError('say what it estimates, as in @simbench.estimator(estimands=["ate"]).')
@@ -128,6 +133,7 @@ def estimator(
         sampling_weights=sampling_weights,
         exempt=dict(exempt or {}),
         oracle_if=dict(oracle_if or {}),
+        files=_names(files),
     )
 
 
@@ -142,6 +148,7 @@ def learner(
     per_arm: bool = False,
     sampling_weights: bool = False,
     oracle_if: Mapping[str, Any] | None = None,
+    files: Files = (),
 ) -> Callable[[F], F]:
     """Register a fit of a working model. It fits on the rows `train` and predicts for all.
 
@@ -149,7 +156,7 @@ def learner(
         pair (treated, control) of predictions.
     parametric: its fit has a sandwich `correction`.
     per_arm: for the controls' mean, fit 1 - t afresh in place of taking 1 - fitted.
-    sampling_weights, oracle_if: as for an estimator.
+    sampling_weights, oracle_if, files: as for an estimator.
     """
     if function is not None or not role:
         raise UsageError('say what it fits, as in @simbench.learner(role="propensity").')
@@ -162,6 +169,7 @@ def learner(
         per_arm=per_arm,
         sampling_weights=sampling_weights,
         oracle_if=dict(oracle_if or {}),
+        files=_names(files),
     )
 
 
@@ -169,13 +177,18 @@ def learner(
 def shared(function: F, /) -> F: ...
 @overload
 def shared(
-    *, name: str | None = None, oracle_if: Mapping[str, Any] | None = None
+    *, name: str | None = None, oracle_if: Mapping[str, Any] | None = None, files: Files = ()
 ) -> Callable[[F], F]: ...
 def shared(
-    function: Any = None, /, *, name: str | None = None, oracle_if: Mapping[str, Any] | None = None
+    function: Any = None,
+    /,
+    *,
+    name: str | None = None,
+    oracle_if: Mapping[str, Any] | None = None,
+    files: Files = (),
 ) -> Any:
     """Register a further need: computed at most once per replicate, for all that name it."""
-    register = _registering(Shared, name, oracle_if=dict(oracle_if or {}))
+    register = _registering(Shared, name, oracle_if=dict(oracle_if or {}), files=_names(files))
     return register if function is None else register(function)
 
 
@@ -207,8 +220,8 @@ def _check_signature(component: Component) -> None:
             )
 
 
-def _names(given: Iterable[str]) -> tuple[str, ...]:
-    return (given,) if isinstance(given, str) else tuple(given)
+def _names(given: Files) -> tuple[str, ...]:
+    return (str(given),) if isinstance(given, str | Path) else tuple(map(str, given))
 
 
 def _role(role: str) -> str:
