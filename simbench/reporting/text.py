@@ -81,7 +81,7 @@ def text_table(header: Sequence[str], rows: TextRows, *, left: int = 1, width: i
     """
     lines = [[printable(entry) for entry in line] for line in (header, *rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    names = [GAP.join(map(_to_left, line[:left], widths)).rstrip() for line in lines]
+    names = [GAP.join(map(to_left, line[:left], widths)).rstrip() for line in lines]
     width, longest = width or terminal_width(), max(map(cell_len, names))
 
     stacks: list[list[int]] = [[]]
@@ -98,8 +98,8 @@ def text_table(header: Sequence[str], rows: TextRows, *, left: int = 1, width: i
         room = max(min(longest, width - figures), reserved)
         text = []
         for name, line in zip(names, lines, strict=True):
-            start = _to_left(name, room) if cell_len(name) <= room else f"{name}\n{' ' * room}"
-            text.append((start + "".join(_to_right(line[i], needed[i]) for i in stack)).rstrip())
+            start = to_left(name, room) if cell_len(name) <= room else f"{name}\n{' ' * room}"
+            text.append((start + "".join(to_right(line[i], needed[i]) for i in stack)).rstrip())
         tables.append("\n".join([text[0], "-" * (room + figures), *text[1:]]))
     return "\n\n".join(tables)
 
@@ -123,9 +123,9 @@ def decimals_for(size: float) -> int:
     return 1 - magnitude if magnitude < -3 else min(max(2 - magnitude, 0), 3)
 
 
-def _to_left(text: str, width: int) -> str:
+def to_left(text: str, width: int) -> str:
     return text + " " * (width - cell_len(text))
 
 
-def _to_right(text: str, width: int) -> str:
+def to_right(text: str, width: int) -> str:
     return " " * (width - cell_len(text)) + text
