@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,10 @@ from simbench.causal.formula import check_matrix_size
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
 from simbench.core.errors import UsageError, count_rows
+from simbench.data.levels import Sides, read_outcome, split_arms
 from simbench.data.read import read_table
 from simbench.data.table import Reading, listed, shown
-from simbench.data.treatment import split_arms
-from simbench.data.variables import Variable, read_variables
+from simbench.data.variables import Variable, read_identifiers, read_variables
 
 LEVELS_SHOWN = 6
 
@@ -29,10 +30,14 @@ class Dataset:
     treatment: str | None
     rows: Array  # the sample's rows, numbered as in their source
     dropped: int  # for missing values
-    arms: tuple[str, str] | None  # the treated level and the other; None without a treatment
+    arms: Sides | None  # the treated level and the other; None without a treatment
     levels: Mapping[str, tuple[str, ...]]  # of each text covariate; the first has no indicator
     source: str
     settings: Mapping[str, str]  # that it was read with
+    event: Sides | None  # the outcome's level that counts as 1, and the other
+    dates: tuple[str, ...]
+    cluster: str | None
+    weights: str | None
 
     def description(self) -> Iterator[str]:
         """What was read and how, line by line."""
@@ -42,14 +47,23 @@ class Dataset:
         used, ones = len(self.sample), int(self.sample.t.sum())
         dropped = f" ({self.dropped:,} dropped for missing values)" if self.dropped else ""
         yield f"Rows used: {used:,} of {used + self.dropped:,}{dropped}"
+        outcome = self.outcome
+        if self.event:
+            outcome += f" (the event is {self.event[0]}, and not {self.event[1]})"
         if self.arms:
-            yield f"Outcome: {self.outcome}"
+            yield f"Outcome: {outcome}"
             yield (
                 f"Treatment: {self.treatment} is {self.arms[0]} in {ones:,} treated rows, "
                 f"and {self.arms[1]} in {used - ones:,} controls"
             )
         else:
-            yield f"Outcome: {self.outcome}, observed in {ones:,} and missing in {used - ones:,}"
+            yield f"Outcome: {outcome}, observed in {ones:,} and missing in {used - ones:,}"
+        if self.sample.cluster is not None:
+            yield f"Clusters: {self.sample.cluster.max() + 1:,} values of {self.cluster}"
+        if self.weights:
+            yield f"Sampling weights: {self.weights}"
+        if self.dates:
+            yield f"Dates, as days since 1970: {', '.join(self.dates)}"
         for name, levels in self.levels.items():
             more = len(levels) - LEVELS_SHOWN
             rest = f" and {more:,} more" if more > 0 else ""
@@ -78,6 +92,9 @@ def read_dataset(
     treatment: Any,
     covariates: Any,
     treated: Any = None,
+    event: Any = None,
+    cluster: Any = None,
+    weights: Any = None,
     categorical: Any = (),
     missing: str = "refuse",
     read: Mapping[str, Any] | None = None,
@@ -85,7 +102,9 @@ def read_dataset(
     """Without a treatment, `t` marks the rows whose outcome is observed."""
     outcome, treatment = _one_name("outcome", outcome), _one_name("treatment", treatment)
     covariates, categorical = names_in(covariates), names_in(categorical)
-    _check_parts(outcome, treatment, covariates, categorical)
+    cluster, weights = _one_name("cluster", cluster), _one_name("weights", weights)
+    parts = {"outcome": outcome, "treatment": treatment, "cluster": cluster, "weights": weights}
+    _check_parts(parts, covariates, categorical)
     if missing not in ("refuse", "drop"):
         raise UsageError(f"missing must be refuse or drop, not {missing!r}.")
     if treatment is None and treated is not None:
@@ -93,26 +112,45 @@ def read_dataset(
 
     reading = Reading.of(read)
     complete = covariates if treatment is None else [outcome, treatment, *covariates]
-    table = read_table(data, list(dict.fromkeys([outcome, *complete])), reading)
+    complete = names_in([*complete, *filter(None, [weights])])
+    table = read_table(data, names_in([outcome, *complete, *filter(None, [cluster])]), reading)
     if not len(table.rows):
         raise UsageError(f"{table.source} has a header, but no rows of data.")
+    groups = read_identifiers(table.columns[cluster], table, reading) if cluster else None
+    if cluster and cluster not in covariates:
+        del table.columns[cluster]
     variables = read_variables(table, reading, categorical)
     pa.default_memory_pool().release_unused()  # the text, which is larger than its numbers
     for note in table.notes:
         logger.warning("%s", note)
+    for variable in variables.values():
+        _refuse_infinite(variable, table.rows)
 
-    kept = _complete_rows([variables[name] for name in complete], table.rows, missing)
+    required = [variables[name] for name in complete]
+    required += [groups] if groups and cluster not in covariates else []
+    kept = _complete_rows(required, table.rows, missing)
     rows = table.rows[kept]
     for variable in variables.values():
         variable.values = variable.values[kept]
-    y = _outcome(variables[outcome], rows)
+    y, sides = read_outcome(variables[outcome], event, rows)
     t, arms = ~np.isnan(y), None
     if treatment is not None:
         t, arms = split_arms(variables[treatment], treated, rows)
+    dates = tuple(name for name, variable in variables.items() if variable.is_date)
+    clusters = _clusters(groups, kept) if groups else None
+    sampling = _sampling_weights(variables[weights], t, rows) if weights else None
     x, names, levels = _covariates([variables.pop(name) for name in covariates], len(rows))
-    sample, dropped = Sample(x, t, y, names), len(table.rows) - len(rows)
     return Dataset(
-        sample, outcome, treatment, rows, dropped, arms, levels, table.source, table.settings
+        sample=Sample(x, t, y, names, cluster=clusters, weights=sampling),
+        **parts,
+        rows=rows,
+        dropped=len(table.rows) - len(rows),
+        arms=arms,
+        levels=levels,
+        source=table.source,
+        settings=table.settings,
+        event=sides,
+        dates=dates,
     )
 
 
@@ -127,13 +165,13 @@ def _one_name(part: str, given: Any) -> Any:
     return None if given is None else str(given)
 
 
-def _check_parts(
-    outcome: str | None, treatment: str | None, covariates: list[str], categorical: list[str]
-) -> None:
+def _check_parts(parts: Mapping[str, Any], covariates: list[str], categorical: list[str]) -> None:
+    outcome, treatment = parts["outcome"], parts["treatment"]
     if outcome is None:
         raise UsageError("name the outcome's column, as in outcome=weight.")
-    if outcome == treatment:
-        raise UsageError(f"{outcome!r} cannot be both the outcome and the treatment.")
+    for one, other in combinations(parts, 2):
+        if parts[one] is not None and parts[one] == parts[other]:
+            raise UsageError(f"{parts[one]!r} cannot be both the {one} and the {other}.")
     if outcome in covariates:
         raise UsageError(f"{outcome!r} is the outcome, so it cannot be a covariate or in a model.")
     if treatment in covariates:
@@ -176,19 +214,36 @@ def _complete_rows(variables: Sequence[Variable], rows: Array, missing: str) -> 
     return ~incomplete
 
 
-def _outcome(variable: Variable, rows: Array) -> Array:
-    present = ~np.isnan(variable.values)
-    if not present.any():
-        raise UsageError(f"outcome column {variable.name!r} is missing in every row used.")
-    if variable.levels is not None:
-        first = present.argmax()
+def _refuse_infinite(variable: Variable, rows: Array) -> None:
+    if (infinite := np.isinf(variable.values)).any():
         raise UsageError(
-            f"outcome column {variable.name!r} must hold numbers, but has "
-            f"{shown(variable.label(variable.values[first]))} in row {rows[first]}. Code it as "
-            "numbers, such as 0 and 1. For the codes behind a Stata or SPSS file's labels, pass "
-            "read.labels=false."
+            f"column {variable.name!r} is infinite in {count_rows(infinite, rows)}. "
+            "Correct the value, or pass read.na=[inf] to take it for missing."
         )
-    return variable.values
+
+
+def _clusters(variable: Variable, kept: Array) -> Array:
+    labels = variable.values[kept]
+    if labels.min() == labels.max():
+        raise UsageError(
+            f"cluster column {variable.name!r} has one value in the rows used, and a standard "
+            "error needs two or more clusters. Choose another column, or leave cluster= out."
+        )
+    return labels
+
+
+def _sampling_weights(variable: Variable, t: Array, rows: Array) -> Array:
+    weights, subject = variable.values, f"weights column {variable.name!r}"
+    if variable.levels is not None or variable.is_date:
+        raise UsageError(f"{subject} must hold numbers, and not categories or dates.")
+    if (negative := weights < 0).any():
+        raise UsageError(
+            f"{subject} is negative in {count_rows(negative, rows)}. Correct the value; if it "
+            f"marks a missing one, pass read.na=[{shown(float(weights[negative][0]))}]."
+        )
+    if any(arm.any() and not weights[arm].any() for arm in (t, ~t)):
+        raise UsageError(f"{subject} is 0 in every row of one group, which leaves nothing of it.")
+    return weights
 
 
 def _covariates(

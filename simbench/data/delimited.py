@@ -1,12 +1,12 @@
 """CSV, TSV and their kin, as people save them."""
 
-import gzip
 import io
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from statistics import mode
-from typing import IO, Any, TextIO
+from typing import IO, TextIO
 
 import numpy as np
 import pyarrow as pa
@@ -17,17 +17,16 @@ from simbench.core.errors import UsageError
 from simbench.core.files import text_and_encoding
 from simbench.data import grid
 from simbench.data.grid import Header, Row
+from simbench.data.packed import opened
 from simbench.data.records import LONGEST_ROW, Block, as_rows, read_blocks, read_rows
 from simbench.data.table import SEPARATORS, Column, Reading, StoredTable, check_size, positions
 
-GZIP = b"\x1f\x8b"
 SAMPLE_BYTES = 2**16
 END_CELLS = 50_000  # at each end of a file, to tell a closing total from a category
 
 
 def read_delimited(path: Path, wanted: Sequence[str], reading: Reading) -> StoredTable:
-    with path.open("rb") as stored:
-        binary: Any = gzip.open(stored) if stored.peek().startswith(GZIP) else stored  # noqa: SIM115
+    with opened(path) as (binary, _):
         encoding = str(reading.encoding or text_and_encoding(_sample(binary))[1])
         binary.seek(0)
         try:
@@ -58,8 +57,11 @@ def _sample(file: IO[bytes]) -> bytes:
 
 
 def _read(file: TextIO, wanted: Sequence[str], reading: Reading) -> StoredTable:
-    separator, header, head = _layout(file.read(LONGEST_ROW).lstrip("\ufeff"), wanted, reading)
+    start = file.read(LONGEST_ROW).lstrip("\ufeff")
+    separator, header, head = _layout(start, wanted, reading)
     grid.require(header, reading)
+    if row_names := _has_row_names(start, separator, header, head):
+        header = header._replace(cells=("", *header.cells))
     named = max(place for place, cell in enumerate(header.cells, 1) if cell.strip())
     usual = mode([len(row) for row in head[header.number :] if grid.filled(row)] or [named])
     width = max(usual, len(header.cells))
@@ -92,6 +94,11 @@ def _read(file: TextIO, wanted: Sequence[str], reading: Reading) -> StoredTable:
     columns = {name: Column(name, text=text) for name, text in zip(places, texts, strict=True)}
     sign = {sign: name for name, sign in SEPARATORS.items()}.get(separator, repr(separator))
     settings = {"separator": sign, "header": str(header.number)}
+    if row_names:
+        notes.append(
+            "Each row has one field more than the header, so the first is taken for a row name, "
+            "as R writes it."
+        )
     return StoredTable(columns, numbers[:count], False, settings, notes)
 
 
@@ -110,6 +117,22 @@ def _layout(text: str, wanted: Sequence[str], reading: Reading) -> tuple[str, He
         fit = (header.found, header.width > 1 and separator != " ", steady, header.width)
         layouts.append((fit, separator, header, head))
     return max(layouts, key=lambda layout: layout[0])[1:]
+
+
+def _has_row_names(text: str, separator: str, header: Header, head: list[Row]) -> bool:
+    """R's rule: the header lacks one field, and the first fields differ from each other."""
+    rows = [row for row in head[header.number : -1] if grid.filled(row)]  # the last may be cut
+    if not rows or any(len(row) != len(header.cells) + 1 for row in rows):
+        return False
+    columns = list(zip(*rows, strict=True))
+    if len(set(columns[0])) < len(rows) or not grid.filled(columns[-1]):
+        return False
+    if separator != "," or f'\n"{rows[0][0]}",' in text:
+        return True
+    # A comma within each row's number also adds a field.
+    has_points = any(re.fullmatch(r"-?\d*\.\d+", cell) for row in rows for cell in row)
+    split = re.compile(r"-?\d{1,3},\d{3}(\.\d+)?" if has_points else r"-?\d+,\d+")
+    return not all(any(split.fullmatch(f"{a},{b}") for a, b in pairwise(row)) for row in rows)
 
 
 def _data_rows(block: Block, header: Header, reading: Reading) -> Block:

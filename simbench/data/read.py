@@ -1,8 +1,12 @@
 """From a file, a data frame or a data set's name to the columns that are wanted of it."""
 
+import logging
 import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,7 +15,10 @@ import pandas as pd
 from simbench.core.errors import UsageError, reason, unknown
 from simbench.data import datasets, typed
 from simbench.data.delimited import read_delimited
+from simbench.data.packed import opened, unpacked
+from simbench.data.r_files import read_r
 from simbench.data.table import Reading, StoredTable, check_size
+from simbench.data.variables import read_plainly
 from simbench.data.workbook import read_workbook
 
 
@@ -23,23 +30,43 @@ class Format(NamedTuple):
     settings: tuple[str, ...] = ()  # that it has beyond those of every format
 
 
+def _readstat(kind: str, extra: str) -> Callable[..., StoredTable]:
+    return partial(typed.read_with_readstat, f"read_{kind}", extra)
+
+
+R_SUFFIXES = (".rds", ".rda", ".rdata")
 TEXT = Format("text", read_delimited, settings=("encoding", "separator", "header"))
 FORMATS = (
     Format("workbook", read_workbook, (b"PK\3\4", b"\xd0\xcf\x11\xe0"), (), ("sheet", "header")),
     Format("Stata", typed.read_stata, (b"<stata_dta>",), (".dta",)),
-    Format("SPSS", typed.read_spss, (b"$FL2", b"$FL3"), (".sav", ".zsav"), ("encoding",)),
+    Format("SPSS", _readstat("sav", "spss"), (b"$FL2", b"$FL3"), (".sav", ".zsav"), ("encoding",)),
+    Format("SPSS portable", _readstat("por", "spss"), (), (".por",)),
+    Format("SAS", _readstat("sas7bdat", "sas"), (), (".sas7bdat",), ("encoding",)),
+    Format(
+        "SAS transport", _readstat("xport", "sas"), (b"HEADER RECORD***",), (".xpt",), ("encoding",)
+    ),
     Format("Parquet", typed.read_parquet, (b"PAR1\x15",), (".parquet", ".pq")),
-    Format("R", typed.read_r, (), (".rds", ".rda", ".rdata"), ("sheet", "encoding")),
+    Format("Feather", typed.read_feather, (b"ARROW1\0\0",), (".feather", ".arrow")),
+    Format("R", read_r, (b"RDX2\n", b"RDX3\n", b"X\n\0"), R_SUFFIXES, ("sheet", "encoding")),
 )
 REFUSED_SUFFIXES = {
-    ".pkl": "a pickle can run code",
-    ".pickle": "a pickle can run code",
-    ".zip": "it is an archive",
+    **dict.fromkeys((".pkl", ".pickle"), "a pickle can run code"),
+    **dict.fromkeys((".tar", ".tgz", ".7z", ".rar", ".zst"), "it must be unpacked first"),
     **dict.fromkeys(
-        (".json", ".jsonl", ".sas7bdat", ".xpt", ".feather", ".pdf", ".docx", ".numbers"),
+        (".json", ".jsonl", ".sas7bcat", ".fst", ".qs", ".h5", ".mat", ".pdf", ".docx", ".numbers"),
         "its format is not supported",
     ),
 }
+
+
+def read_data_frame(path: str | Path, read: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    """Every named column of a file, as numbers or else as text. Labels replace their codes."""
+    reading = Reading.of(read)
+    table = read_table(path, (), reading)
+    frame = pd.DataFrame(read_plainly(table, reading))
+    for note in table.notes:
+        logging.getLogger("simbench").warning("%s", note)
+    return frame
 
 
 def read_table(data: Any, wanted: Sequence[str], reading: Reading) -> StoredTable:
@@ -61,21 +88,34 @@ def read_table(data: Any, wanted: Sequence[str], reading: Reading) -> StoredTabl
 
 
 def _read_file(path: Path, wanted: Sequence[str], reading: Reading) -> StoredTable:
-    form = _format_of(path)
-    _check_settings(reading, f"a {form.name} file", form.settings)
+    _check_file(path)
+    kind = "a compressed file"
     try:
-        table = form.read(path, wanted, reading)
-    except (UsageError, MemoryError):
+        form = _format_of(path)
+        kind = f"a {form.name} file"
+        _check_settings(reading, kind, form.settings)
+        # Text is unpacked as it is read, and rdata unpacks R's own files.
+        as_it_is = form is TEXT or path.suffix.lower() in R_SUFFIXES
+        with (
+            nullcontext(path) if as_it_is else unpacked(path) as plain,
+            warnings.catch_warnings(record=True) as caught,
+        ):
+            for category in (UserWarning, UnicodeWarning):
+                warnings.simplefilter("always", category)
+            table = form.read(plain, wanted, reading)
+    except (UsageError, MemoryError, PermissionError):
         raise
     except Exception as error:  # each library has errors of its own for a damaged file
         raise UsageError(
-            f"it cannot be read as a {form.name} file ({reason(error)}). It may be damaged or "
+            f"it cannot be read as {kind} ({reason(error)}). It may be damaged or "
             "protected by a password. Save it again, or as CSV."
         ) from error
+    for text in dict.fromkeys(" ".join(str(warning.message).split()) for warning in caught):
+        table.notes.append(f"The reader of {path.name} warns: {text}")
     return replace(table, source=str(path), settings={"format": form.name, **table.settings})
 
 
-def _format_of(path: Path) -> Format:
+def _check_file(path: Path) -> None:
     if not path.exists():
         beside = [file.name for file in path.parent.glob("*")]
         hint = f"The built-in data sets are {', '.join(datasets.NAMES)}."
@@ -83,21 +123,29 @@ def _format_of(path: Path) -> Format:
         raise UsageError(str(nearest).replace(f"unknown file {path.name!r}", "no such file", 1))
     if not path.is_file():
         raise UsageError(f"it is {'a folder' if path.is_dir() else 'a stream'}, not a file.")
-    suffix = path.suffix.lower()
-    if suffix in REFUSED_SUFFIXES:
-        raise UsageError(
-            f"{REFUSED_SUFFIXES[suffix]}. Give CSV, Excel, Stata, SPSS, Parquet or RDS; "
-            "in Python, any data frame."
-        )
     check_size(size=path.stat().st_size)
-    with path.open("rb") as file:
-        start = file.read(16)
+
+
+def _format_of(path: Path) -> Format:
+    _check_suffix(path.name)
+    with opened(path) as (file, inner):
+        start, suffix = file.read(16), _check_suffix(inner or path.name)
     if not start:
         raise UsageError("the file is empty.")
     if start.lstrip().lower().startswith((b"<!doctype", b"<html", b"<table", b"<?xml")):
         raise UsageError("it holds HTML or XML. Open it in a spreadsheet, and save it as xlsx.")
     by_content = [form for form in FORMATS if start.startswith(form.signatures)]
     return [*by_content, *(form for form in FORMATS if suffix in form.suffixes), TEXT][0]
+
+
+def _check_suffix(name: str) -> str:
+    suffix = Path(name).suffix.lower()
+    if suffix in REFUSED_SUFFIXES:
+        raise UsageError(
+            f"{REFUSED_SUFFIXES[suffix]}. Give CSV, Excel, Stata, SPSS, SAS, Parquet, Feather or "
+            "RDS; in Python, any data frame."
+        )
+    return suffix
 
 
 def _check_settings(reading: Reading, source: str, allowed: tuple[str, ...]) -> None:

@@ -34,6 +34,7 @@ class Reading:
     na: tuple[str, ...] | None = None
     skip_rows: tuple[int, ...] | None = None
     labels: bool = True
+    date_format: str | None = None
 
     @classmethod
     def of(cls, overrides: Mapping[str, Any] | None) -> "Reading":
@@ -54,7 +55,11 @@ class Reading:
             given["decimal"] = DECIMALS.get(str(given["decimal"]), given["decimal"])
             if given["decimal"] not in DECIMALS.values():
                 raise UsageError("read.decimal must be point or comma.")
+        if not isinstance(given.get("date_format", ""), str):
+            raise UsageError("read.date_format must be a pattern such as %d/%m/%Y.")
         if "na" in given:
+            if any(isinstance(code, bool) for code in listed(given["na"])):
+                raise UsageError("read.na takes texts and numbers. Put yes or no in quotes.")
             given["na"] = tuple(str(code).strip() for code in listed(given["na"]))
         if "skip_rows" in given:
             given["skip_rows"] = tuple(listed(given["skip_rows"]))
@@ -73,7 +78,8 @@ class Column:
     name: str
     numbers: Array | None = None
     text: pa.ChunkedArray | pa.Array | None = None
-    labels: Mapping[float, str] = field(default_factory=dict)  # of numeric codes
+    labels: dict[float, str] = field(default_factory=dict)  # of numeric codes
+    text_labels: dict[str, str] = field(default_factory=dict)
     categorical: bool = False  # declared so by the file
 
 
@@ -104,13 +110,16 @@ def folded(name: object) -> str:
 
 
 def positions(wanted: Sequence[str], header: Sequence[object]) -> dict[str, int]:
-    """Where each wanted column is. Letter case counts only where it tells two columns apart."""
+    """Where each wanted column is; with none wanted, each that has a name.
+
+    Letter case counts only where it tells two columns apart.
+    """
     names = list(map(tidy, header))
     places: dict[str, list[int]] = {}
     for place, name in enumerate(names):
         places.setdefault(folded(name), []).append(place)
     found: dict[str, int] = {}
-    for name in wanted:
+    for name in wanted or filter(None, names):
         alike = places.get(folded(name), [])
         matches = [place for place in alike if names[place] == tidy(name)] or alike
         if not matches:
@@ -120,7 +129,7 @@ def positions(wanted: Sequence[str], header: Sequence[object]) -> dict[str, int]
                 f"the header is duplicated: columns {matches[0] + 1} and {matches[1] + 1} are "
                 f"both called {name!r}. Rename one of them."
             )
-        for other, place in found.items():
+        for other, place in found.items() if wanted else ():
             if place == matches[0]:
                 raise UsageError(f"{other!r} and {name!r} are the same column. Name it once.")
         found[name] = matches[0]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from simbench.causal.formula import MOST_LEVELS
 from simbench.core.arrays import Array
 from simbench.core.errors import UsageError, count_rows
+from simbench.data.dates import read_dates
 from simbench.data.numerals import CURRENCIES, Numerals, read_numerals
 from simbench.data.table import DECIMALS, Column, Reading, StoredTable, folded, shown, tidy
 
@@ -39,6 +40,8 @@ class Variable:
     levels: tuple[str, ...] | None = None
     labels: dict[float, str] = field(default_factory=dict)
     spelled_missing: str = ""  # a text taken for missing that could have been a category
+    codes: dict[str, str] = field(default_factory=dict)  # the stored text of each labelled level
+    is_date: bool = False
 
     def label(self, value: float) -> str:
         if self.levels is not None:
@@ -50,7 +53,7 @@ class Variable:
         levels = sorted(set(names), key=lambda name: (name.casefold(), name))
         places = {level: place for place, level in enumerate(levels)}
         values = np.array([*(places[name] for name in names), np.nan])[codes]
-        return Variable(self.name, values, tuple(levels), {}, self.spelled_missing)
+        return replace(self, values=values, levels=tuple(levels), labels={})
 
 
 def read_variables(
@@ -68,6 +71,9 @@ def read_variables(
             variables[name] = _numeric(column, None, table, reading)
             continue
         column.text = _blanked(pc.utf8_trim_whitespace(column.text), ("",), reading.na or ())
+        if (days := _as_days(column, table, reading)) is not None:
+            variables[name] = Variable(name, days, is_date=True)
+            continue
         numerals = None if column.categorical else _as_numerals(column, table)
         if numerals is None:
             variables[name] = _textual(column, table, reading)
@@ -85,6 +91,75 @@ def read_variables(
         used = [name for name, mark in DECIMALS.items() if mark in (marks or {"."})]
         table.settings["decimal"] = " and ".join(used)
     return {name: variables[name] for name in order}
+
+
+def read_plainly(table: StoredTable, reading: Reading) -> dict[str, Array]:
+    """Each column as numbers if all its cells are, and else as its own text."""
+    order, columns = list(table.columns), {}
+    for name, column in list(table.columns.items()):
+        if column.text is None:
+            continue
+        text = _blanked(pc.utf8_trim_whitespace(column.text), ("", *MISSING_TEXT), reading.na or ())
+        if (np.asarray(pc.is_valid(text)) & ~read_numerals(text).readable).any():
+            labels = column.text_labels
+            cells = _as_text(table.columns.pop(name), reading).to_pylist()
+            columns[name] = np.array([labels.get(cell, cell) for cell in cells], dtype=object)
+        column.categorical = False
+    for name, variable in read_variables(table, reading, ()).items():
+        values, present = variable.values, ~np.isnan(variable.values)
+        labelled = variable.labels and np.isin(values[present], list(variable.labels)).all()
+        if variable.levels is not None or labelled:
+            values = np.full(len(values), None)
+            values[present] = list(map(variable.label, variable.values[present]))
+        columns[name] = values
+    return {name: columns[name] for name in order}
+
+
+def read_identifiers(column: Column, table: StoredTable, reading: Reading) -> Variable:
+    """Any number of labels, each numbered by where it first occurs."""
+    if column.numbers is not None and (np.abs(column.numbers) >= 2**53).any():
+        raise UsageError(
+            f"column {column.name!r} has numbers too long to tell apart. Store them as text."
+        )
+    if column.text is None:
+        cells = pa.array(_without_codes(np.asarray(column.numbers), reading), from_pandas=True)
+    else:
+        cells = _as_text(column, reading)
+        if not table.typed and reading.na is None:
+            missing = _spelled_missing(pc.unique(cells).drop_null().to_pylist())
+            cells = _blanked(cells, (), list(missing))
+    places = pc.index_in(cells, pc.unique(cells).drop_null())
+    return Variable(column.name, pc.cast(places, pa.float64()).to_numpy(zero_copy_only=False))
+
+
+def _as_text(column: Column, reading: Reading) -> pa.Array:
+    """Trimmed, with a workbook's numbers spelled out."""
+    text = _blanked(pc.utf8_trim_whitespace(column.text), ("",))
+    if column.numbers is not None:
+        spelled = [None if np.isnan(number) else f"{number:.15g}" for number in column.numbers]
+        text = pc.coalesce(text, pa.array(spelled, text.type))
+    return _blanked(text, (), reading.na or ())
+
+
+def _as_days(column: Column, table: StoredTable, reading: Reading) -> Array | None:
+    assert column.text is not None
+    if column.categorical:
+        return None
+    # A look at the start spares a long column of numbers the search.
+    start = _blanked(column.text[:1000], MISSING_NUMBER).drop_null()
+    if len(start) and read_numerals(start[:1]).readable[0] and not reading.date_format:
+        return None
+    text = _blanked(_as_text(column, reading), MISSING_NUMBER)
+    return read_dates(column.name, text, table.rows, reading.date_format)
+
+
+def _without_codes(values: Array, reading: Reading) -> Array:
+    if not reading.na:
+        return values
+    codes = read_numerals(pa.array(reading.na, pa.string())).point
+    with np.errstate(all="ignore"):  # in single precision, -99.9 is -99.90000153
+        codes = np.append(codes, codes[codes % 1 != 0].astype(np.float32))
+    return np.where(np.isin(values, codes), np.nan, values)
 
 
 def _blanked(text: pa.Array, spellings: Collection[str], exactly: Collection[str] = ()) -> pa.Array:
@@ -114,7 +189,8 @@ def _as_numerals(column: Column, table: StoredTable) -> Numerals | None:
     skip = f" If that row holds units or totals, pass read.skip_rows=[{table.rows[first]}]."
     raise UsageError(
         f"column {column.name!r} looks numeric, but has text in {count_rows(words, table.rows)}: "
-        f"{shown(text[first].as_py())}. Write plain numbers, without units and not as dates."
+        f"{shown(text[first].as_py())}. Write plain numbers without units, or dates as "
+        "2024-01-31."
         f"{skip if words.sum() == 1 and (words[0] or words[-1]) else ''} If that text marks a "
         f"missing value, list it in read.na=[...]; for categories, pass "
         f"categorical=[{column.name}]."
@@ -180,16 +256,7 @@ def _numeric(
     assert values is not None
     if parsed is not None and column.numbers is not None:
         values = np.where(np.isnan(parsed), column.numbers, parsed)
-    if reading.na:
-        codes = read_numerals(pa.array(reading.na, pa.string())).point
-        with np.errstate(all="ignore"):  # in single precision, -99.9 is -99.90000153
-            codes = np.append(codes, codes[codes % 1 != 0].astype(np.float32))
-        values = np.where(np.isin(values, codes), np.nan, values)
-    if (infinite := np.isinf(values)).any():
-        raise UsageError(
-            f"column {column.name!r} is infinite in {count_rows(infinite, table.rows)}. "
-            "Correct the value, or pass read.na=[inf] to take it for missing."
-        )
+    values = _without_codes(values, reading)
     variable = Variable(column.name, values, labels=dict(column.labels))
     if not (column.categorical or column.labels):
         return variable
@@ -201,25 +268,21 @@ def _numeric(
         return variable
     if column.categorical or len(labelled) == len(codes):
         _check_levels(column.name, len(codes))
-        names = [tidy(variable.label(code)) for code in codes]
-        if len(set(names)) < len(names):
-            names = [f"{code:.15g} {name}" for code, name in zip(codes, names, strict=True)]
+        labels = [tidy(variable.label(code)) for code in codes]
+        names = _distinct_labels([f"{code:.15g}" for code in codes], labels)
         return variable.as_categories(names, np.where(np.isnan(values), -1, places))
     if labelled:
         table.notes.append(
             f"{column.name!r} is used as a number, though {labelled[0]:.15g} is labelled "
             f"{shown(column.labels[labelled[0]])}. If that marks a missing value, pass "
-            f"read.na=[{labelled[0]:.15g}]."
+            f"read.na=[{labelled[0]:.15g}]; if its numbers are categories, "
+            f"categorical=[{column.name}]."
         )
     return variable
 
 
 def _textual(column: Column, table: StoredTable, reading: Reading) -> Variable:
-    text = column.text
-    assert text is not None
-    if column.numbers is not None:
-        spelled = [None if np.isnan(number) else f"{number:.15g}" for number in column.numbers]
-        text = _blanked(pc.coalesce(text, pa.array(spelled, text.type)), (), reading.na or ())
+    text = _as_text(column, reading)
     distinct = pc.unique(text).drop_null()
     _check_levels(column.name, len(distinct))
     names = [tidy(name) for name in distinct.to_pylist()]
@@ -239,16 +302,26 @@ def _textual(column: Column, table: StoredTable, reading: Reading) -> Variable:
     for false, true in (("false", "true"), ("0", "1"), ("0.0", "1.0")):
         if set(spellings) <= {false, true}:
             variable.values = np.array([*(name == true for name in spellings), np.nan])[codes]
-            variable.labels = {0.0: false, 1.0: true} if true == "true" else {}
+            variable.labels = {0.0: false, 1.0: true} if true == "true" else dict(column.labels)
             return variable
     if "NA" in names and not table.typed and reading.na is None:
         table.notes.append(
             f"In {column.name!r}, 'NA' is taken for a code like the others. "
             "If it marks a missing value, pass read.na=[NA]."
         )
-    if not column.categorical:
+    if column.text_labels:
+        labels = _distinct_labels(names, [column.text_labels.get(name, name) for name in names])
+        variable.codes, names = dict(zip(labels, names, strict=True)), labels
+    elif not column.categorical:
         names = _spelled_alike(column.name, names, codes, table.notes)
     return variable.as_categories(names, codes)
+
+
+def _distinct_labels(codes: list[str], labels: list[str]) -> list[str]:
+    """Two codes with one label stay two levels."""
+    if len(set(labels)) == len(set(codes)):
+        return labels
+    return [f"{code} {label}" for code, label in zip(codes, labels, strict=True)]
 
 
 def _spelled_alike(column: str, names: list[str], codes: Array, notes: list[str]) -> list[str]:

@@ -18,8 +18,8 @@ def resampling(sample: Sample) -> Design:
     """The design that resamples these rows. It is not registered."""
 
     def draw(rng: np.random.Generator, n: int) -> Draw:
-        """Rows of the data, drawn with replacement."""
-        return resample(rng, n, sample)
+        """Rows of the data or whole clusters, drawn with replacement."""
+        return Draw(sample.take(sample.resample(rng)))
 
     none: dict[str, Any] = {role: {} for role in ROLES}
     return Design(name="resampling", function=draw, models=none, correct=dict.fromkeys(ROLES, ()))
