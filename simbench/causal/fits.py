@@ -1,8 +1,8 @@
 """The fitted working models, as the needs `propensity` and `outcome` present them."""
 
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from simbench.core.components import Learner
 from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.fit import Fit
+from simbench.numerics.tracked import Fitted, Tracked, Unfitted
 
 NOT_PARAMETRIC = "this fit is not parametric, so it has no sandwich correction; use se=bootstrap"
 
@@ -31,6 +32,11 @@ class Propensity(Fit):
     def complement(self) -> Array:
         """1 - fitted. A subclass may know it to more digits than the subtraction leaves."""
         return locked(1.0 - self.fitted)
+
+    @property
+    def tracked(self) -> Tracked:
+        """`fitted`, for a formula whose standard error allows for this fit."""
+        return Fitted(self.fitted, self.correction if self.parametric else None, self.complement)
 
     def correction(self, derivative: Array) -> Array:
         """What fitting this model adds to each row's influence term.
@@ -65,6 +71,14 @@ class Certain(Propensity):
         return np.zeros(len(self.fitted))
 
 
+class Predictions(NamedTuple):
+    treated: Tracked
+    control: Tracked
+
+    def arm(self, treated: bool) -> Tracked:
+        return self.treated if treated else self.control
+
+
 class Outcome(Fit):
     """The outcome's fitted mean under each treatment, for every row.
 
@@ -85,6 +99,19 @@ class Outcome(Fit):
     @property
     def control(self) -> Array:
         return self.arm(False)
+
+    @property
+    def tracked(self) -> Predictions:
+        """The pair (treated, control), for a formula whose standard error allows for this fit."""
+        corrections = (self.correction, partial(self.correction, None))
+        return Predictions(
+            *(
+                Unfitted(str(arm))
+                if isinstance(arm, EstimationError)
+                else Fitted(arm, correction if self.parametric else None)
+                for arm, correction in zip(reversed(self._arms), corrections, strict=True)
+            )
+        )
 
     def arm(self, treated: bool) -> Array:
         fitted = self._arms[treated]

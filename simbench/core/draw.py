@@ -21,6 +21,11 @@ class BaseSample:
     def __len__(self) -> int:
         raise NotImplementedError
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of an array with one number a row."""
+        return (len(self),)
+
     def take(self, rows: Rows) -> Self:
         """The sample of these rows, which may repeat."""
         raise NotImplementedError

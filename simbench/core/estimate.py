@@ -10,6 +10,17 @@ import numpy as np
 from simbench.core.arrays import Array
 
 
+class Differentiable:
+    """A number that knows its own influence terms, as a formula of `total`s does."""
+
+    __slots__ = ()
+    value: Any
+
+    def influence(self, *, doubly_robust: bool = False) -> Array | None:
+        """None if it rests on a fit that is not parametric, unless it is `doubly_robust`."""
+        raise NotImplementedError
+
+
 @dataclass(slots=True, eq=False)
 class Estimate:
     """A point estimate, with what is known of its uncertainty.
@@ -21,16 +32,18 @@ class Estimate:
     With `df` degrees of freedom, the interval is Student's. A `p_value` decides the rejection rate
     in place of the interval. `weights` are those that the estimator gives the rows, if it is a
     weighted mean of each arm; balance is judged under them.
+
+    A tracked `value` brings its own `influence`. `info` and `weights` may be tracked too.
     """
 
-    value: float
+    value: Any
     se: float | None = None
     ci: tuple[float, float] | None = None
     influence: Array | None = None
-    info: Mapping[str, float] | None = None
+    info: Mapping[str, Any] | None = None
     df: float | None = None
     p_value: float | None = None
-    weights: Array | None = None
+    weights: Any = None
 
 
 def interval(

@@ -2,7 +2,8 @@
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -11,31 +12,34 @@ from simbench.core.components import Estimator
 from simbench.core.draw import BaseSample, standard_error_of_mean
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimands import Estimand
-from simbench.core.estimate import Estimate
+from simbench.core.estimate import Differentiable, Estimate
 
 EXPECTED = "a float, a simbench.Estimate, or a dict of them by parameter"
 NUMBERS = (float, int, np.bool_, numbers.Real)
 
 
-def by_parameter(estimator: Estimator, estimand: str, result: Any) -> dict[str, Estimate]:
-    """Of a dict, the estimand's entry and those that are no other estimand's."""
+def answer(
+    estimator: Estimator, estimand: str, se: bool, call: Callable[..., Any], *needs: Any
+) -> dict[str, Estimate]:
+    """Its estimates by parameter. Of a dict, the estimand's and those that are no other's."""
+    result = call(*needs)
     if not isinstance(result, dict):
-        return {estimand: _as_estimate(estimator, result)}
+        return {estimand: _as_estimate(estimator, result, se)}
     others = set(estimator.offers) - {estimand}
-    kept = {str(k): _as_estimate(estimator, v) for k, v in result.items() if k not in others}
+    kept = {str(k): _as_estimate(estimator, v, se) for k, v in result.items() if k not in others}
     if not kept:
         raise wrong(estimator, f"a value for {estimand!r}", f"a dict of {list(result)}")
     return kept
 
 
 def combined(
-    estimator: Estimator, estimand: Estimand, asked: Sequence[str], *results: Any
-) -> Estimate:
-    """An estimand, from what the estimator returned when it was asked for each of its parts."""
+    estimator: Estimator, estimand: Estimand, asked: Sequence[str], *answers: dict[str, Estimate]
+) -> dict[str, Estimate]:
+    """An estimand, from the estimator's answers when it was asked for each of its parts."""
     parts = {}
-    for part, name, result in zip(estimand.parts, asked, results, strict=True):
-        if name not in (estimates := by_parameter(estimator, name, result)):
-            raise wrong(estimator, f"a value for {name!r}", f"a dict of {list(result)}")
+    for part, name, estimates in zip(estimand.parts, asked, answers, strict=True):
+        if name not in estimates:
+            raise wrong(estimator, f"a value for {name!r}", f"a dict of {list(estimates)}")
         parts[part] = estimates[name]
     whole = estimand.combine(parts.__getitem__)
     if estimand.of:
@@ -44,7 +48,7 @@ def combined(
             for part, estimate in parts.items()
             for name, value in (estimate.info or {}).items()
         }
-    return whole
+    return {estimand.name: whole}
 
 
 def standard_error(estimator: Estimator, estimate: Estimate, sample: Any) -> float:
@@ -92,15 +96,25 @@ def wrong(estimator: Estimator, expected: str, got: str) -> UsageError:
     return UsageError(f"{estimator.location}: {estimator} must return {expected}, not {got}.")
 
 
-def _as_estimate(estimator: Estimator, result: Any) -> Estimate:
-    if not isinstance(result, Estimate):
-        return Estimate(_number(estimator, result, EXPECTED))
-    if not isinstance(result.value, float):
-        result.value = _number(estimator, result.value, "a number as the Estimate's value")
-    return result
+def _as_estimate(estimator: Estimator, result: Any, se: bool) -> Estimate:
+    if isinstance(result, float):
+        return Estimate(result)
+    estimate = copy(result) if isinstance(result, Estimate) else Estimate(result)
+    formula = estimate.value
+    expected = "a number as the Estimate's value" if isinstance(result, Estimate) else EXPECTED
+    estimate.value = _number(estimator, formula, expected)
+    if se and isinstance(formula, Differentiable) and estimate.influence is None:
+        estimate.influence = formula.influence(doubly_robust=estimator.doubly_robust)
+    estimate.weights = _untracked(estimate.weights)
+    return estimate
+
+
+def _untracked(value: Any) -> Any:
+    return value.value if isinstance(value, Differentiable) else value
 
 
 def _number(estimator: Estimator, value: Any, expected: str) -> float:
+    value = _untracked(value)
     if isinstance(value, NUMBERS) or (isinstance(value, np.ndarray) and value.ndim == 0):
         return float(value)
     shape = f" of shape {value.shape}" if hasattr(value, "shape") else ""

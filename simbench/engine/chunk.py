@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from simbench.core.errors import EstimationError, UsageError, reason
 from simbench.engine.evaluate import evaluate
+from simbench.engine.provenance import with_provenance
 from simbench.engine.row_buffer import RowBuffer
 from simbench.engine.series import Series
 from simbench.engine.threads import one_thread
@@ -41,6 +42,7 @@ class ChunkResult(NamedTuple):
     pace: float  # seconds per replicate
 
 
+@with_provenance
 def compute(
     series: Sequence[Series], request: ChunkRequest, mark: Mark = lambda replicate, step: None
 ) -> ChunkResult:

@@ -69,9 +69,7 @@ class Evaluation:
             raise rows
         if not any(math.isfinite(row.value) for row in rows.values()):
             raise not_finite(next(iter(rows.values())).value)
-        returned = answers.by_parameter(
-            series.estimator, series.estimand, self._values[series.node]
-        )
+        returned = self._values[series.node]
         estimates = {}
         for name, row in rows.items():
             own = row.ci_low, row.ci_high
@@ -107,7 +105,7 @@ def _attempt(series: Series, place: int, values: Values, begin: Begin) -> Result
 
 def _rows(series: Series, values: Values) -> dict[str, Row]:
     estimator, rows = series.estimator, {}
-    estimates = answers.by_parameter(estimator, series.estimand, values[series.node])
+    estimates = values[series.node]
     fit_info = {
         pattern.format(name): value
         for node, pattern in series.fits

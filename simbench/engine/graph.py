@@ -18,8 +18,8 @@ from simbench.core.estimands import Estimand, estimand_named
 from simbench.core.hashing import fingerprint
 from simbench.core.needs import NEEDS, Ask, Handed, Node, Origin, built_in_needs
 from simbench.core.options import check_requirements, with_defaults
-from simbench.core.registry import LEARNERS, SHARED
-from simbench.engine.answers import combined
+from simbench.core.registry import LEARNERS, SHARED, piece_named
+from simbench.engine.answers import answer, combined
 from simbench.engine.values import Values
 from simbench.study.study import validate
 
@@ -96,6 +96,9 @@ class Graph:
         call: Callable[..., Any] = partial(component.function, **options)
         if not component.built_in:
             call = partial(_contained, call)
+        if isinstance(component, Estimator):
+            se = self.settings["se"] is True
+            key, call = (*key, ask.estimand, se), partial(answer, component, ask.estimand, se, call)
         if wrapper:
             call, needs = partial(wrapper, call), (self.draw, *needs)
         return self.node(key, call, needs)
@@ -195,11 +198,8 @@ def _learner(role: str, settings: Mapping[str, Any]) -> Learner:
 
 
 def _named(name: str, reader: Shared | None) -> Shared:
-    own = [LEARNERS[reader.role]] if isinstance(reader, Learner) else []
-    registries: list[Mapping[str, Shared]] = [SHARED, *own, *LEARNERS.values()]
-    for registry in registries:
-        if name in registry:
-            return registry[name]
+    if piece := piece_named(name, reader):
+        return piece
     hint = f"Needs are {', '.join(built_in_needs())}, and shared pieces. Options go after a *."
     error = unknown("need", name, [*built_in_needs(), *SHARED], hint)
     raise UsageError(f"{reader.location}: {reader} takes the {error}") if reader else error

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from simbench.core.errors import UsageError, reason
+from simbench.core.estimands import truth_of
 from simbench.core.estimate import interval
 from simbench.engine.evaluate import Row, not_finite
 from simbench.engine.series import Series
@@ -27,10 +28,14 @@ class RowBuffer:
             error = None
             if not math.isfinite(row.value):
                 row, error = NOTHING, reason(not_finite(row.value))
-            self._rows.append((replicate, parameter, row, truth.get(parameter), error, warning))
+            self._rows.append(
+                (replicate, parameter, row, truth_of(parameter, truth), error, warning)
+            )
 
     def fail(self, replicate: int, why: str, truth: Mapping[str, Any]) -> None:
-        self._rows.append((replicate, None, NOTHING, truth.get(self.series.estimand), why, None))
+        self._rows.append(
+            (replicate, None, NOTHING, truth_of(self.series.estimand, truth), why, None)
+        )
 
     def columns(self, seconds: float) -> dict[str, Any]:
         replicates, parameters, rows, truths, errors, warnings = zip(*self._rows, strict=True)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simbench.core.arrays import Rows, locked
+from simbench.core.current import CURRENT_SAMPLE
 from simbench.core.draw import Draw
 from simbench.core.errors import UsageError
 from simbench.core.fit import Fit
@@ -75,12 +76,14 @@ class Values(dict[Node, Any]):
 
     def _call(self, node: Node, arguments: list[Any]) -> Any:
         notes, start = self.inputs.notes, perf_counter()
+        outer = CURRENT_SAMPLE.set((self.inputs.draw.sample, 0))
         try:
             return node.call(*arguments)
         except Exception as error:
             self.errors[node] = error
             raise
         finally:
+            CURRENT_SAMPLE.reset(outer)
             notes.seconds[node] += perf_counter() - start
             if notes.warnings:
                 self.warnings[node] = notes.warnings[0]

@@ -8,7 +8,8 @@ from simbench.numerics.basis import Basis, basis_of
 from simbench.numerics.concave import Solution, solve
 from simbench.numerics.regression import fit_linear
 from simbench.numerics.scores import Score
-from simbench.numerics.tracked import ROW_WEIGHTS, Operand, Tracked, unchanged, value_of
+from simbench.numerics.slopes import unchanged
+from simbench.numerics.tracked import ROW_WEIGHTS, Operand, Tracked, value_of
 
 
 def span(*parts: Operand, intercept: bool = True) -> Tracked:

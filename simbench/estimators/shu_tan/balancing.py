@@ -18,7 +18,7 @@ from simbench.estimators.shu_tan.on_treated import (
 from simbench.learners.inputs import Arms, model_basis
 from simbench.numerics.equations import solve_index, span
 from simbench.numerics.scores import Score
-from simbench.numerics.tracked import Tracked, exp, total
+from simbench.numerics.tracked import Tracked, total
 
 UNBALANCED = "no solution: no positive weights on the {} balance the {} model's columns"
 
@@ -29,7 +29,8 @@ def entropy_weights(observed_arms: Arms, ps_columns: Array) -> Tracked:
     t, control = observed_arms(True).in_arm, observed_arms(False).in_arm
     failure = UNBALANCED.format("controls", "propensity")
     f = model_basis(ps_columns).vectors
-    return control * exp(control * solve_index(Score.EXPONENTIAL, f, t, control, failure=failure))
+    index = solve_index(Score.EXPONENTIAL, f, t, control, failure=failure)
+    return control * np.exp(control * index)
 
 
 @on_treated()
@@ -148,7 +149,7 @@ def ast(
         inside, outside = fit.p * in_arm, fit.p * (1.0 - in_arm)
         start = -logit if treated else logit
         index = solve_index(Score.EXPONENTIAL, g, outside, inside, start, failure=failure)
-        return in_arm * (1.0 + exp(in_arm * index))
+        return in_arm * (1.0 + np.exp(in_arm * index))
 
     return _tilted(
         observed_arms, fit.p, inverse_probability, estimand, se and propensity.parametric

@@ -12,7 +12,7 @@ from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
 from simbench.core.estimate import Estimate
 from simbench.learners.inputs import Arms
-from simbench.numerics.tracked import ROW_WEIGHTS, Tracked, log, mapped
+from simbench.numerics.tracked import ROW_WEIGHTS, Tracked, mapped
 
 # Stands in for a fitted probability of 0, as an isotonic fit gives. The estimates have a limit
 # there, which this reaches to the last digit while its logit and inverse square stay finite.
@@ -29,7 +29,7 @@ class Probabilities(NamedTuple):
 
     @property
     def logit(self) -> Tracked:
-        return log(self.p / self.q)
+        return np.log(self.p / self.q)
 
     def of(self, treated: bool) -> Tracked:
         return self.p if treated else self.q
