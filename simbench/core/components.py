@@ -4,9 +4,11 @@ import inspect
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from simbench.core.estimands import offered, supported
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 
 class Role(NamedTuple):
@@ -28,6 +30,16 @@ ALL_COVARIATES = "x"  # the one working model of a design that lists none
 
 # The settings of a run that a variant of an estimator may pin.
 PINNABLE = ("ps_model", "or_model", "ps_learner", "or_learner", "se", "draws")
+
+
+def needed_if(**conditions: Mapping[str, Any]) -> Callable[[F], F]:
+    """Mark needs of a built-in that only some options call for. Otherwise they are not computed."""
+
+    def attach(function: F) -> F:
+        vars(function)["needed_if"] = conditions
+        return function
+
+    return attach
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -102,6 +114,11 @@ class Shared(Component):
     kind = "shared piece"
 
     oracle_if: Mapping[str, Any] = field(default_factory=dict)
+
+    def reads(self, need: str, options: Mapping[str, Any]) -> bool:
+        """Whether it has any use for this need under these options. If not, it is given None."""
+        conditions = getattr(self.function, "needed_if", {}).get(need, {})
+        return all(options[name] == value for name, value in conditions.items())
 
     def __str__(self) -> str:  # a run may hold both a user's piece and ours of the same name
         ours = type(self) is Shared and self.built_in

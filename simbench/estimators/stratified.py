@@ -66,6 +66,9 @@ def psm(
     A stratum with no observed row joins the next higher one that has some, or else the next
     lower. The index is kept within 30 of 0. Confounding within strata leaves a bias at any n.
 
+    For an effect, each arm's mean has strata of its own: a row on a cut goes down for the treated
+    and up for the controls. The estimator `strata` gives both arms the same strata.
+
     strata: their number, J.
     closed: a row on a cut belongs to the lower stratum. Otherwise, as in the paper's tables, it is
         left out but still counted in n, which shrinks the mean by at least 2 / n. Open strata
