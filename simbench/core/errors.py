@@ -1,5 +1,6 @@
-"""The two kinds of error: a mistake to correct, and a sample that has no answer."""
+"""The kinds of error: a mistake to correct, a fault of the machine, and a sample with no answer."""
 
+import errno
 from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import TYPE_CHECKING
@@ -8,14 +9,38 @@ if TYPE_CHECKING:
     from simbench.core.arrays import Array
 
 MOST_NAMES_LISTED = 12
+# A disk that is full or failing, and a system that has no memory or file handles left.
+MACHINE_ERRNOS = {
+    *(errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.ESTALE),
+    *(errno.ENOMEM, errno.EMFILE, errno.ENFILE),
+}
 
 
 class UsageError(ValueError):
     """Bad usage or input. It stops the run; its message names the cause and the fix."""
 
 
+class MachineError(UsageError):
+    """A fault that another machine, or another day, would not have. It is never a failed row."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]}\nStored rows are kept. Fix that, and the same command goes on."
+
+
 class EstimationError(Exception):
     """This sample has no estimate. It becomes a failed row, with the message as its reason."""
+
+
+def raise_unless_result(error: BaseException, who: object) -> None:
+    """Let through what must stop the run. Any other error of `who` is a result: a failed row."""
+    if isinstance(error, UsageError):
+        raise error
+    for cause in (error, error.__cause__):
+        if isinstance(cause, MemoryError):
+            advice = "Try a smaller n, or fewer jobs."
+            raise MachineError(f"memory ran out in {who} ({reason(cause)}). {advice}") from error
+        if isinstance(cause, ImportError) or getattr(cause, "errno", None) in MACHINE_ERRNOS:
+            raise MachineError(f"{who} cannot run here: {reason(cause or error)}") from error
 
 
 def unknown(kind: str, name: object, known: Iterable[str], hint: str = "") -> UsageError:

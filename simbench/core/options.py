@@ -1,11 +1,13 @@
 """A component's options: their defaults, their sweeps, and what it requires of their values."""
 
 import inspect
+import logging
 import math
 import numbers
 import re
 from collections.abc import Callable, Mapping
 from functools import cache
+from types import NoneType
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
 import numpy as np
@@ -19,6 +21,12 @@ Settings = Mapping[str, Any]  # a function's options, and the run's estimand and
 Requirement = Callable[[Settings], None]
 
 SEQUENCE = re.compile(r"\b(list|tuple|Sequence|Iterable|Collection|Array|ArrayLike|ndarray)\b")
+SWITCHES = {"yes": True, "on": True, "no": False, "off": False}
+
+
+def as_switch(value: Any) -> Any:
+    """These words are text, and stand for true or false only where one of those is asked for."""
+    return SWITCHES.get(value.lower(), value) if isinstance(value, str) else value
 
 
 def with_defaults(component: Component, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -86,10 +94,17 @@ def _depth(value: Any) -> int:
 
 def _validated(value: Any, default: Any, annotation: Any, what: str) -> Any:
     if get_origin(annotation) is Literal:
+        value = value if value in get_args(annotation) else _as_one_of(value, get_args(annotation))
         if value not in get_args(annotation):
             raise unknown(f"value of the {what}:", value, get_args(annotation))
         return value
     kind = type(default) if annotation is inspect.Parameter.empty else annotation
+    if kind in (bool, "bool") or bool in get_args(kind):
+        value = as_switch(value)
+    elif kind in (NoneType, type) and as_switch(value) is not value:
+        _note_text(what, value)
+    if annotation is str and isinstance(value, numbers.Real):
+        raise UsageError(f"the {what} must be text, not {value!r}. Put it in quotes.")
     if kind is bool and value not in (True, False):
         raise UsageError(f"the {what} must be true or false, not {value!r}.")
     is_number = isinstance(value, numbers.Real)
@@ -100,6 +115,18 @@ def _validated(value: Any, default: Any, annotation: Any, what: str) -> Any:
             raise UsageError(f"the {what} must be a whole number, not {value!r}.")
         return int(value)
     return float(value) if annotation is float else value
+
+
+def _as_one_of(value: Any, choices: tuple[Any, ...]) -> Any:
+    return as_switch(value) if any(isinstance(one, bool) for one in choices) else value
+
+
+@cache
+def _note_text(what: str, word: str) -> None:
+    """Nothing says whether this option is a switch, and as text even "no" counts as true."""
+    logging.getLogger("simbench").warning(
+        "The %s is the text %r. For a switch, write true or false.", what, word
+    )
 
 
 @cache

@@ -3,31 +3,21 @@
 import inspect
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from functools import cache
-from itertools import islice
+from itertools import accumulate
 from typing import Any, NamedTuple
 
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob
 from hydra.errors import HydraException
 
 from simbench.core.errors import UsageError, unknown
 from simbench.core.registry import DESIGNS, ESTIMATORS, LEARNERS
+from simbench.core.yaml_text import DEEPEST
+from simbench.study.grammar import MOST_VALUES, parse_values
+from simbench.study.names import is_name, typed_as
 from simbench.study.options import ALL_CORES
-from simbench.study.study import NESTED, OPTIONS, PER_CELL, merge_options
+from simbench.study.study import NESTED, PER_CELL, merge_options
 
-MOST_VALUES = 200_000
-
-# Paths and column names are text as typed: Hydra would refuse `données.csv`, and make 2024.10 a
-# number. The last part of a dotted key decides.
-TYPED_AS = {
-    **{name: option.typed_as for name, option in OPTIONS.items()},
-    **dict.fromkeys(("config", "data", "baseline", "folder", "save", "reason"), "text"),
-    **dict.fromkeys(("outcome", "treatment", "treated"), "text"),
-    **dict.fromkeys(("sheet", "separator", "decimal", "encoding"), "text"),
-    **dict.fromkeys(("covariates", "categorical"), "texts"),
-}
-NAMES_A_FILE = ("design.data=", "params.data=")
+NAMES_A_FILE = re.compile(r"(^\+*|[{,]\s*)((design|params)\.data\s*[=:]|data\s*:)")
 SYNONYMS = {"estimator": "estimators", "plugin": "plugins"}
 GLOBBED: dict[str, Mapping[str, Any]] = {
     "design": DESIGNS,
@@ -79,7 +69,7 @@ def read_words(
 ) -> tuple[list[str], list[Override]]:
     """The words without `=`, and the others."""
     bare, overrides = [], []
-    of_file = any(word.lstrip("+").startswith(NAMES_A_FILE) for word in arguments)
+    of_file = any(map(NAMES_A_FILE.search, arguments))
     for word in rejoined(arguments):
         if word.startswith("-"):
             raise stray(word)
@@ -121,48 +111,34 @@ def rejoined(arguments: Sequence[str]) -> list[str]:
 
 
 def _parse(key: str, text: str, of_file: bool) -> Override:
-    """`of_file`: the design reads a data file, so a parameter such as `outcome` names a column."""
-    word, kind = f"{key}={text}", _typed_as(key, of_file)
+    word, kind = f"{key}={text}", typed_as(key, of_file)
     if text == "null":
         return Override(key, [None])
     if kind == "text":
         return Override(key, [_unquoted(text)])
     if not text.strip():
         raise UsageError(f"{key}= has no value.")
+    levels = accumulate((sign in "[{(") - (sign in "]})") for sign in text)
+    if key.count(".") + max(levels) > DEEPEST:
+        raise UsageError(f"{key[:60]} is nested past the limit of {DEEPEST} levels.")
     if kind and not text.startswith("glob("):
         values = [_texts(part, word) for part in _split(text, word)]
         return Override(key, values, kind == "texts" and isinstance(values[0], str))
     try:
-        override = _parser().parse_override(f"key={text}")
+        values = parse_values(text, lambda keys: is_name((key, *keys), of_file))
     except HydraException as error:
-        if re.match(r"[\[{'\"]|(range|glob|choice)\(", text):
-            raise UsageError(f"cannot read {word}: {str(error).splitlines()[0]}.") from None
+        if re.match(r"[\[{'\"]|(range|glob|choice|interval|sort|shuffle)\(|\w+\(range\(", text):
+            why = str(error).splitlines()[0].rpartition(")': ")[2]
+            raise UsageError(f"cannot read {word}: {why}.") from None
         return Override(key, [text])
-    if isinstance(glob := override._value, Glob):
+    if isinstance(values, Glob):
         if key not in GLOBBED:
             raise UsageError(f"glob() works for {', '.join(GLOBBED)}, but not for {key}.")
-        values = glob.filter(list(GLOBBED[key]))
-    elif override.is_discrete_sweep():
-        values = list(
-            map(override._convert_value, islice(override.sweep_iterator(), MOST_VALUES + 1))
-        )
-    elif override.is_sweep_override():
-        raise UsageError(f"cannot read {word}: a sweep needs a list of values, or range().")
-    else:
-        values = [override.value()]
+        values = values.filter(list(GLOBBED[key]))
     if not 0 < len(values) <= MOST_VALUES:
         count = f"more values than the limit of {MOST_VALUES:,}" if values else "no values"
         raise UsageError(f"{word} gives {count}.")
     return Override(key, values, kind == "texts")
-
-
-def _typed_as(key: str, of_file: bool) -> str:
-    """How a key's value is read. Users' own names say nothing of that."""
-    head, last = key.partition(".")[0], key.rpartition(".")[2]
-    kind = TYPED_AS.get(last, "")
-    if head == "options" or (head == "variants" and kind != "formula"):
-        return ""
-    return kind if head not in ("design", "params") or of_file or last == "data" else ""
 
 
 def _texts(text: str, word: str) -> Any:
@@ -189,8 +165,3 @@ def _split(text: str, word: str) -> list[str]:
 def _unquoted(text: str) -> str:
     is_quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
     return text[1:-1] if is_quoted else text
-
-
-@cache
-def _parser() -> OverridesParser:
-    return OverridesParser.create()

@@ -4,10 +4,11 @@ import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import make_dataclass
+from itertools import count
 from typing import Any
+from unittest.mock import patch
 
 from hydra import compose, version
-from hydra._internal.grammar.utils import escape_special_characters
 from hydra._internal.hydra import Hydra
 from hydra._internal.sources_registry import SourcesRegistry
 from hydra._internal.utils import create_config_search_path
@@ -15,9 +16,10 @@ from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
-from omegaconf import OmegaConf
+from omegaconf import OmegaConf, grammar_parser
 from omegaconf.errors import OmegaConfBaseException
 
+from simbench.core import yaml_text
 from simbench.core.errors import UsageError, unknown
 from simbench.study.files import (
     NAMED,
@@ -34,9 +36,10 @@ from simbench.study.study import DEFAULTS, merge_options
 
 VERSION_BASE = "1.3"
 SCHEMA = "_schema_"
+MOST_INDIRECT = 1000  # references that are followed on the way from others
 # On the command line, `${` is plain text unless an option or a resolver follows it.
 REFERENCE = rf"(?:{'|'.join(DEFAULTS)})[.\[}}]|oc\.|now:"
-PLAIN_KEY = re.compile(r"[A-Za-z_]\w*(\.[A-Za-z_]\w*)*", re.ASCII)
+PLAIN_KEY = re.compile(r"(?!(?i:true|false|null|inf|nan)$)[A-Za-z_]\w*(\.[A-Za-z_]\w*)*", re.ASCII)
 
 Setting = tuple[str, Any]  # a dotted key and its value; `~key` deletes
 
@@ -59,7 +62,7 @@ def composed(files: StudyFiles, settings: Sequence[Setting]) -> Any:
         value = _each_text(given, lambda text: by_params(_escaped(text, REFERENCE)))
         if key.startswith("~"):
             overrides.append(key if value is None else f"{key}={_spelt(value)}")
-        elif key in NAMED or not PLAIN_KEY.fullmatch(key):  # a choice, or beyond Hydra's grammar
+        elif key in NAMED or not _has_plain_keys({key: value}):  # a choice, or beyond the grammar
             primary = merge_options(primary, {key: value})
         elif key in PRESETS:
             overrides.append(f"{key}={_spelt(value or [])}")
@@ -74,7 +77,7 @@ def composed(files: StudyFiles, settings: Sequence[Setting]) -> Any:
             return compose(PRIMARY, overrides)
     except UsageError:
         raise
-    except (HydraException, OmegaConfBaseException, ValueError) as error:
+    except (HydraException, OmegaConfBaseException, ValueError, RecursionError) as error:
         raise _explained(error, files) from None
     finally:
         GlobalHydra.instance().clear()
@@ -82,19 +85,45 @@ def composed(files: StudyFiles, settings: Sequence[Setting]) -> Any:
 
 def as_options(config: Any, files: StudyFiles, *, resolve: bool) -> dict[str, Any]:
     """An option that was deleted has its default."""
-    try:
-        options: Any = OmegaConf.to_container(config, resolve=resolve)
-    except OmegaConfBaseException as error:
-        raise _explained(error, files) from None
+    options: Any = OmegaConf.to_container(config)
+    if resolve and (written := str(options).count("${")):
+        try:
+            with patch("omegaconf.base.parse", _parser_for(written)):
+                options = OmegaConf.to_container(config, resolve=True)
+        except (OmegaConfBaseException, RecursionError) as error:
+            raise _explained(error, files) from None
     return DEFAULTS | {"jobs": ALL_CORES} | options
 
 
 def as_yaml(options: dict[str, Any], *, resolved: bool) -> str:
     """A study file."""
-    return OmegaConf.to_yaml(_each_text(options, _escaped) if resolved else options)
+    return yaml_text.as_yaml(_each_text(options, _escaped) if resolved else options)
+
+
+def _parser_for(written: int) -> Callable[[str], Any]:
+    """References to lists of references multiply as YAML's aliases do, so they are counted."""
+    followed = count(1)
+
+    def parse(text: str) -> Any:
+        if next(followed) > 2 * written + MOST_INDIRECT:
+            raise UsageError(f"references lead to others past the limit of {MOST_INDIRECT:,}.")
+        return grammar_parser.parse(text)
+
+    return parse
+
+
+def _has_plain_keys(value: Any) -> bool:
+    """Whether Hydra would read each key back as the same text."""
+    if isinstance(value, dict):
+        return all(PLAIN_KEY.fullmatch(str(key)) for key in value) and _has_plain_keys(
+            list(value.values())
+        )
+    return not isinstance(value, list) or all(map(_has_plain_keys, value))
 
 
 def _explained(error: Exception, files: StudyFiles) -> UsageError:
+    if isinstance(error, RecursionError):
+        return UsageError(f"{files.file or 'the study'} nests or refers to itself too deeply.")
     group, _, name = str(getattr(error, "missing_cfg_file", "")).partition("/")
     if group in PRESETS:
         return unknown(group, name, files.presets())
@@ -117,7 +146,7 @@ def _escaped(text: str, unless: str = "(?!)") -> str:
 def _spelt(value: Any) -> str:
     """In Hydra's grammar."""
     if isinstance(value, dict):
-        pairs = (f"{escape_special_characters(str(k))}:{_spelt(v)}" for k, v in value.items())
+        pairs = (f"{k}:{_spelt(v)}" for k, v in value.items())
         return "{" + ",".join(pairs) + "}"
     if isinstance(value, list):
         return "[" + ",".join(map(_spelt, value)) + "]"

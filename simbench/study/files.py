@@ -1,4 +1,4 @@
-"""A study's YAML files, as a source of configs for Hydra. `read_yaml` reads every one of them."""
+"""A study's YAML files, as a source of configs for Hydra."""
 
 import logging
 import re
@@ -8,46 +8,44 @@ from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar
 
-import yaml
 from hydra.plugins.config_source import ConfigResult, ConfigSource
 from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
 from simbench.core.errors import UsageError
-from simbench.core.files import decoded
 from simbench.core.registry import DESIGNS, ESTIMATORS, Registry
 from simbench.core.sources import shipped
+from simbench.core.yaml_text import Keys, parse_yaml, text_of
 from simbench.study.arguments import check_key
+from simbench.study.names import is_name
 from simbench.study.plain import listed
 from simbench.study.study import OPTIONS, merge_options, validate
 
-MOST_BYTES = 10_000_000
 LONGEST_NAME = 250  # in bytes: a file system refuses to look for a longer one
 SUFFIXES = (".yaml", ".yml")
 PRESETS = ("study", "experiment")  # two names for one group
 # The groups that are options too.
 NAMED: dict[str, Registry[Any]] = {"design": DESIGNS, "estimators": ESTIMATORS}
 PRIMARY, USERS_STUDY, GLOBAL = "_command_line_", "_study_file_", "_global_"
+BESIDE = ("defaults", "params", "plugins")  # the keys of a design's file that are no parameters
 
 
-def read_yaml(file: Path) -> tuple[Any, str | None]:
+def _read_config(file: Path, group: str) -> tuple[Any, str | None]:
     """Its content, and the package that its header names."""
     try:
-        if file.stat().st_size > MOST_BYTES:
-            raise UsageError(f"{file} is past the limit of {MOST_BYTES:,} bytes for a study.")
-        is_ours = file.is_relative_to(shipped("conf"))  # which spares a slow import
-        text = file.read_text(encoding="utf-8") if is_ours else decoded(file.read_bytes())
-        text = re.sub(r"(?m)^null:", '"null":', text)  # an option's name
-        content = OmegaConf.to_container(OmegaConf.create(by_params(text)))
+        text = by_params(text_of(file))
     except OSError as error:
         raise UsageError(f"cannot read the study {file}: {error.strerror}.") from None
-    except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise UsageError(f"{file}{line}: {error.problem}.") from None
-    except (yaml.YAMLError, OmegaConfBaseException, AssertionError) as error:
-        raise UsageError(f"{file} is not a study: {str(error).partition(chr(10))[0]}") from None
     header = re.match(r"(?:\s*#.*\n)*?\s*#\s*@package\s+(\S+)", text)
-    return content, header[1] if header else None
+    package, of_file = header and header[1], bool(re.search(r"\bdata['\"]?\s*:", text))
+
+    def names(keys: Keys) -> bool:
+        if group == "design" and package != GLOBAL and keys[:1] not in [(k,) for k in BESIDE]:
+            keys = keys if keys[:1] == (group,) else (group, *keys)
+        elif group == "estimators" and keys in ((), ("name",), ("names",)):
+            keys = (group,)
+        return is_name(keys, of_file)
+
+    return parse_yaml(text, file, names), package
 
 
 def by_params(text: str) -> str:
@@ -78,7 +76,7 @@ class StudyFiles:
         places = (f / g / f"{name}{end}" for f in self.searched for g in groups for end in SUFFIXES)
         found = [place for place in places if place.is_file()]
         own = [place for place in found if not place.is_relative_to(shipped("conf"))]
-        if group and own and (own != found or (group in NAMED and NAMED[group].is_built_in(name))):
+        if group and own and (own != found or (group in NAMED and NAMED[group].is_taken(name))):
             raise UsageError(f"{own[0]} clashes with the built-in {name!r}. Rename the file.")
         return found[0] if found else None
 
@@ -96,7 +94,9 @@ class StudyFiles:
         group, _, name = path.removesuffix(".yaml").rpartition("/")
         if not (file := self.find(path)):
             return {group: name}, GLOBAL  # a registered design or estimator
-        content, package = read_yaml(file)
+        content, package = _read_config(file, group)
+        if group in NAMED and not file.is_relative_to(shipped("conf")):
+            _note_shadowing(group, name)
         if group not in ("", *PRESETS, *NAMED) and package != GLOBAL:
             return content, package
         if group in NAMED and package != GLOBAL:
@@ -118,6 +118,12 @@ def _warn_once(message: str) -> None:
     logging.getLogger("simbench").warning(message)
 
 
+@cache
+def _note_shadowing(group: str, name: str) -> None:
+    """Once, though Hydra reads a file several times."""
+    NAMED[group].note_shadowing(name)
+
+
 def _of_group(group: str, name: str, content: Any) -> Any:
     """A file without a header may hold just the design, or just the list of estimators."""
     if not isinstance(content, dict):
@@ -126,7 +132,7 @@ def _of_group(group: str, name: str, content: Any) -> Any:
         return content
     if group == "estimators":
         return {group if key in ("name", "names") else key: one for key, one in content.items()}
-    beside = {key: content.pop(key) for key in ("defaults", "params", "plugins") if key in content}
+    beside = {key: content.pop(key) for key in BESIDE if key in content}
     return {**beside, group: content if "defaults" in beside else {"name": name, **content}}
 
 

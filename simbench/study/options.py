@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 from simbench.core.errors import UsageError
+from simbench.core.options import as_switch
 from simbench.core.registry import LEARNERS
 from simbench.study.plain import is_list, listed
 
@@ -86,13 +87,13 @@ positive = number("be a positive number", above=0)
 
 
 def switch(name: str, value: Any) -> bool:
-    if value not in (True, False):
+    if (value := as_switch(value)) not in (True, False):
         raise UsageError(f"{name} must be true or false, not {value!r}.")
     return bool(value)
 
 
 def se_method(name: str, value: Any) -> bool | str:
-    if value not in (True, False, "bootstrap"):
+    if (value := as_switch(value)) not in (True, False, "bootstrap"):
         raise UsageError(f"se must be true, false or bootstrap, not {value!r}.")
     return value if value == "bootstrap" else bool(value)
 
@@ -117,6 +118,12 @@ def share_of_replicates(name: str, value: Any) -> str:
     return match[0]
 
 
+def model(name: str, value: Any) -> Any:
+    if isinstance(value, bool):
+        raise UsageError(f"{name} must be a formula or a name, not {value}. Put it in quotes.")
+    return value
+
+
 def learner_of(role: str) -> Check:
     return lambda name, value: LEARNERS[role].adopt(value)
 
@@ -124,7 +131,7 @@ def learner_of(role: str) -> Check:
 def mapping(name: str, value: Any) -> Mapping[str, Any]:
     if value and not isinstance(value, Mapping):
         raise UsageError(f"{name} must be a dict, not {value!r}.")
-    return value or {}
+    return {str(key): one for key, one in (value or {}).items()}
 
 
 def options_by_owner(name: str, value: Any) -> Mapping[str, Mapping[str, Any]]:
@@ -134,7 +141,7 @@ def options_by_owner(name: str, value: Any) -> Mapping[str, Mapping[str, Any]]:
                 f"say whose option {owner!r} is, as in options.ESTIMATOR.{owner}={options} "
                 f"(in Python, options={{'ESTIMATOR': {{{owner!r}: {options!r}}}}})."
             )
-    return value or {}
+    return mapping(name, value)
 
 
 def _is_number(value: Any) -> bool:

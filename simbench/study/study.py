@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from simbench.core.components import ROLES
 from simbench.core.errors import UsageError, unknown
+from simbench.core.yaml_text import DEEPEST
 from simbench.study import options as checks
 from simbench.study.options import count, option, options_of
 from simbench.study.plain import listed
@@ -63,9 +64,12 @@ class Study:
         "ps_model=M",
         "the propensity model: a formula, or a set of columns that the design names; "
         "by default each such set",
+        check=checks.model,
         typed_as="formula",
     )
-    or_model: Any = _grid(None, "or_model=M", "the outcome model, likewise", typed_as="formula")
+    or_model: Any = _grid(
+        None, "or_model=M", "the outcome model, likewise", check=checks.model, typed_as="formula"
+    )
     ps_learner: Any = _grid(
         None,
         f"ps_learner={ROLES['propensity'].default_learner}",
@@ -284,6 +288,8 @@ def _deeply(base: Any, change: Any) -> Any:
 
 def _path(dotted: Any) -> list[str]:
     key, *path = str(dotted).split(".")
+    if len(path) > DEEPEST:
+        raise UsageError(f"a key of {key} is nested past the limit of {DEEPEST} levels.")
     key = "params" if key == "design" and path else "estimators" if key == "estimator" else key
     return [key, *path]
 

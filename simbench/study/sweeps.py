@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from simbench.core.errors import UsageError
-from simbench.study.arguments import MOST_VALUES, Override, read_words, rejoined, stray
+from simbench.study.arguments import Override, read_words, rejoined, stray
 from simbench.study.compose import Setting, as_options, as_yaml, composed
 from simbench.study.files import NAMED, PRESETS, SUFFIXES, StudyFiles
+from simbench.study.grammar import MOST_VALUES
 from simbench.study.plain import listed
 from simbench.study.study import DEFAULTS, PER_CELL, merge_options, validate
 
