@@ -307,3 +307,56 @@ def test_the_assertion_shows_the_report_and_a_name_stays_text():
         AssertionError, match=r"(?s)<b>a_1 & 50%</b>\\x1b: 1 failed.*FAILED +answers"
     ):
         assert_check(raising)
+
+
+@simbench.design
+def standard_normal(rng, n):
+    return simbench.Draw(rng.standard_normal(n), truth={"mu": 0.0})
+
+
+ON_NORMALS = {"estimands": ["mu"], "check": {"design": standard_normal, "n": 100, "reps": 400}}
+
+
+@pytest.mark.parametrize(
+    ("uncertainty", "words"),
+    [
+        (lambda m, se, u: {"ci": (-1e6, 1e6)}, "too wide"),
+        (lambda m, se, u: {"ci": (-np.inf, np.inf)}, "too wide"),
+        (
+            lambda m, se, u: {"se": se, "ci": (m - 2 * se, m + (1e6 if u < 0.03 else 2 * se))},
+            "wide",
+        ),
+        (lambda m, se, u: {"ci": (m + 2 * se, m - 2 * se)}, "interval"),
+        (lambda m, se, u: {"ci": (m - 2 * se, m + 2 * se)[:: -1 if u < 0.05 else 1]}, "interval"),
+        (lambda m, se, u: {"ci": (np.nan, np.nan)}, "interval"),
+        (lambda m, se, u: {"se": np.nan}, "standard error is nan"),
+        (lambda m, se, u: {"se": np.nan, "ci": (m - 2 * se, m + 2 * se)}, "standard error is nan"),
+        (lambda m, se, u: {"se": -se}, "standard error"),
+        (lambda m, se, u: {"se": 1e6 if u < 0.02 else se}, "too large"),
+    ],
+)
+def test_useless_intervals_and_standard_errors_fail(uncertainty, words):
+    def mean(sample, rng):
+        found = uncertainty(sample.mean(), len(sample) ** -0.5, rng.random())
+        return simbench.Estimate(sample.mean(), **found)
+
+    assert words in failures(mean, **ON_NORMALS)["standard_errors"]
+
+
+@pytest.mark.parametrize(("bias", "noise", "share"), [(5, 0, 0.01), (0, 1, 0.01), (0, 0, 0.02)])
+def test_outliers_hide_no_lasting_error(bias, noise, share):
+    def wild(sample, rng):
+        return sample.mean() + bias + (1e6 if rng.random() < share else noise) * rng.normal()
+
+    assert list(failures(wild, **ON_NORMALS)) == ["consistency"]
+
+
+def test_an_answer_that_depends_on_the_treatments_type_is_caught():
+    def silently(sample, outcome):
+        return regression(outcome) + (sample.t.dtype == bool)
+
+    def harmless(sample, outcome):
+        return regression(outcome) + np.full_like(sample.t, 0.5).mean() - 0.5
+
+    assert list(failures(silently)) == ["treatment_types"]
+    assert not failures(harmless)

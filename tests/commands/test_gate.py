@@ -214,3 +214,40 @@ def test_every_built_in_estimator_is_gated():
         for one in Baseline.read(Path(__file__).parents[1] / "accuracy.yaml").cells
     }
     assert {name for name in ESTIMATORS if ESTIMATORS.is_built_in(name)} == gated
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_outliers_do_not_excuse_a_bound_on_the_rmse(tmp_path, seed):
+    study = {"design": "kang_schafer", "estimators": "ipw", "estimand": "mean", "ps_model": "x"}
+    found = simbench.gate(
+        tmp_path / "a.yaml",
+        update=True,
+        at_most={"rmse": 10},
+        reps=500,
+        seed=seed,
+        **study,
+        **QUIET,
+    )
+    assert not found
+    assert "but must be at most 10" in str(found)
+
+
+def test_a_baseline_without_widths_still_gates_and_says_what_it_lacks(baseline, caplog):
+    lines = baseline.read_text().splitlines(keepends=True)
+    path = baseline.with_name("no_widths.yaml")
+    path.write_text("".join(line for line in lines if not line.startswith(("  upper", "  widths"))))
+    assert simbench.gate(path, **QUIET)
+    assert "holds no widths" in caplog.text
+    assert "centre" in failed(path, options={"gated_mean": {"bias": SD}}).index
+
+
+def test_a_plugin_on_another_drive_keeps_its_whole_path(tmp_path, monkeypatch):
+    def across_drives(path, start):
+        raise ValueError("path is on mount 'D:', start on mount 'C:'")
+
+    (plugin := tmp_path / "plugin.py").write_text(PLUGIN % 0.0)
+    with monkeypatch.context() as patched:
+        patched.setattr("os.path.relpath", across_drives)
+        path = record(tmp_path, plugins=plugin, estimators="from_a_file")
+    assert Baseline.read(path).study.plugins[0] == plugin.resolve()
+    assert plugin.resolve().as_posix() in path.read_text()

@@ -102,7 +102,8 @@ def check(
             verdicts |= {(subject.estimator.name, name, check): v for check, v in found.items()}
             answered += [name] * (len(found) > 1)  # or it holds only why there is no answer
         working += [subject._replace(estimands=answered)] * bool(answered)
-    verdicts |= Simulations(study, sampler, execution).verdicts(working)
+    faults = {key: verdict for key, verdict in verdicts.items() if verdict.status == "failed"}
+    verdicts |= Simulations(study, sampler, execution).verdicts(working) | faults
 
     table = _table(subjects, verdicts)
     if folder is not None:

@@ -1,5 +1,6 @@
 """The checks that need only one sample: what must not change an estimate, and what must."""
 
+import math
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
@@ -47,11 +48,17 @@ Answer = dict[str, Estimate] | BaseException
 
 def contract_verdicts(estimator: Estimator, sampler: Sampler, study: Study) -> dict[str, Verdict]:
     """On the first sample that it can answer. If there is none, only why not."""
-    for draw in _draws(sampler):
-        contract = _Contract(estimator, draw, study)
+    contracts = (_Contract(estimator, draw, study) for draw in _draws(sampler))
+    for contract in contracts:
         if contract.error is None:
             break
-    return contract.verdicts()
+    verdicts = contract.verdicts()
+    # Stored rows cannot tell a standard error that is NaN from none, so this is seen only here.
+    if (fault := contract.void_uncertainty()) and all(
+        other.error or other.void_uncertainty() for other in contracts
+    ):
+        verdicts["standard_errors"] = exemption(estimator, "standard_errors") or failed(fault)
+    return verdicts
 
 
 def _draws(sampler: Sampler) -> Iterator[Draw]:
@@ -79,6 +86,14 @@ class _Contract:
             check: exemption(self.estimator, check) or getattr(self, check)() or passed(meaning)
             for check, meaning in CONTRACT.items()
         }
+
+    def void_uncertainty(self) -> str:
+        for one in self.expected.values():
+            if one.se is not None and not 0 <= one.se < math.inf:
+                return f"its standard error is {one.se:.4g}. If it has none, leave `se` out."
+            if one.ci is not None and not one.ci[0] <= one.ci[1]:
+                return f"its interval runs from {one.ci[0]:.4g} to {one.ci[1]:.4g}."
+        return ""
 
     def answers(self) -> Verdict | None:
         return None  # or there would be only a diagnosis
@@ -134,8 +149,19 @@ class _Contract:
         return self._unmoved(altered, "changing outcomes that were not observed")
 
     def treatment_types(self) -> Verdict | None:
-        """One that takes `t` for a mask gives no answer, and `_diagnosis` reports that here."""
-        return None if isinstance(self.sample, Sample) else skipped("the sample has no treatment")
+        """One that needs a mask gives no answer at all, and `_diagnosis` reports that here."""
+        if not isinstance(self.sample, Sample):
+            return skipped("the sample has no treatment")
+        if not self._repeats:
+            return skipped("it is not deterministic")
+        # The engine gives only floats, so an error on a mask does no harm. Nor does a change that
+        # integers cause too, which comes from an array that is made like `t`.
+        masked = self._answer_with(t=lambda sample: sample.t == 1)
+        if isinstance(masked, BaseException) or not (moved := self._moved(masked)):
+            return None
+        if self._moved(self._answer_with(t=lambda sample: sample.t.astype(int))):
+            return None
+        return failed(f"a mask for sample.t {moved}. It holds floats; for a mask, write t == 1.")
 
     def empty_arm(self) -> Verdict | None:
         if not isinstance(self.sample, Sample) or self.estimand not in ESTIMANDS:
@@ -181,14 +207,17 @@ class _Contract:
         return "answers", cause
 
     def _works_with(self, **changes: Callable[[Sample], Array]) -> bool:
-        """Whether it answers, given a sample that the engine would never give it."""
+        return isinstance(self._answer_with(**changes), dict)
+
+    def _answer_with(self, **changes: Callable[[Sample], Array]) -> Answer:
+        """Given a sample that the engine would never give it."""
 
         def altered(call: Callable[..., Any], needs: dict[str, Any]) -> Any:
             sample = needs["sample"]
             parts = {name: locked(change(sample)) for name, change in changes.items()}
             return call(needs | {"sample": sample._with(**parts)})
 
-        return isinstance(self._answer(self.draw, _intercepted(self.estimator, altered)), dict)
+        return self._answer(self.draw, _intercepted(self.estimator, altered))
 
     def _unmoved(self, draw: Draw, change: str, step: float = 0.0) -> Verdict | None:
         if not self._repeats:
@@ -203,11 +232,15 @@ class _Contract:
         if answer.keys() != self.expected.keys():
             return f"changes its parameters to {', '.join(answer)}"
         for parameter, old in self.expected.items():
-            new, room = answer[parameter], tolerance * max(abs(old.value), old.se or 0.0)
+            se = old.se if old.se and math.isfinite(old.se) else 0.0
+            new, room = answer[parameter], tolerance * max(abs(old.value), se)
             if not abs(new.value - step - old.value) <= room:
                 return f"gives {new.value:.6g} in place of {old.value + step:.6g}"
-            if abs((new.se or 0.0) - (old.se or 0.0)) > room:
+            if not np.isclose(new.se or 0.0, old.se or 0.0, 0, room, equal_nan=True):
                 return f"gives the standard error {new.se or 0:.6g} in place of {old.se or 0:.6g}"
+            ends = np.subtract(new.ci or np.nan, step), old.ci or np.nan
+            if not np.allclose(*ends, tolerance, room, equal_nan=True):
+                return "gives another interval"
         return ""
 
     def _answer(self, draw: Draw, estimator: Estimator | None = None, **changes: Any) -> Answer:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 from simbench.analysis.replicates import Replicates
 from simbench.commands.check import claims
@@ -12,6 +13,7 @@ from simbench.commands.check.verdicts import (
     NOT_CLAIMED,
     Verdict,
     exemption,
+    failed,
     passed,
     skipped,
 )
@@ -64,10 +66,10 @@ class Simulations:
             found = dict.fromkeys(CLAIMS, NOT_CLAIMED)
             rerun = self._rerun(subject, cell)
             if subject in consistent:
-                spread = claims.spread_vanishes(smaller[key], cell) if key in smaller else None
+                spread = claims.spread_vanishes(smaller.get(key), cell, rerun)
                 found["consistency"] = spread or claims.bias_vanishes(cell, rerun)
             if subject in robust:
-                cells = {role: each[key] for role, each in wrong.items() if key in each}
+                cells = {role: each.get(key) for role, each in wrong.items() if each}
                 found["double_robustness"] = self._doubly_robust(subject, cells)
             if subject.claims("standard_errors"):
                 (level,) = self.study.values("level")
@@ -76,9 +78,11 @@ class Simulations:
                 verdicts[*key, check] = exemption(subject.estimator, check) or verdict
         return verdicts
 
-    def _doubly_robust(self, subject: Subject, cells: Mapping[str, Replicates]) -> Verdict:
+    def _doubly_robust(self, subject: Subject, cells: Mapping[str, Replicates | None]) -> Verdict:
         details = []
         for role, cell in cells.items():
+            if cell is None:
+                return failed(f"with a wrong {role} model, it gives no estimate")
             verdict = claims.bias_vanishes(cell, self._rerun(subject, cell, role))
             details.append(f"with a wrong {role} model, {verdict.detail}")
             if verdict.status != "passed":
@@ -91,6 +95,7 @@ class Simulations:
         if (parameter := cell.keys["parameter"]) in subject.estimands:
             subject = subject._replace(estimands=[parameter])
 
+        @cache
         def rerun(n: int, reps: int) -> Replicates:
             cells = self._cells([subject._replace(reps=reps)], wrong, n)
             # If every replicate fails, the one cell has the estimand's name.

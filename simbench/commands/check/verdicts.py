@@ -11,7 +11,7 @@ CONTRACT = {
     "deterministic": "gives the same answer twice",
     "row_order": "gives the same answer when the rows are shuffled",
     "unobserved_outcomes": "reads no outcome that an analyst would lack",
-    "treatment_types": "works with a treatment that is held as floats",
+    "treatment_types": "gives the same answer for a treatment held as floats or as a mask",
     "empty_arm": "gives no estimate when an arm that it needs is empty",
     "shift": "follows a shift of the outcome",
 }

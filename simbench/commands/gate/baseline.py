@@ -122,7 +122,7 @@ def stored_study(study: Study, folder: Path) -> dict[str, Any]:
 def _stored(value: Any, folder: Path, what: str) -> Any:
     """Paths are marked, and start from the baseline's folder so that the two move together."""
     if isinstance(value, Path):
-        return {FILE: Path(os.path.relpath(value.expanduser().resolve(), folder)).as_posix()}
+        return {FILE: _from_folder(value.expanduser().resolve(), folder).as_posix()}
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -139,6 +139,13 @@ def _stored(value: Any, folder: Path, what: str) -> Any:
     )
 
 
+def _from_folder(path: Path, folder: Path) -> Path:
+    try:
+        return Path(os.path.relpath(path, folder))
+    except ValueError:  # on Windows, no relative path leads to another drive
+        return path
+
+
 def _restored(value: Any, folder: Path) -> Any:
     if isinstance(value, dict):
         if value.keys() == {FILE}:
@@ -148,10 +155,12 @@ def _restored(value: Any, folder: Path) -> Any:
 
 
 def _snapshot(entry: dict[str, Any]) -> Snapshot:
+    _refuse_unknown_keys(entry, (one.name for one in fields(Snapshot)))
     _refuse_unknown_keys(entry["counts"], (*COUNTS, "covered"))
     counts = {name: int(count) for name, count in entry["counts"].items()}
     quantiles = [float(value) for value in entry["quantiles"]]
     median_se = None if entry["median_se"] is None else float(entry["median_se"])
+    upper_se, widths = ([*map(float, entry.get(name, ()))] for name in ("upper_se", "widths"))
     attempted, used, with_se, with_interval = (counts[name] for name in COUNTS)
     if not (
         0 <= counts.get("covered", 0) <= with_interval <= used <= attempted <= MOST_COUNTED
@@ -161,9 +170,12 @@ def _snapshot(entry: dict[str, Any]) -> Snapshot:
         and all(map(math.isfinite, quantiles))
         and (median_se is None) == (not with_se)
         and 0 <= (median_se or 0) < math.inf
+        and len(upper_se) in (0, 2 * bool(with_se))
+        and len(widths) in (0, 3 * bool(with_interval))
+        and all(0 <= size < math.inf for size in upper_se + widths)
     ):
         raise ValueError(f"the numbers of {describe(entry['cell'])} contradict each other")
-    return Snapshot(dict(entry["cell"]), counts, quantiles, median_se)
+    return Snapshot(dict(entry["cell"]), counts, quantiles, median_se, upper_se, widths)
 
 
 def _refuse_unknown_keys(mapping: dict[str, Any], known: Iterable[str]) -> None:

@@ -1,23 +1,22 @@
 """`simbench gate`: record a study's accuracy, and later fail if it has changed."""
 
-import math
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from simbench.analysis.measures import MEASURES
 from simbench.analysis.replicates import Replicates
 from simbench.analysis.settings import describe
 from simbench.commands.findings import Findings
 from simbench.commands.gate import drift
 from simbench.commands.gate.baseline import RECORDED, Baseline, stored_study
+from simbench.commands.gate.bounds import checked_bounds, missed
 from simbench.commands.gate.simulation import RECORDED_REPS, fresh_cells, to_compare
 from simbench.commands.gate.text import gate_text
-from simbench.core.errors import UsageError, unknown
+from simbench.core.errors import UsageError
 from simbench.core.hashing import digest, fingerprint
 from simbench.core.plugins import load_plugins
 from simbench.reporting.files import write_csv
@@ -87,14 +86,15 @@ def gate(
     old = Baseline.read(path) if not update or (path.exists() and path.stat().st_size) else None
     if old is None or (update and given.keys() & {"design", "cells"}):
         old = Baseline(reason="", seed=1, study=Study(reps=RECORDED_REPS), cells=[])
+    study = old.study.override(given)
+    execution = Execution.from_dict({"jobs": jobs, "progress": progress})
+    load_plugins(study.plugins)  # first, since a bound may be on a plugin's measure
     current = replace(
         old,
-        study=old.study.override(given),
-        at_least=_bounds("at_least", old.at_least, at_least),
-        at_most=_bounds("at_most", old.at_most, at_most),
+        study=study,
+        at_least=checked_bounds("at_least", old.at_least, at_least),
+        at_most=checked_bounds("at_most", old.at_most, at_most),
     )
-    execution = Execution.from_dict({"jobs": jobs, "progress": progress})
-    load_plugins(current.study.plugins)
     stored_study(current.study, path.parent)  # refuses a study that a baseline could not hold
     folder = None if out is None else claim(out)
 
@@ -105,6 +105,12 @@ def gate(
         )
         table, text = _record(current, path, execution)
     else:
+        if any(one.counts["with_interval"] and not one.widths for one in current.cells):
+            logging.getLogger("simbench").warning(
+                "%s holds no widths of intervals, so they are not tested. "
+                "Record it again with update=true to add them.",
+                path,
+            )
         study = to_compare(current.study, reps)
         drawn = fresh_cells(study, 1 if seed is None else seed, old.seed, execution)
         table = _judged(current, list(_compared(current, drawn)))
@@ -154,7 +160,7 @@ def _compared(baseline: Baseline, cells: Iterator[Replicates]) -> Iterator[Row]:
 def _bounded(baseline: Baseline, cell: Replicates) -> Iterator[Row]:
     for side, bounds in (("at_least", baseline.at_least), ("at_most", baseline.at_most)):
         for measure, bound in bounds.items():
-            if test := drift.missed(cell, measure, bound, at_least=side == "at_least"):
+            if test := missed(cell, measure, bound, at_least=side == "at_least"):
                 yield describe(drift.cell_name(cell)), side, *test
 
 
@@ -168,20 +174,3 @@ def _judged(baseline: Baseline, rows: list[Row]) -> pd.DataFrame:
             f"no cell of the study has the measure {idle[0]!r}, so it cannot be bounded."
         )
     return table
-
-
-def _bounds(side: str, stored: Mapping[str, float], given: Any) -> dict[str, float]:
-    """A bound of None takes a stored one away."""
-    if not isinstance(given, Mapping | None):
-        raise UsageError(f"{side} needs a measure, as in {side}.coverage=0.93, not {given!r}.")
-    bounds = {
-        name: bound for name, bound in {**stored, **(given or {})}.items() if bound is not None
-    }
-    for name, bound in bounds.items():
-        if name not in (known := (*MEASURES, drift.FAILURE_RATE)):
-            raise unknown("measure", name, known)
-        if isinstance(bound, bool) or not isinstance(bound, Real) or not math.isfinite(bound):
-            raise UsageError(f"{side}.{name} must be a number, not {bound!r}.")
-        if drift.is_share(name) and not 0 <= float(bound) <= 1:
-            raise UsageError(f"{side}.{name} is a share, such as 0.93, and cannot be {bound}.")
-    return {name: float(bound) for name, bound in bounds.items()}

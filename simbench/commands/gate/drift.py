@@ -12,15 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simbench.analysis.measures import MEASURES, covers, measures
+from simbench.analysis.measures import covers
 from simbench.analysis.replicates import Replicates, plain_keys
 from simbench.core.arrays import Array
 
 FALSE_ALARMS = 0.01  # of a whole gate
-TESTS_PER_CELL = 8
+TESTS_PER_CELL = 13
 FAILURE_RATE = "failure_rate"
 RESOLUTION = 1e-4  # of the spread: values this close are ties, so a baseline needs few digits
 ROUNDING = 1e-9  # of the estimates' size: what another machine's arithmetic may change
+WIDEST = 1e300  # stands for the width of an unbounded interval
 NORMAL_RANGE = 2 * NormalDist().inv_cdf(0.9)  # from the 10th percentile to the 90th
 
 
@@ -34,21 +35,26 @@ class Snapshot:
     # estimates where there is no truth.
     quantiles: list[float]
     median_se: float | None
+    # The 90th percentile and greatest of the standard errors; the median and those two of the
+    # intervals' widths. A baseline may lack them, and they are then not tested.
+    upper_se: list[float]
+    widths: list[float]
 
     @classmethod
     def of(cls, cell: Replicates) -> "Snapshot":
-        values, se = np.sort(_errors_or_estimates(cell)), np.sort(cell.se[cell.with_se])
+        values, se = np.sort(_errors_or_estimates(cell)), _upper_half(cell.se[cell.with_se])
         quantiles = []
         if len(values):
             middle, tail = _ranks(len(values))
             quantiles = values[[0, tail - 1, middle - 1, -tail, -1]].tolist()
         step = RESOLUTION * (quantiles[3] - quantiles[1]) if quantiles else 0.0
-        median_se = float(se[_ranks(len(se))[0] - 1]) if len(se) else None
         return cls(
             cell_name(cell),
             _counts(cell),
             [_rounded(value, step) for value in quantiles],
-            median_se and _rounded(median_se, RESOLUTION * median_se),
+            se[0] if se else None,
+            se[1:],
+            _upper_half(widths(cell)),
         )
 
 
@@ -78,10 +84,10 @@ def changes(baseline: Snapshot, cell: Replicates) -> Iterator[Test]:
     if old["used"] and new["used"]:
         yield from _distribution_tests(baseline, _errors_or_estimates(cell), noise)
     if baseline.median_se is not None and new["with_se"]:
-        se, cut = cell.se[cell.with_se], baseline.median_se
-        gaps = _ranks(old["with_se"])[0]
-        p = _p_outside(se, cut, math.inf, RESOLUTION * cut + noise, gaps, old["with_se"])
-        yield Test("median_se", cut, float(np.median(se)), p)
+        cuts = [baseline.median_se, *baseline.upper_se]
+        yield from _size_tests("se", cuts, old["with_se"], cell.se[cell.with_se], noise)
+    if baseline.widths and new["with_interval"]:
+        yield from _size_tests("width", baseline.widths, old["with_interval"], widths(cell), noise)
     shares = {
         "coverage": ("covered", "with_interval"),
         FAILURE_RATE: ("failed", "attempted"),
@@ -94,30 +100,35 @@ def changes(baseline: Snapshot, cell: Replicates) -> Iterator[Test]:
             yield _share_test(measure, old[part], old[whole], new[part], new[whole])
 
 
-def is_share(measure: str) -> bool:
-    return measure == FAILURE_RATE or (measure in MEASURES and MEASURES[measure].is_share)
+def widths(cell: Replicates) -> Array:
+    rows = cell.with_interval
+    with np.errstate(all="ignore"):
+        return np.fmin(cell.ci_high[rows] - cell.ci_low[rows], WIDEST)
 
 
-def missed(cell: Replicates, measure: str, bound: float, *, at_least: bool) -> Test | None:
-    """A one-sided test of a bound: exact for a share, and else by the Monte Carlo error.
+def _upper_half(sizes: Array) -> list[float]:
+    """The median, 90th percentile and greatest, if there are any."""
+    if not len(sizes):
+        return []
+    middle, tail = _ranks(len(sizes))
+    cuts = np.sort(sizes)[[middle - 1, -tail, -1]].tolist()
+    return [_rounded(cut, RESOLUTION * cut) for cut in cuts]
 
-    It is None if the cell has no such measure.
-    """
-    from scipy.stats import binom
 
-    if measure == FAILURE_RATE:
-        value, mcse, reps = cell.failed / cell.attempted, math.nan, cell.attempted
-    elif found := measures(cell).get(measure):
-        value, mcse, reps, _ = found
-    else:
-        return None
-    if is_share(measure) and reps:
-        count = round(value * reps)
-        p = binom.cdf(count, reps, bound) if at_least else binom.sf(count - 1, reps, bound)
-    else:
-        room = value - bound if at_least else bound - value
-        p = NormalDist(0, mcse).cdf(room) if mcse > 0 else float(room >= 0)
-    return Test(measure, bound, value, float(p))
+def _size_tests(
+    name: str, cuts: list[float], recorded: int, sizes: Array, noise: float
+) -> Iterator[Test]:
+    """Of standard errors or widths: how many lie above each of the cuts of `_upper_half`."""
+    middle, tail = _ranks(recorded)
+    p = [
+        _p_outside(sizes, -math.inf, cut, RESOLUTION * cut + noise, gaps, recorded)
+        for cut, gaps in zip(cuts, (recorded + 1 - middle, tail, 1), strict=False)
+    ]
+    yield Test(f"median_{name}", cuts[0], float(np.median(sizes)), p[0])
+    if len(cuts) > 1:
+        yield Test(f"upper_{name}", cuts[1], float(np.quantile(sizes, 0.9)), p[1])
+        beyond = float(np.mean(sizes > cuts[2] * (1 + RESOLUTION) + noise))
+        yield Test(f"extreme_{name}", 1 / (recorded + 1), beyond, p[2])
 
 
 def _distribution_tests(baseline: Snapshot, values: Array, noise: float) -> Iterator[Test]:

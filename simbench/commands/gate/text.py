@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from simbench.commands.gate.drift import is_share
+from simbench.commands.gate.bounds import is_share
 from simbench.reporting.terminal import hanging
 from simbench.reporting.text import counted, number, percent, printable
 
@@ -13,10 +13,18 @@ MOST_CELLS = 50
 SHARES = {
     "failure_rate": "failure rate",
     "extremes": "share outside the baseline's range",
+    "extreme_se": "share of standard errors above the baseline's largest",
+    "extreme_width": "share of intervals wider than the baseline's widest",
     "share_with_se": "share with a standard error",
     "share_with_interval": "share with an interval",
 }
-RATIOS = {"spread": "spread (10% to 90%)", "median_se": "median standard error"}
+RATIOS = {
+    "spread": "spread (10% to 90%)",
+    "median_se": "median standard error",
+    "upper_se": "90th percentile of the standard errors",
+    "median_width": "median width of the intervals",
+    "upper_width": "90th percentile of the intervals' widths",
+}
 
 
 def gate_text(table: pd.DataFrame, baseline: str) -> str:
