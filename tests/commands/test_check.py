@@ -331,6 +331,7 @@ ON_NORMALS = {"estimands": ["mu"], "check": {"design": standard_normal, "n": 100
         (lambda m, se, u: {"ci": (np.nan, np.nan)}, "interval"),
         (lambda m, se, u: {"se": np.nan}, "standard error is nan"),
         (lambda m, se, u: {"se": np.nan, "ci": (m - 2 * se, m + 2 * se)}, "standard error is nan"),
+        (lambda m, se, u: {"influence": np.full(round(se**-2), np.nan)}, "influence"),
         (lambda m, se, u: {"se": -se}, "standard error"),
         (lambda m, se, u: {"se": 1e6 if u < 0.02 else se}, "too large"),
     ],
@@ -360,3 +361,26 @@ def test_an_answer_that_depends_on_the_treatments_type_is_caught():
 
     assert list(failures(silently)) == ["treatment_types"]
     assert not failures(harmless)
+
+
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize("wrong", ["neither", "propensity"])
+def test_the_proving_ground_knows_every_populations_truth(wrong, binary):
+    draw = PROVING_GROUND.function(np.random.default_rng(2), 400_000, wrong=wrong, binary=binary)
+    y1, y0, p = (draw.oracle[name] for name in ("y1", "y0", "propensity"))
+    for name, tilt in {"atc": 1 - p, "ato": p * (1 - p), "atm": np.minimum(p, 1 - p)}.items():
+        terms = tilt * (y1 - y0 - draw.truth[name])
+        assert abs(terms.mean()) < 4 * terms.std() / np.sqrt(len(p))
+        if binary:
+            ratio = (tilt @ y1) / (tilt @ y0)
+            assert draw.truth[f"{name}_log_rr"] == pytest.approx(np.log(ratio), abs=0.015)
+    assert ("ate_log_or" in draw.truth) == binary
+
+
+def test_a_ratio_is_checked_on_a_binary_outcome_and_another_population_on_its_own_truth():
+    def risk_ratio(outcome):
+        return np.log(outcome.treated.mean() / outcome.control.mean())
+
+    assert not failures(risk_ratio, estimands=["ate_log_rr"], shift_invariant=True)
+    assert list(failures(risk_ratio, estimands=["ate_log_or"])) == ["consistency"]
+    assert list(failures(regression, estimands=["atc"])) == ["consistency"]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from simbench.commands.check.claims import FEWEST_REPS
 from simbench.commands.check.contract import contract_verdicts
-from simbench.commands.check.design import PROVING_GROUND
+from simbench.commands.check.design import PROVING_GROUND, needs_binary_outcome
 from simbench.commands.check.simulations import Simulations, with_models
 from simbench.commands.check.subjects import Subject, refuse_sweeps, subjects_of
 from simbench.commands.check.verdicts import CHECKS, Verdict
@@ -92,6 +92,32 @@ def check(
     folder = None if out is None else claim(out)
 
     verdicts: Verdicts = {}
+    for binary in (False, True):
+        own = [_for_outcome(subject, sampler, binary) for subject in subjects]
+        ground = replace(study, params={"binary": True}) if binary else study
+        if own := [subject for subject in own if subject.estimands]:
+            verdicts |= _verdicts(own, ground, _sampler(ground) if binary else sampler, execution)
+
+    table = _table(subjects, verdicts)
+    if folder is not None:
+        write_csv(table, folder / "checks.csv")
+    return Findings(not (table["status"] == "failed").any(), table, _findings_text(table))
+
+
+def _for_outcome(subject: Subject, sampler: Sampler, binary: bool) -> Subject:
+    """With those estimands that are tested on the proving ground's 0/1 outcome, or the others."""
+    ours = sampler.design is PROVING_GROUND
+    names = [name for name in subject.estimands if (ours and needs_binary_outcome(name)) == binary]
+    return subject._replace(estimands=names)
+
+
+def _verdicts(
+    subjects: Sequence[Subject], study: Study, sampler: Sampler, execution: Execution
+) -> Verdicts:
+    """The contract first, and then the claims of whatever gives an answer."""
+    right = with_models(study, sampler)
+    assert right
+    verdicts: Verdicts = {}
     working = []
     for subject in subjects:
         answered = []
@@ -103,12 +129,7 @@ def check(
             answered += [name] * (len(found) > 1)  # or it holds only why there is no answer
         working += [subject._replace(estimands=answered)] * bool(answered)
     faults = {key: verdict for key, verdict in verdicts.items() if verdict.status == "failed"}
-    verdicts |= Simulations(study, sampler, execution).verdicts(working) | faults
-
-    table = _table(subjects, verdicts)
-    if folder is not None:
-        write_csv(table, folder / "checks.csv")
-    return Findings(not (table["status"] == "failed").any(), table, _findings_text(table))
+    return verdicts | Simulations(study, sampler, execution).verdicts(working) | faults
 
 
 def _sampler(study: Study) -> Sampler:

@@ -3,7 +3,7 @@
 import math
 import traceback
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, wraps
@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from simbench.causal.estimands import ATT, ArmMean
+from simbench.causal.estimands import EVERYONE, ArmMean
 from simbench.causal.sample import Sample
 from simbench.commands.check.design import PROVING_GROUND
 from simbench.commands.check.verdicts import (
@@ -27,7 +27,7 @@ from simbench.core.arrays import Array, locked
 from simbench.core.components import Estimator
 from simbench.core.draw import Draw, resampled
 from simbench.core.errors import EstimationError, UsageError, reason
-from simbench.core.estimands import ESTIMANDS
+from simbench.core.estimands import ESTIMANDS, estimand_named
 from simbench.core.estimate import Estimate
 from simbench.core.sources import PACKAGE
 from simbench.engine.grid import designs_of
@@ -88,7 +88,19 @@ class _Contract:
         }
 
     def void_uncertainty(self) -> str:
-        for one in self.expected.values():
+        """What is wrong with a standard error or interval as it is returned, if anything."""
+        returned: list[Any] = []
+
+        def watched(call: Callable[..., Any], needs: dict[str, Any]) -> Any:
+            result = call(needs)
+            returned.extend(result.values() if isinstance(result, Mapping) else [result])
+            return result
+
+        if self.error is None and self.study.values("se") == [True]:
+            self._answer(self.draw, _intercepted(self.estimator, watched))
+        for one in (one for one in returned if isinstance(one, Estimate)):
+            if one.influence is not None and not np.isfinite(one.influence).all():
+                return "its influence terms are not all finite, so it has no standard error."
             if one.se is not None and not 0 <= one.se < math.inf:
                 return f"its standard error is {one.se:.4g}. If it has none, leave `se` out."
             if one.ci is not None and not one.ci[0] <= one.ci[1]:
@@ -181,6 +193,8 @@ class _Contract:
             return NOT_CLAIMED
         if not self._has_outcome:
             return skipped("the sample has no outcome")
+        if estimand_named(self.estimand).scale:
+            return skipped("a ratio does not follow a shift")
         oracle = dict(self.draw.oracle or {})
         oracle |= {name: oracle[name] + self._shift for name in ("y1", "y0") if name in oracle}
         shifted = _with_sample(replace(self.draw, oracle=oracle), y=self.sample.y + self._shift)
@@ -267,9 +281,11 @@ class _Contract:
 
 
 def _arms_needed(estimand: str) -> list[bool]:
-    """Those without which it has no estimate. The treated rows' mean under control needs both."""
+    """Those without which it has no estimate. An arm's mean over another group needs both."""
     mean = ESTIMANDS[estimand]
-    return [mean.treated] if isinstance(mean, ArmMean) and mean is not ATT.of[1] else [True, False]
+    if isinstance(mean, ArmMean) and (mean.target is EVERYONE or mean.target.arm == mean.treated):
+        return [mean.treated]
+    return [True, False]
 
 
 def _with_sample(draw: Draw, **changes: Array) -> Draw:

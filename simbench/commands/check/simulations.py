@@ -30,7 +30,7 @@ def with_models(study: Study, sampler: Sampler, wrong: str = "") -> Study | None
     """
     design = sampler.design
     if design is PROVING_GROUND:
-        return replace(study, params={"wrong": wrong or "neither"})
+        return replace(study, params={**sampler.population.params, "wrong": wrong or "neither"})
     models = {}
     for name, role in ROLES.items():
         right = (

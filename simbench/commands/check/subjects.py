@@ -81,7 +81,7 @@ def refuse_sweeps(given: Mapping[str, Any], takers: Iterable[Component]) -> None
 def _estimands(estimator: Estimator, asked: list[str], sampler: Sampler) -> list[str]:
     if asked:
         return [name for name in asked if name in estimator.supports]
-    names = list(estimator.offers)
+    names = list(estimator.offers or estimator.supports[:1])
     if sampler.design is not PROVING_GROUND:
         names = [name for name in names if name in _offered(sampler)] or [
             name for name in names if name == INDEX.name or name not in ESTIMANDS
