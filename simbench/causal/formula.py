@@ -1,7 +1,7 @@
 """A working model's columns, from a formula or from a list of expressions."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, reduce
 from itertools import product
 from math import prod
@@ -9,8 +9,10 @@ from math import prod
 import numpy as np
 
 from simbench.causal.expression import Expression, evaluate
+from simbench.causal.masking import has_dot, with_covariates
 from simbench.causal.sample import Sample, original_rows
-from simbench.causal.terms import MOST_TERMS, Term, terms_of_formula, terms_of_list
+from simbench.causal.terms import MOST_TERMS, Parsed, Term, read_formula, terms_of_list
+from simbench.causal.transforms import CODINGS
 from simbench.core.arrays import Array, locked
 from simbench.core.errors import EstimationError, UsageError, unknown
 
@@ -18,6 +20,7 @@ MOST_LEVELS = 500
 MOST_CELLS = 500_000_000  # of one matrix: 4 GB
 
 Latent = Mapping[str, Array] | None
+Setting = Mapping[str, Array | float] | None
 Column = tuple[str, Array]  # with its label
 
 
@@ -35,21 +38,37 @@ class Formula:
     """Terms, each a product of expressions. The intercept is left to the learner."""
 
     terms: tuple[Term, ...]
+    dotted: str = ""  # its text, if it has `.`: its terms then wait for the sample's names
+    response: str | None = field(default=None, compare=False, repr=False)  # on the left of ~
+    nests: tuple[Expression, ...] = field(default=(), compare=False, repr=False)  # before a /
 
     def __str__(self) -> str:
-        return " + ".join(":".join(f.label for f in term) for term in self.terms) or "1"
+        terms = (":".join(factor.label for factor in term) for term in self.terms)
+        return self.dotted or " + ".join(terms) or "1"
+
+    def over(self, names: tuple[str, ...]) -> "Formula":
+        """With `.` written out, for a sample whose columns have these names."""
+        return _written_out(self.dotted, names) if self.dotted else self
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
         used = (name for term in self.terms for factor in term for name in factor.variables)
         return tuple(dict.fromkeys(used))
 
-    def columns(self, sample: Sample, latent: Latent = None) -> Array:
-        """The read-only n by k matrix, stored column by column."""
-        if self._only_bare_variables and self.variables == sample.names:
+    def columns(self, sample: Sample, latent: Latent = None, *, at: Setting = None) -> Array:
+        """The read-only n by k matrix, stored column by column.
+
+        `at` sets some variables to other values, as for a prediction under each treatment. Levels,
+        centres and knots stay those of the sample and `latent`, so each column keeps its meaning.
+        """
+        if self.dotted:
+            return self.over(sample.names).columns(sample, latent, at=at)
+        if self.response and self.response in _layout(sample.names)[0]:
+            raise UsageError(f"{self.response!r} is a covariate, so it cannot be on the left of ~.")
+        if self._only_bare_variables and self.variables == sample.names and not at:
             matrix = sample.x
         else:
-            matrix = locked(self._transposed(sample, latent)).T
+            matrix = locked(self._transposed(_Variables(sample, latent, at))).T
         if np.count_nonzero(np.isfinite(matrix)) < matrix.size:
             row, column = np.argwhere(~np.isfinite(matrix))[0]
             term = self.names(sample, latent)[column]
@@ -58,7 +77,12 @@ class Formula:
 
     def names(self, sample: Sample, latent: Latent = None) -> tuple[str, ...]:
         """The labels of `columns`."""
-        return tuple(label for label, _ in self._labelled(_Variables(sample, latent)))
+        labelled = self.over(sample.names)._labelled(_Variables(sample, latent))
+        return tuple(label for label, _ in labelled)
+
+    def named_columns(self, sample: Sample, latent: Latent = None) -> dict[str, Array]:
+        """Without a copy of those that the sample has."""
+        return dict(self.over(sample.names)._labelled(_Variables(sample, latent)))
 
     @cached_property
     def _only_bare_variables(self) -> bool:
@@ -67,21 +91,26 @@ class Formula:
             for term in self.terms
         )
 
-    def _transposed(self, sample: Sample, latent: Latent) -> Array:
-        source = _Variables(sample, latent)
+    def _transposed(self, source: "_Variables") -> Array:
         if self._only_bare_variables and all(map(source.has, self.variables)):
             rows = list(map(source.column, self.variables))
         else:
             rows = [values for _, values in self._labelled(source)]
-        return np.array(rows, dtype=np.float64) if rows else np.empty((0, len(sample)))
+        return np.array(rows, dtype=np.float64) if rows else np.empty((0, len(source.sample)))
 
     def _labelled(self, source: "_Variables") -> list[Column]:
         columns: list[Column] = []
         earlier: dict[frozenset[Expression], list[set[Expression]]] = {frozenset(): [set()]}
+        for factor in (one for one in self.nests if not source.is_categorical(one)):
+            raise UsageError(
+                f"outside I(), / nests terms within a category, and {factor.label} is a number. "
+                "For a ratio, write I(a / b); for nesting, C(a) / b."
+            )
         with np.errstate(all="ignore"):
             for term in self.terms:
                 if len(term) == 1 and not source.is_categorical(term[0]):
-                    columns.append((term[0].label, evaluate(term[0].tree, source.column)))
+                    columns += source.numeric(term[0])
+                    check_matrix_size("the formula gives", len(columns), len(source.sample))
                     earlier.setdefault(frozenset(term), []).append(set())
                     continue
                 categorical = set(filter(source.is_categorical, term))
@@ -105,12 +134,21 @@ def parse(model: str | Sequence[str]) -> Formula:
 @lru_cache(maxsize=256)
 def _parse(model: str | tuple[str, ...]) -> Formula:
     try:
-        terms = terms_of_formula(model) if isinstance(model, str) else terms_of_list(model)
+        if isinstance(model, str) and has_dot(model):
+            return Formula((), model)
+        parsed = read_formula(model) if isinstance(model, str) else Parsed(terms_of_list(model))
     except UsageError as error:
         shown = repr(model if isinstance(model, str) else list(model))
         shown = shown if len(shown) < 120 else f"{shown[:117]}..."
         raise UsageError(f"cannot use the formula {shown}: {error}.") from None
-    return Formula(tuple(terms))
+    return Formula(tuple(parsed.terms), "", parsed.response, parsed.nests)
+
+
+@lru_cache(maxsize=256)
+def _written_out(text: str, names: tuple[str, ...]) -> Formula:
+    """The indicators of a text covariate count as one variable."""
+    stems = (name.partition("[")[0] if name.endswith("]") else name for name in names)
+    return _parse(with_covariates(text, list(dict.fromkeys(stems))))
 
 
 def _interaction(
@@ -129,7 +167,7 @@ def _interaction(
     factors = [
         source.indicators(factor, with_first=factor not in reduced)
         if factor in categorical
-        else [(factor.label, evaluate(factor.tree, source.column))]
+        else source.numeric(factor)
         for factor in term
     ]
     check_matrix_size("the formula gives", width + prod(map(len, factors)), len(source.sample))
@@ -152,14 +190,20 @@ def check_matrix_size(subject: str, width: int, rows: int) -> None:
 class _Variables:
     """The variables of one sample."""
 
-    def __init__(self, sample: Sample, latent: Latent) -> None:
-        self.sample, self.latent = sample, latent or {}
+    def __init__(self, sample: Sample, latent: Latent, at: Setting = None) -> None:
+        self.sample, self.latent, self.at = sample, latent or {}, at or {}
         self.positions, self.groups = _layout(sample.names)
 
     def has(self, name: str) -> bool:
         return name in self.positions or name in self.latent
 
     def column(self, name: str) -> Array:
+        if name in self.at:
+            return np.full(len(self.sample), self.at[name], dtype=np.float64)
+        return self.fitted(name)
+
+    def fitted(self, name: str) -> Array:
+        """As the sample has it."""
         if name in self.positions:
             return self.sample.x[:, self.positions[name]]
         if name in self.latent:
@@ -174,23 +218,45 @@ class _Variables:
     def is_categorical(self, factor: Expression) -> bool:
         return factor.categorical or self._is_text(factor)
 
+    def numeric(self, factor: Expression) -> list[Column]:
+        values = self._values(factor)
+        if values.ndim == 1:
+            return [(factor.label, values)]
+        return [(f"{factor.label}[{place}]", row) for place, row in enumerate(values, 1)]
+
     def indicators(self, factor: Expression, *, with_first: bool) -> list[Column]:
         if self._is_text(factor):
-            others = [(name, self.column(name)) for name in self.groups[str(factor.tree)]]
-            if not with_first:
-                return others
-            first = np.ones(len(self.sample)) - sum(values for _, values in others)
-            return [(f"{factor.tree}[base]", first), *others]
-        values = evaluate(factor.tree, self.column)
-        finite = np.isfinite(values)
-        levels = np.unique(values[finite])
-        if len(levels) > MOST_LEVELS:
-            raise UsageError(f"{factor.label} has {len(levels):,} levels; {MOST_LEVELS} at most.")
-        if not finite.all():
-            return [(factor.label, values)]  # to be reported with its row
-        check_matrix_size("the formula gives", len(levels), len(values))
-        kept = levels if with_first else levels[1:]
-        return [(f"{factor.label}[{level:.15g}]", 1.0 * (values == level)) for level in kept]
+            stem, columns = str(factor.tree), self._text_indicators(str(factor.tree))
+        else:
+            stem, values = factor.label, self._values(factor)
+            if not np.isfinite(values).all():
+                return [(stem, values)]  # to be reported with its row
+            levels = np.unique(evaluate(factor.tree, self.fitted) if self.at else values)
+            if len(levels) > MOST_LEVELS:
+                raise UsageError(f"{stem} has {len(levels):,} levels; {MOST_LEVELS} at most.")
+            check_matrix_size("the formula gives", len(levels), len(values))
+            columns = [(f"{stem}[{level:.15g}]", 1.0 * (values == level)) for level in levels]
+        if factor.reference is not None:
+            level = factor.reference
+            name = f"{stem}[{level if isinstance(level, str) else format(level, '.15g')}]"
+            if name not in dict(columns):
+                raise EstimationError(f"{factor.label} has no level {level!r} to be its reference")
+            columns.sort(key=lambda column: column[0] != name)
+        if with_first:
+            return columns
+        if factor.coding is None or len(columns) < 2:
+            return columns[1:]
+        coded = CODINGS[factor.coding](len(columns)) @ [values for _, values in columns]
+        return [(f"{factor.label}[{place}]", row) for place, row in enumerate(coded, 1)]
+
+    def _text_indicators(self, name: str) -> list[Column]:
+        """The first level has a name only if it is latent."""
+        others = [(level, self.column(level)) for level in self.groups[name]]
+        first = next((it for it in self.latent if it.startswith(f"{name}[")), f"{name}[base]")
+        return [(first, np.ones(len(self.sample)) - sum(values for _, values in others)), *others]
+
+    def _values(self, factor: Expression) -> Array:
+        return evaluate(factor.tree, self.column, self.fitted if self.at else None)
 
     def _is_text(self, factor: Expression) -> bool:
         name = factor.tree

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
-from simbench.causal.expression import Expression, Masked
+from simbench.causal.expression import Expression
+from simbench.causal.masking import Masked
 from simbench.core.errors import UsageError
 
 MOST_TERMS = 5_000
@@ -14,15 +15,36 @@ Term = tuple[Expression, ...]  # the factors of a product
 _PLAIN_SUM = re.compile(r"\s*(1|v_\d+)\s*(\+\s*v_\d+\s*)*")
 
 
+class Parsed(NamedTuple):
+    terms: list[Term]
+    response: str | None = None  # the name on the left of ~
+    nests: tuple[Expression, ...] = ()  # the factors on the left of /
+
+
 def terms_of_list(expressions: Iterable[str]) -> list[Term]:
     return _distinct(
         (Expression.parse(masked.text, masked),) for masked in map(Masked, expressions)
     )
 
 
-def terms_of_formula(formula: str) -> list[Term]:
+def read_formula(formula: str) -> Parsed:
     masked = Masked(formula)
-    text = masked.text.split("~", 1)[-1].strip()
+    left, tilde, text = masked.text.partition("~")
+    if not tilde or left.count("(") > left.count(")"):  # within brackets, ~ is numpy's "not"
+        left, text = "", masked.text
+    if not re.fullmatch(r"\s*(v_\d+)?\s*", left):
+        raise UsageError(
+            "the left side of ~ can only be the name of the treatment or the outcome. To transform "
+            "one, add the result to the data as a column"
+        )
+    nests: list[Expression] = []
+    terms = _terms(text.strip(), masked, nests)
+    return Parsed(terms, masked.restore(left.strip()) or None, tuple(nests))
+
+
+def _terms(text: str, masked: Masked, nests: list[Expression]) -> list[Term]:
+    if re.search(r"(?<!\w)\(\s*1\s+or ", text):
+        raise UsageError("random effects are not supported. For clustered rows, give cluster=")
     if not text:
         raise UsageError("it is empty. Write 1 for a model with only an intercept")
     if _PLAIN_SUM.fullmatch(text):
@@ -33,7 +55,8 @@ def terms_of_formula(formula: str) -> list[Term]:
     from formulaic.parser import DefaultFormulaParser
 
     try:
-        terms = _expand(DefaultFormulaParser(include_intercept=False).get_ast(text), masked)
+        tree = DefaultFormulaParser(include_intercept=False).get_ast(text)
+        terms = _expand(tree, masked, nests)
     except (FormulaicError, SyntaxError) as error:
         raise UsageError(masked.restore(str(error).splitlines()[0]).rstrip(".")) from None
     except (RecursionError, MemoryError):
@@ -41,7 +64,7 @@ def terms_of_formula(formula: str) -> list[Term]:
     return sorted(filter(None, terms), key=len)
 
 
-def _expand(node: Any, masked: Masked) -> list[Term]:
+def _expand(node: Any, masked: Masked, nests: list[Expression]) -> list[Term]:
     """Wilkinson's operators. Expanding them here bounds the work, which can be exponential."""
     if node is None:
         raise UsageError("it has empty brackets")
@@ -49,16 +72,20 @@ def _expand(node: Any, masked: Masked) -> list[Term]:
         return [()] if str(node) == "1" else [(Expression.parse(str(node), masked),)]
     symbol = node.operator.symbol
     if symbol in ("**", "^"):
-        return _power(_expand(node.args[0], masked), str(node.args[1]))
-    if symbol not in ("+", "-", ":", "*"):
+        return _power(_expand(node.args[0], masked, nests), str(node.args[1]))
+    if symbol not in ("+", "-", ":", "*", "/"):
         raise UsageError(
-            f"{symbol} is no operator here; they are + - : * and (a + b)**2. "
-            "Put arithmetic inside I(), as in I(a / b)"
+            f"{symbol} is no operator here; they are + - : * / and (a + b)**2. "
+            "Put arithmetic inside I(), as in I(a % b)"
         )
-    *first, right = (_expand(argument, masked) for argument in node.args)
+    *first, right = (_expand(argument, masked, nests) for argument in node.args)
     left = first[0] if first else []
     if symbol == "-":
         return _without(left, right)
+    if symbol == "/":
+        outer = tuple(dict.fromkeys(factor for term in left for factor in term))
+        nests += outer
+        return _distinct(left + _products([outer], right))
     added = [] if symbol == ":" else left + right
     return _distinct(added + ([] if symbol == "+" else _products(left, right)))
 

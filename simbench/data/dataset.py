@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from simbench.causal.formula import check_matrix_size
+from simbench.causal.formula import Formula, check_matrix_size
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
 from simbench.core.errors import UsageError, count_rows
@@ -38,6 +38,8 @@ class Dataset:
     dates: tuple[str, ...]
     cluster: str | None
     weights: str | None
+    header: Sequence[object]  # the names of all the source's columns
+    latent: Mapping[str, Array]  # the indicators of levels that have no column in the sample
 
     def description(self) -> Iterator[str]:
         """What was read and how, line by line."""
@@ -71,18 +73,29 @@ class Dataset:
 
     def covariates(self) -> dict[str, Array]:
         """The sample's columns, and the first level of each text covariate of more than two."""
-        columns, everything = dict(zip(self.sample.names, self.sample.x.T, strict=True)), {}
-        groups = {
-            f"{name}[{levels[1]}]": [f"{name}[{level}]" for level in levels]
+        firsts = {
+            f"{name}[{levels[1]}]": f"{name}[{levels[0]}]"
             for name, levels in self.levels.items()
             if len(levels) > 2
         }
-        for name, values in columns.items():
-            if name in groups:
-                first, *others = groups[name]
-                everything[first] = 1.0 - np.sum([columns[other] for other in others], axis=0)
-            everything[name] = values
-        return everything
+        columns = {}
+        for name, values in zip(self.sample.names, self.sample.x.T, strict=True):
+            if name in firsts:
+                columns[firsts[name]] = 1.0 * self.latent[firsts[name]]
+            columns[name] = values
+        return columns
+
+    def terms(self, formula: Formula | None) -> dict[str, Array]:
+        """A working model's columns by name, with the first level of each text covariate in it."""
+        everything = self.covariates()
+        if formula is None:
+            return everything
+        columns = formula.named_columns(self.sample, self.latent)
+        for name, levels in self.levels.items():
+            first, *others = (f"{name}[{level}]" for level in levels)
+            if first in everything and columns.keys() >= set(others):
+                columns[first] = everything[first]
+        return columns
 
 
 def read_dataset(
@@ -139,6 +152,7 @@ def read_dataset(
     dates = tuple(name for name, variable in variables.items() if variable.is_date)
     clusters = _clusters(groups, kept) if groups else None
     sampling = _sampling_weights(variables[weights], t, rows) if weights else None
+    latent = dict(it for name in covariates for it in _further_indicators(variables[name]))
     x, names, levels = _covariates([variables.pop(name) for name in covariates], len(rows))
     return Dataset(
         sample=Sample(x, t, y, names, cluster=clusters, weights=sampling),
@@ -151,6 +165,8 @@ def read_dataset(
         settings=table.settings,
         event=sides,
         dates=dates,
+        header=table.header,
+        latent=latent,
     )
 
 
@@ -244,6 +260,17 @@ def _sampling_weights(variable: Variable, t: Array, rows: Array) -> Array:
     if any(arm.any() and not weights[arm].any() for arm in (t, ~t)):
         raise UsageError(f"{subject} is 0 in every row of one group, which leaves nothing of it.")
     return weights
+
+
+def _further_indicators(variable: Variable) -> Iterator[tuple[str, Array]]:
+    """A formula may name a text's first level, or a label of a number."""
+    values = variable.values
+    if variable.levels is None:
+        codes = [code for code in variable.labels if (values == code).any()]
+    else:
+        codes = [values.min()] if values.min() < values.max() else []
+    for code in codes:
+        yield f"{variable.name}[{variable.label(code)}]", values == code
 
 
 def _covariates(

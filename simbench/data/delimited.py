@@ -99,7 +99,7 @@ def _read(file: TextIO, wanted: Sequence[str], reading: Reading) -> StoredTable:
             "Each row has one field more than the header, so the first is taken for a row name, "
             "as R writes it."
         )
-    return StoredTable(columns, numbers[:count], False, settings, notes)
+    return StoredTable(columns, numbers[:count], False, settings, notes, header=header.cells)
 
 
 def _layout(text: str, wanted: Sequence[str], reading: Reading) -> tuple[str, Header, list[Row]]:

@@ -1,4 +1,4 @@
-"""Which rows are treated, and which had the event. Unless a column is 0/1, only the user can say."""
+"""Which rows are treated, and which had the event. Only a 0/1 column says so itself."""
 
 import logging
 from typing import Any, NamedTuple

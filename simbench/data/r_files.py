@@ -10,7 +10,7 @@ import pandas as pd
 
 from simbench.core.errors import UsageError, unknown
 from simbench.data.dates import SECONDS_A_DAY, moments_of
-from simbench.data.table import Reading, StoredTable, check_size, positions
+from simbench.data.table import Reading, StoredTable, check_size, positions, shown
 from simbench.data.typed import import_optional, read_frame
 
 # Any other class may store something else than its values, as integer64 does.
@@ -75,6 +75,7 @@ def read_r(path: Path, wanted: Sequence[str], reading: Reading) -> StoredTable:
     check_size(rows=rows, columns=len(members))
     columns = pd.DataFrame({name: _values(name, column, rows) for name, column in used})
     table = read_frame(columns, wanted, reading, {name: _labels(it) for name, it in used})
+    table.header = [name for name, _ in members]
     if sheet:
         table.settings["sheet"] = sheet
     return table
@@ -134,5 +135,6 @@ def _labels(column: RObject) -> dict[Any, str]:
         return {0: "false", 1: "true"}
     if "labels" not in column.attributes or "factor" in column.classes:
         return {}
+    codes = column.texts("labels")
     names = column.attributes["labels"].texts("names")
-    return dict(zip(column.texts("labels"), names, strict=False))
+    return dict(zip(codes, names or [shown(code).strip("'") for code in codes], strict=True))

@@ -93,6 +93,7 @@ class StoredTable:
     settings: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     source: str = "a data frame"
+    header: Sequence[object] = ()  # the names of all its columns, wanted or not
 
 
 def listed(given: Any) -> list[Any]:

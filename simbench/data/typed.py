@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,7 @@ def read_frame(
     check_size(rows=len(frame), columns=frame.shape[1])
     rows = np.arange(1, len(frame) + 1)
     kept = ~np.isin(rows, reading.skip_rows) if reading.skip_rows else slice(None)
-    table = StoredTable({}, rows[kept], typed=True)
+    table = StoredTable({}, rows[kept], typed=True, header=list(frame.columns))
     for name, place in positions(wanted, list(frame.columns)).items():
         values = frame.iloc[kept, place]
         if pd.api.types.infer_dtype(values, skipna=True).startswith("timedelta"):
@@ -53,7 +54,8 @@ def read_stata(path: Path, wanted: Sequence[str], reading: Reading) -> StoredTab
             frame[name] = moments_of(frame[name].to_numpy(np.float64) / per_day + STATA_EPOCH)
     with pd.io.stata.StataReader(path) as reader:
         codes = reader.value_labels()
-    return read_frame(frame, wanted, reading, {c: codes.get(sets[c], {}) for c in frame.columns})
+    labels = {name: codes.get(sets[name], {}) for name in frame.columns}
+    return replace(read_frame(frame, wanted, reading, labels), header=names)
 
 
 def read_with_readstat(
@@ -64,9 +66,10 @@ def read_with_readstat(
     options = {"encoding": reading.encoding} if reading.encoding else {}
     _, about = read(str(path), metadataonly=True, **options)
     check_size(rows=about.number_rows or 0)
-    used = [about.column_names[at] for at in positions(wanted, about.column_names).values()]
+    names = about.column_names
+    used = [names[at] for at in positions(wanted, names).values()]
     frame, about = read(str(path), usecols=used, **options)
-    return read_frame(frame, wanted, reading, about.variable_value_labels)
+    return replace(read_frame(frame, wanted, reading, about.variable_value_labels), header=names)
 
 
 def read_parquet(path: Path, wanted: Sequence[str], reading: Reading) -> StoredTable:
@@ -105,7 +108,7 @@ def _read_arrow(
     for about in (schema.pandas_metadata or {}).get("columns", ()):
         if about["pandas_type"] == "categorical" and (name := about["field_name"]) in frame:
             frame[name] = frame[name].astype("category")
-    table = read_frame(frame, wanted, reading)
+    table = replace(read_frame(frame, wanted, reading), header=schema.names)
     for field in stored.schema:
         if kind := (field.metadata or {}).get(b"ARROW:extension:name"):
             table.notes.append(

@@ -56,9 +56,8 @@ def read_workbook(path: Path, wanted: Sequence[str], reading: Reading) -> Stored
             "To have errors refused, save the file as xlsx."
         )
     numbers = np.array([number for number, _ in data], dtype=np.int64)
-    return StoredTable(
-        columns, numbers, False, {"sheet": sheet, "header": str(header.number)}, notes
-    )
+    settings = {"sheet": sheet, "header": str(header.number)}
+    return StoredTable(columns, numbers, False, settings, notes, header=header.cells)
 
 
 def _choose_sheet(book: Any, wanted: Sequence[str], reading: Reading) -> tuple[str, Header]:
