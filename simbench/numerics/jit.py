@@ -1,11 +1,12 @@
 """The one decorator behind every compiled kernel."""
 
 import logging
-import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
+from simbench.core.errors import MachineError
 from simbench.core.sources import module_digest
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -44,6 +45,8 @@ class _Kernel:
     def _dispatcher(self) -> Any:
         import numba
 
+        if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+            raise MachineError("NUMBA_DISABLE_JIT is set, but the kernels need numba. Unset it.")
         # numba notices only edits to a kernel's own file. Its cache is named after the function,
         # so a digest of the callees' files in that name makes it notice those too.
         digest = module_digest(self._function.__module__, "simbench.numerics")
@@ -53,25 +56,30 @@ class _Kernel:
             dispatcher.enable_caching()
         except RuntimeError:  # no writable folder anywhere: compile in every process
             return dispatcher
-        _load_safely(dispatcher._cache)
+        _use_safely(dispatcher._cache)
         return dispatcher
 
 
-def _load_safely(disk: Any) -> None:
-    """Treat a damaged cache file as a missing one, and say when compiling begins."""
-    load = disk.load_overload
+def _use_safely(disk: Any) -> None:
+    """Do without a cache that is damaged or has no room, and say when compiling begins."""
+    load, save = disk.load_overload, disk.save_overload
 
     def load_overload(*arguments: Any) -> Any:
         try:
             loaded = load(*arguments)
-        except (pickle.UnpicklingError, EOFError):
-            disk.flush()
+        except Exception:  # a damaged pickle may raise anything
+            with suppress(OSError):
+                disk.flush()
             loaded = None
         if loaded is None:
             _announce()
         return loaded
 
-    disk.load_overload = load_overload
+    def save_overload(*arguments: Any) -> None:
+        with suppress(OSError):
+            save(*arguments)
+
+    disk.load_overload, disk.save_overload = load_overload, save_overload
 
 
 @cache

@@ -3,13 +3,17 @@
 import argparse
 import logging
 import os
+import pickle
 import re
+import shutil
 import sys
+import uuid
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
+import cloudpickle
 import hydra
 from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.types import Quote, QuotedString
@@ -24,6 +28,7 @@ NO_STRAY_FILES = (
     *("hydra.output_subdir=null", "hydra.job.chdir=false", "hydra.sweep.subdir=."),
     *("hydra/job_logging=none", "hydra/hydra_logging=none"),
 )
+MOST_JOBS = 1000  # by default, Slurm refuses an array of more than 1,001
 N_JOBS = "hydra.launcher.n_jobs"
 INSTALL = 'Slurm needs a plugin: pip install "hydra-submitit-launcher>=1.2,<1.3"'
 
@@ -59,13 +64,29 @@ def _job_count(text: str) -> int:
 
 
 def launch(overrides: Sequence[str], logs: Path, jobs: Sequence[Callable[[], None]]) -> None:
-    """Run the jobs as a Hydra sweep over their numbers, and wait for them."""
+    """Run the jobs, in groups if they are many, and wait for them.
+
+    Each group has a file of its own, since a launcher sends its function whole to every job.
+    """
+    groups, folder = min(len(jobs), MOST_JOBS), logs / f"work-{uuid.uuid4().hex[:8]}"
+    if groups < len(jobs):
+        log.info("The %d cells share %d jobs.", len(jobs), groups)
+    folder.mkdir(parents=True)
+    for number in range(groups):
+        (folder / f"{number}.pickle").write_bytes(cloudpickle.dumps(jobs[number::groups]))
+    _sweep(overrides, logs, folder, groups)
+    shutil.rmtree(folder)  # not after Ctrl-C or an error, when jobs may still be waiting
+
+
+def _sweep(overrides: Sequence[str], logs: Path, work: Path, groups: int) -> None:
+    """A Hydra sweep over the groups' numbers."""
     ConfigStore.instance().store("jobs", {"job": 0})
     folder = QuotedString(str(logs).replace("${", r"\${"), Quote.single).with_quotes()
-    sweep = ["--multirun", f"job=range({len(jobs)})", f"hydra.sweep.dir={folder}"]
+    sweep = ["--multirun", f"job=range({groups})", f"hydra.sweep.dir={folder}"]
 
     def simbench(config: Any) -> None:  # the name that the scheduler shows
-        jobs[config.job]()
+        for job in pickle.loads((work / f"{config.job}.pickle").read_bytes()):
+            job()
 
     with (
         patch.object(

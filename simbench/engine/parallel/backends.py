@@ -1,8 +1,9 @@
 """Where chunks are computed. A back end is one function here, and its line in `BACKENDS`."""
 
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 from dataclasses import dataclass
 from queue import SimpleQueue
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from simbench.engine.chunk import ChunkRequest, ChunkResult, compute
 from simbench.engine.parallel import dask
 from simbench.engine.parallel.tasks import Batch
 from simbench.engine.parallel.worker import Worker
+from simbench.engine.threads import can_limit_threads
 from simbench.study.study import Execution
 
 _spare: list[Worker] = []  # they have run built-in code alone, so they can serve another run
@@ -20,6 +22,7 @@ _spare: list[Worker] = []  # they have run built-in code alone, so they can serv
 class Backend(NamedTuple):
     submit: Callable[[Batch, ChunkRequest], Future[ChunkResult]]
     slots: Callable[[], int]  # how many chunks it can compute at once
+    backlog: float = 0.0  # seconds of work to keep waiting there for each slot
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Workers:
     @property
     def may_run_here(self) -> bool:
         apart = self.execution.backend != "local" or self.timeout or self.isolate
-        return not apart and (self.execution.jobs == 1 or self.built_in)
+        return not apart and (can_limit_threads() if self.built_in else self.execution.jobs == 1)
 
     def open(self) -> AbstractContextManager[Backend]:
         return BACKENDS[self.execution.backend](self)
@@ -51,7 +54,8 @@ class Workers:
 
 def _in_this_process(batch: Batch, request: ChunkRequest) -> Future[ChunkResult]:
     future: Future[ChunkResult] = Future()
-    future.set_result(compute(batch.series, request))
+    with redirect_stdout(sys.stderr):  # standard output is for results
+        future.set_result(compute(batch.series, request))
     return future
 
 
@@ -61,9 +65,7 @@ HERE = Backend(_in_this_process, lambda: 1)
 @contextmanager
 def _local(wanted: Workers) -> Iterator[Backend]:
     jobs, reusable = wanted.execution.jobs, wanted.built_in
-    workers = [
-        _spare.pop() if reusable and _spare else Worker(reusable=reusable) for _ in range(jobs)
-    ]
+    workers = [_spare.pop() if reusable and _spare else Worker() for _ in range(jobs)]
     idle: SimpleQueue[Worker] = SimpleQueue()
     for worker in workers:
         idle.put(worker)
@@ -91,7 +93,7 @@ def _local(wanted: Workers) -> Iterator[Backend]:
 @contextmanager
 def _dask(wanted: Workers) -> Iterator[Backend]:
     with dask.cluster(str(wanted.execution.address), wanted.timeout) as (submit, slots):
-        yield Backend(submit, slots)
+        yield Backend(submit, slots, dask.BACKLOG)
 
 
 BACKENDS = {"local": _local, "dask": _dask}

@@ -5,20 +5,25 @@ gives the same failed row as it would here.
 """
 
 import logging
+import sys
 from collections import defaultdict
 from collections.abc import Iterator
-from concurrent.futures import Future
+from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
+from functools import cache
+from importlib.metadata import version
 from threading import get_ident
 from typing import Any
 
-from simbench.core.errors import UsageError, reason
+from simbench.core.errors import MachineError, UsageError, reason
 from simbench.core.sources import package_digest
 from simbench.engine.chunk import ChunkRequest, ChunkResult
 from simbench.engine.parallel.tasks import Batch
 from simbench.engine.parallel.worker import Worker
 
 CONNECT_SECONDS = 10
+# An adaptive cluster asks for one worker for every 5 s of the work that it has been handed.
+BACKLOG = 15.0  # seconds
 
 _workers: defaultdict[str, dict[int, Worker]] = defaultdict(dict)  # by run, then Dask's thread
 
@@ -26,13 +31,11 @@ _workers: defaultdict[str, dict[int, Worker]] = defaultdict(dict)  # by run, the
 @contextmanager
 def cluster(address: str, timeout: float | None) -> Iterator[tuple[Any, Any]]:
     """The two functions of a `Backend`."""
-    with _connect(address) as client:
+    with _connect(address) as client, _losses_explained(client, address):
         executor = client.get_executor(pure=False)
 
         def submit(batch: Batch, request: ChunkRequest) -> Future[ChunkResult]:
-            return executor.submit(
-                _run, client.id, package_digest(), batch.packed, request, timeout
-            )
+            return executor.submit(_run, client.id, _installation(), batch.packed, request, timeout)
 
         _check(client)
         try:
@@ -40,7 +43,27 @@ def cluster(address: str, timeout: float | None) -> Iterator[tuple[Any, Any]]:
         finally:
             with suppress(Exception):  # the cluster may be gone
                 executor.shutdown(wait=False)
-                client.run(_end, client.id, on_error="ignore")
+                if client.status == "running":
+                    client.run(_end, client.id, on_error="ignore")
+
+
+@contextmanager
+def _losses_explained(client: Any, address: str) -> Iterator[None]:
+    from distributed import KilledWorker
+    from distributed.comm import CommClosedError
+
+    log = logging.getLogger("distributed.client")  # it tells of the same loss with a traceback
+    log.addFilter(quiet := lambda record: record.levelno < logging.WARNING)
+    try:
+        yield
+    except KilledWorker:
+        raise MachineError("Dask's workers keep dying. They may be short of memory.") from None
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+            raise
+        raise MachineError(f"the Dask scheduler at {address} has gone away.") from error
+    finally:
+        log.removeFilter(quiet)
 
 
 def _connect(address: str) -> Any:
@@ -67,11 +90,25 @@ def _check(client: Any) -> None:
         raise UsageError(f"simbench is not installed on the Dask worker {lacking[0]}.")
 
 
+@cache
+def _installation() -> dict[str, str]:
+    """Functions travel as one Python's byte code, and rows are stored under these versions."""
+    return {
+        "Python": "{}.{}".format(*sys.version_info),
+        "simbench": f"with the code {package_digest()[:8]}",
+        **{name: version(name) for name in ("numpy", "scipy", "numba")},
+    }
+
+
 def _run(
-    run: str, code: str, packed: bytes, request: ChunkRequest, timeout: float | None
+    run: str, wanted: dict[str, str], packed: bytes, request: ChunkRequest, timeout: float | None
 ) -> ChunkResult:
-    if code != package_digest():
-        raise UsageError("a Dask worker has another version of simbench. Install the same on all.")
+    for name, found in _installation().items():
+        if found != wanted[name]:
+            raise MachineError(
+                f"a Dask worker has {name} {found}, but this process has {name} {wanted[name]}. "
+                "Install the same on all."
+            )
     if get_ident() not in _workers[run]:
         _workers[run][get_ident()] = Worker()
     return _workers[run][get_ident()].run(packed, request, timeout)

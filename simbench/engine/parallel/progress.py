@@ -21,6 +21,8 @@ def progress(total: int, shown: bool) -> Iterator[Report]:
     finally:
         if meter.bar:
             meter.bar.stop()
+        if meter.line:
+            _overwrite("", meter.line)
 
 
 def duration(seconds: float) -> str:
@@ -35,18 +37,27 @@ class _Meter:
         self.total, self.done = total, 0
         self.begun = self.logged = time.monotonic()
         self.bar: Any = None
+        self.line = ""  # what a notebook shows
 
     def advance(self, count: int, seconds_left: float) -> None:
         self.done += count
         now, left = time.monotonic(), f"about {duration(seconds_left)} left"
         if now - self.begun < QUIET_SECONDS:
             return
-        if sys.stderr.isatty() or "ipykernel" in sys.modules:
+        if "ipykernel" in sys.modules:  # rich's bar would need ipywidgets
+            share = 100 * self.done // self.total
+            self.line = _overwrite(f"{'█' * (share // 5):░<20} {share}%, {left}", self.line)
+        elif sys.stderr.isatty():
             self.bar = self.bar or _bar(self.total)
             self.bar.update(self.bar.task_ids[0], completed=self.done, description=left)
         elif self.done < self.total and now - self.logged > max(LOG_EVERY, (now - self.begun) / 10):
             self.logged, share = now, 100 * self.done // self.total
             logging.getLogger("simbench").info("%d%% done, %s.", share, left)
+
+
+def _overwrite(line: str, last: str) -> str:
+    print(f"\r{line:{max(len(last), 1)}}", end="" if line else "\r", file=sys.stderr, flush=True)
+    return line
 
 
 def _bar(total: int) -> Any:

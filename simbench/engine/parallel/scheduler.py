@@ -12,6 +12,7 @@ from simbench.engine.chunk import ChunkRequest, ChunkResult
 from simbench.engine.parallel.backends import HERE, Backend, Workers
 from simbench.engine.parallel.progress import Report, progress
 from simbench.engine.parallel.tasks import Task
+from simbench.store.ranges import gaps
 from simbench.store.stores import Store
 
 # A slice is what a kill can lose, and what one worker may still have left when the others are done.
@@ -32,23 +33,39 @@ def run_tasks(tasks: Iterable[Task], store: Store, workers: Workers) -> None:
                 schedule.work(backend, lambda: False)
 
 
+def resume_tasks(tasks: Iterable[Task], store: Store, workers: Workers) -> None:
+    """For a cluster's job, which may be started again after it has stored some of its rows."""
+    left = []
+    for batch, replicates in tasks:
+        lacking = (gap for folder in batch.folders for gap in store.missing(folder, replicates))
+        whole = gaps(replicates, lacking)
+        left += [Task(batch, rest) for rest in gaps(replicates, whole)]
+    run_tasks(left, store, workers)
+
+
 class _Schedule:
     def __init__(self, waiting: deque[Task], store: Store, report: Report) -> None:
         self.waiting, self.store, self.report = waiting, store, report
         self.running: dict[Future[ChunkResult], Task] = {}
         self.begun = time.monotonic()
-        self.seconds, self.estimates = 0.0, 0
+        self.seconds, self.estimates, self.slots = 0.0, 0, 1
         # What is left: the seconds of the tasks with a known pace, and the size of the others.
         self.timed: dict[Task, float] = {}
         self.untimed = sum(task.size for task in waiting)
 
     def work(self, backend: Backend, enough: Callable[[], bool]) -> None:
         while self.running or (self.waiting and not enough()):
-            slots = backend.slots()
-            self._hand_out(backend, slots - len(self.running))
-            for future in wait(self.running, return_when=FIRST_COMPLETED).done:
-                size = self._take(self.running.pop(future), future.result())
-                self.report(size, self.seconds_left() / slots)
+            if not self.running:
+                self._hand_out(backend)
+            finished = wait(self.running, return_when=FIRST_COMPLETED).done
+            done = [(self.running.pop(future), future.result()) for future in finished]
+            size = sum(self._take(task, result) for task, result in done)
+            if backend is not HERE:  # the workers go on while their rows are written
+                self._hand_out(backend)
+            for task, result in done:
+                for folder, columns in zip(task.batch.folders, result.columns, strict=True):
+                    self.store.add(folder, result.replicates, columns)
+            self.report(size, self.seconds_left() / self.slots)
 
     def is_long(self) -> bool:
         return self.seconds_left() > WORTH_WORKERS
@@ -56,10 +73,16 @@ class _Schedule:
     def seconds_left(self) -> float:
         return sum(self.timed.values()) + self.untimed * self.seconds / max(self.estimates, 1)
 
-    def _hand_out(self, backend: Backend, idle: int) -> None:
+    def _hand_out(self, backend: Backend) -> None:
+        self.slots, left = backend.slots(), self.seconds_left()
+        seconds = (time.monotonic() - self.begun) / SLICES
+        if left:  # shorter near the end, so that the workers finish together
+            seconds = min(seconds, left / self.slots / 2)
+        seconds = min(max(seconds, SHORTEST_SLICE), LONGEST_SLICE)
+        ahead = int(min(backend.backlog * self.slots, left) / seconds)
+        idle = max(self.slots, ahead) - len(self.running)
         while 0 < len(self.waiting) < idle and self._halve_largest():
             pass
-        seconds = min(max((time.monotonic() - self.begun) / SLICES, SHORTEST_SLICE), LONGEST_SLICE)
         for _ in range(min(idle, len(self.waiting))):
             task = self.waiting.popleft()
             self.running[backend.submit(task.batch, ChunkRequest(task.replicates, seconds))] = task
@@ -75,8 +98,6 @@ class _Schedule:
 
     def _take(self, task: Task, done: ChunkResult) -> int:
         batch, count = task.batch, len(done.replicates)
-        for folder, columns in zip(batch.folders, done.columns, strict=True):
-            self.store.add(folder, done.replicates, columns)
         self._forget(task)
         batch.pace, size = done.pace, count * len(batch.folders)
         self.seconds, self.estimates = self.seconds + done.pace * count, self.estimates + size
