@@ -11,6 +11,7 @@ import numpy as np
 from scipy.stats import binomtest
 
 from simbench.analysis.replicates import Replicates
+from simbench.commands.gate.bounds import missed
 from simbench.commands.gate.drift import Snapshot, changes, threshold
 
 RECORDED, COMPARED = 2000, 500
@@ -28,20 +29,24 @@ CHANGES = {
     "failures from 1% to 6%": {"failing": 0.06},
     "3% of errors 100 times as large": {"wild": 0.03},
     "standard errors 5% smaller": {"se": 0.95},
+    "3% of intervals 100 times as wide": {"wide": 0.03},
 }
+# Bounds that normal estimates meet exactly, which is the hardest case.
+BOUNDS = {"rmse": 1.0, "sd": 1.0, "bias": 0.0, "mae": 0.67449}
 
 
-def cell(size, law=LAWS[0], *, shift=0.0, scale=1.0, failing=0.01, wild=0.0, se=1.0):
+def cell(size, law=LAWS[0], *, shift=0.0, scale=1.0, failing=0.01, wild=0.0, se=1.0, wide=0.0):
     estimate = shift + scale * law(size) * np.where(rng.random(size) < wild, 100, 1)
     estimate[rng.random(size) < failing] = np.nan
     error = se * rng.lognormal(0, 0.1, size)
+    margin = 1.96 * error * np.where(rng.random(size) < wide, 100, 1)
     return Replicates(
         keys={},
         replicate=np.arange(size),
         estimate=estimate,
         se=error,
-        ci_low=estimate - 1.96 * error,
-        ci_high=estimate + 1.96 * error,
+        ci_low=estimate - margin,
+        ci_high=estimate + margin,
         truth=np.zeros(size),
     )
 
@@ -61,6 +66,9 @@ def main(gates=1000):
     unchanged = np.array([least_p(LAWS[k % len(LAWS)]) for k in range(20 * gates)])
     for cells in (1, 4, 20):
         report(f"no change, {cells} cells", unchanged.reshape(-1, cells).min(1) < threshold(cells))
+    for name, bound in BOUNDS.items():
+        p = np.array([missed(cell(COMPARED), name, bound, at_least=False).p for _ in range(gates)])
+        report(f"at_most.{name} at its true value", p < threshold(1, 1))
     for name, change in CHANGES.items():
         changed = np.array([least_p(**change) for _ in range(gates)])
         for cells in (1, 100):

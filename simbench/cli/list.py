@@ -1,15 +1,18 @@
 """simbench list"""
 
 HELP = """\
-usage: simbench list [designs|estimators|learners|scenarios] [plugins=FILE.py]
+usage: simbench list [KIND ...] [plugins=FILE.py]
 
 Show what is registered, with its capabilities, options and source paper.
+The kinds are designs, estimators, learners, estimands, measures and scenarios.
+Without one, it lists all but the estimands and measures.
 
 examples:
   simbench list
   simbench list estimators plugins=my_estimator.py
 """
-KINDS = ("designs", "estimators", "learners", "scenarios")
+USUAL = ("designs", "estimators", "learners", "scenarios")
+KINDS = (*USUAL, "estimands", "measures")
 INDENT = " " * 4
 
 
@@ -27,7 +30,7 @@ def main(arguments: list[str]) -> int:
         load_plugins(read_options(lambda *, plugins: None, words)["plugins"])
     else:
         load_plugins()
-    show("\n\n".join(f"{kind.capitalize()}\n\n{_listing(kind)}" for kind in kinds or KINDS))
+    show("\n\n".join(f"{kind.capitalize()}\n\n{_listing(kind)}" for kind in kinds or USUAL))
     return 0
 
 

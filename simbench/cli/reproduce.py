@@ -9,13 +9,13 @@ HELP = """\
 usage: simbench reproduce PAPER[/TABLE] [reps=R] [seed=S] [jobs=J] [out=DIR]
 
 Compute a paper's tables and figures, and set each number beside the printed one.
-The papers are shu_tan, qin, liu and ghosh, or `all`. `simbench list scenarios`
-names their tables and figures.
+PAPER is a folder that holds paper.yaml, published.csv and a YAML file for each
+table; or a built-in paper, which `simbench list scenarios` names; or `all` of those.
 
 options:
   reps=R     replicates, or an application's bootstrap draws (default: the paper's)
-  seed=S     a number draws fresh samples. The default, `paper`, redraws Shu and
-             Tan's own simulated samples, and is 1 elsewhere
+  seed=S     a number draws fresh samples. The default, `paper`, redraws a paper's
+             own samples where that can be done, and is 1 elsewhere
   jobs=J     worker processes (default: all cores)
   out=DIR    for comparison.csv, the pages and the figures (default: a new folder
              under simbench-out/). Give it again to resume, or to add replicates
@@ -29,6 +29,7 @@ than one, differ.
 examples:
   simbench reproduce shu_tan/table1
   simbench reproduce qin/table2 reps=500 seed=7
+  simbench reproduce examples/uniform_maximum
   simbench reproduce all jobs=2 out=papers
 """
 

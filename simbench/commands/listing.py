@@ -1,16 +1,15 @@
 """What is registered, in words: for `simbench list` and for the manual's reference."""
 
 import inspect
+from functools import cache
 from typing import Any, NamedTuple
 
-from simbench.commands.reproduce.scenario import CITATIONS
+from simbench.commands.reproduce.papers import built_in_papers
 from simbench.core.components import ROLES, Component, Design, Estimator, Learner, Shared
-from simbench.core.estimands import estimand_named
+from simbench.core.estimands import ESTIMANDS, Estimand, estimand_named
 from simbench.core.registry import DESIGNS, ESTIMATORS, LEARNERS, SHARED
 from simbench.engine.graph import dependencies
 from simbench.reporting.text import spelt
-
-AUTHORS = {paper: citation.partition(" (")[0] for paper, citation in CITATIONS.items()}
 
 
 class Item(NamedTuple):
@@ -24,6 +23,14 @@ def items(kind: str) -> list[Item]:
         return [_item(one, _of_design(one)) for one in DESIGNS.values()]
     if kind == "estimators":
         return [_item(one, _of_estimator(one)) for one in ESTIMATORS.values()]
+    if kind == "estimands":
+        return [Item(one.name, one.description, _of_estimand(one)) for one in ESTIMANDS.values()]
+    if kind == "measures":
+        from simbench.analysis.measures import MEASURES  # a listing of the others needs no analysis
+
+        return [
+            Item(name, one.description, {"heading": one.heading}) for name, one in MEASURES.items()
+        ]
     learners = (one for registry in LEARNERS.values() for one in registry.values())
     return [_item(one, _of_learner(one)) for one in learners]
 
@@ -32,9 +39,18 @@ def shared_items() -> list[Item]:
     return [_item(one, {"options": _options(one)}) for one in SHARED.values()]
 
 
+@cache
+def _authors() -> dict[str, str]:
+    return {name: paper.citation.partition(" (")[0] for name, paper in built_in_papers().items()}
+
+
 def _item(component: Component, facts: dict[str, str]) -> Item:
-    paper = AUTHORS.get(component.paper, component.paper)
+    paper = _authors().get(component.paper, component.paper)
     return Item(component.name, component.headline, facts | {"paper": paper})
+
+
+def _of_estimand(estimand: Estimand) -> dict[str, str]:
+    return {"contrasts": ", ".join(part.name for part in estimand.of)}
 
 
 def _of_design(design: Design) -> dict[str, str]:
@@ -53,17 +69,24 @@ def _of_estimator(estimator: Estimator) -> dict[str, str]:
         "doubly robust": estimator.doubly_robust,
         "not consistent": not estimator.consistent,
         "slow": estimator.slow,
+        "vectorized": estimator.vectorized,
+        "sampling weights": estimator.sampling_weights,
         **{f"needs a parametric {role} model": True for role in estimator.parametric},
     }
+    effects = [one for one in map(estimand_named, estimator.supports) if one.by_default or one.of]
+    if all(one.scale for one in effects):
+        effects = [Estimand(name) for name in estimator.supports]
     return {
-        "estimands": ", ".join(e for e in estimator.supports if estimand_named(e).by_default),
+        "estimands": ", ".join(one.name for one in effects if not one.scale)
+        + " (also as log ratios)" * any(one.scale for one in effects),
         "traits": ", ".join([*(name for name, has in traits.items() if has), *_oracle(estimator)]),
         "options": _options(estimator),
     }
 
 
 def _of_learner(learner: Learner) -> dict[str, str]:
-    traits = ["parametric"] * learner.parametric + _oracle(learner)
+    traits = ["parametric"] * learner.parametric + ["sampling weights"] * learner.sampling_weights
+    traits += _oracle(learner)
     role = ROLES[learner.role].learner
     return {"use as": role, "traits": ", ".join(traits), "options": _options(learner)}
 

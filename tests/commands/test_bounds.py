@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from simbench.analysis.exceedance import exceedance
 from simbench.analysis.measures import measured
 from simbench.analysis.replicates import Replicates
+from simbench.analysis.robust import exceedance
 from simbench.commands.gate.bounds import MEANS, missed
 from simbench.commands.gate.drift import TESTS_PER_CELL, Snapshot, changes, threshold
 

@@ -251,3 +251,21 @@ def test_a_plugin_on_another_drive_keeps_its_whole_path(tmp_path, monkeypatch):
         path = record(tmp_path, plugins=plugin, estimators="from_a_file")
     assert Baseline.read(path).study.plugins[0] == plugin.resolve()
     assert plugin.resolve().as_posix() in path.read_text()
+
+
+ALIASES = "a0: &a0 [x, x]\n" + "".join(f"a{k + 1}: &a{k + 1} [*a{k}, *a{k}]\n" for k in range(25))
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.yaml", f"simbench_baseline: 1\n{ALIASES}"),
+        ("a.yaml", f"simbench_baseline: 1\nstudy: {'[' * 100}{']' * 100}"),
+        ("a.json", f'{{"simbench_baseline": 1, "study": {"[" * 10**5}{"]" * 10**5}}}'),
+    ],
+    ids=["aliases", "deep YAML", "deep JSON"],
+)
+def test_a_baseline_past_a_limit_is_refused(tmp_path, name, text):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(simbench.UsageError, match="the limit of"):
+        simbench.gate(tmp_path / name)

@@ -5,7 +5,7 @@ from simbench.commands.reproduce.comparison import compare_replicates
 from simbench.commands.reproduce.figures import Panel, censored_boxplots
 from simbench.commands.reproduce.index import Reproduced, index_markdown
 from simbench.commands.reproduce.pages import Page
-from simbench.commands.reproduce.scenario import KEYS, PrintedCell
+from simbench.commands.reproduce.printed import KEYS, PrintedCell
 from simbench.commands.reproduce.tables import Labels, Layout
 from tests.analysis.made import A_SE, A, cell
 
@@ -31,7 +31,7 @@ def test_a_table_too_wide_for_the_terminal_is_stacked_and_loses_nothing():
 def test_a_page_marks_disagreements_and_counts_failures():
     shown = page([compared("a", "bias", 5.0, "erratum"), compared("a", "coverage", 0.7)])
     for text in (" ".join(shown.text(80).split()), shown.markdown().replace("\\", "")):
-        for part in ("0.267*", "66.7%", "erratum", "1 of 10 failed", "no root"):
+        for part in ("0.267", "*", "66.7%", "erratum", "1 of 10 failed", "no root"):
             assert part in text
 
 

@@ -9,7 +9,7 @@ import pytest
 import simbench
 from simbench import UsageError
 from simbench.cli.main import main
-from simbench.commands.reproduce import scenario as scenarios
+from simbench.commands.reproduce import papers
 from tests.data.test_datasets import needs_data
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"
@@ -41,8 +41,9 @@ def paper(tmp_path, monkeypatch):
     folder.mkdir(parents=True)
     (folder / "table1.yaml").write_text(TABLE)
     (folder / "table2.yaml").write_text(APPLICATION)
-    header = (scenarios.shipped("scenarios") / "qin" / "published.csv").read_text().split()[0]
-    monkeypatch.setattr(scenarios, "_root", lambda: folder.parent)
+    header = (papers.shipped("scenarios") / "qin" / "published.csv").read_text().split()[0]
+    monkeypatch.setattr(papers, "shipped", lambda name: folder.parent)
+    (folder / "paper.yaml").write_text("citation: A test")
     monkeypatch.setenv("SIMBENCH_DATA", str(tmp_path))
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("simbench.study.arguments.ALL_CORES", 1)
@@ -54,6 +55,7 @@ def paper(tmp_path, monkeypatch):
             for estimator, metric, value in cells:
                 keys = ["kang_schafer", 200, "", "correct", estimator, "mean", metric]
                 rows.writerow([1, *keys, value, 2, 1000, status, "A misprint."])
+            rows.writerow([2, "", "", "", "", "naive", "mean", "estimate", 1, 0, "", "", ""])
 
     printing(RIGHT)
     return printing

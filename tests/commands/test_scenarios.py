@@ -6,23 +6,25 @@ import pytest
 
 from simbench import UsageError
 from simbench.commands.reproduce import scenario as scenarios
-from simbench.commands.reproduce.scenario import STATUSES
+from simbench.commands.reproduce.papers import built_in_papers
+from simbench.commands.reproduce.printed import STATUSES
 
 
 def test_every_printed_cell_belongs_to_one_table():
-    cells = [(s.paper, cell) for s in scenarios.select("all") for cell in s.printed_cells()]
+    cells = [(s.paper.name, cell) for s in scenarios.select("all") for cell in s.printed_cells()]
     places = {(paper, cell.table, *cell.keys.values()) for paper, cell in cells}
     assert len(cells) == len(places) == 2055
     assert {cell.status for _, cell in cells} == set(STATUSES)
 
 
 def test_a_cell_that_is_not_expected_to_agree_says_why():
-    for paper in scenarios.CITATIONS:
-        assert all(c.note for c in scenarios.published(paper) if c.status != "reproduces"), paper
+    for name, paper in built_in_papers().items():
+        cells = [cell for table in paper.printed_cells.values() for cell in table]
+        assert all(cell.note for cell in cells if cell.status != "reproduces"), name
 
 
 def test_every_figure_of_the_papers_has_a_scenario():
-    figures = Counter(s.paper for s in scenarios.select("all") if s.figure and not s.is_table)
+    figures = Counter(s.paper.name for s in scenarios.select("all") if s.figure and not s.is_table)
     assert figures == {"shu_tan": 10, "liu": 4, "ghosh": 4}
 
 

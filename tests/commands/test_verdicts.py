@@ -10,7 +10,7 @@ from simbench.commands.reproduce.comparison import (
     compare_replicates,
     difference,
 )
-from simbench.commands.reproduce.scenario import KEYS, PrintedCell
+from simbench.commands.reproduce.printed import KEYS, PrintedCell
 from tests.analysis.made import A_SE, A, B, cell
 
 
@@ -110,3 +110,37 @@ def test_only_cells_that_should_agree_make_a_run_fall_short():
     assert falls_short([np.nan] * 5, "reproduces")
     assert not falls_short(A, "erratum")
     assert not falls_short([2.0], "reproduces")
+
+
+def with_an_outlier(size):
+    return cell([*np.random.default_rng(1).normal(2, 0.553, 999), 2 + size])
+
+
+@pytest.mark.parametrize(("metric", "value"), [("sd", 0.553), ("variance", 0.306), ("bias", 0.0)])
+@pytest.mark.parametrize("beside", [{}, {"sd": 0.553}, {"variance": 0.306}])
+def test_a_tolerance_that_an_outlier_has_widened_is_no_agreement(metric, value, beside):
+    def compared(size):
+        one = printed(metric, value, 3)
+        return compare_replicates(one, with_an_outlier(size), own_samples=False, beside=beside)
+
+    mild, wild = compared(5.7), compared(3400)
+    assert mild.ours.heavy_tail
+    assert mild.agrees == (metric != "variance")  # whose tolerance is twice as wide, for its size
+    assert abs(wild.ours.value - value) < wild.verdict.tolerance
+    assert wild.verdict.verdict == "inconclusive"
+    tally = Tally([wild.row()] * 2)
+    assert (tally.agreeing, tally.inconclusive, tally.falls_short) == (0, 2, True)
+    assert not Tally([mild.row()] * 2).falls_short
+
+
+def test_a_centre_is_judged_against_the_printed_spread():
+    def verdict(sd):
+        one, heavy = printed("bias", 0.0), with_an_outlier(100)
+        return compare_replicates(one, heavy, own_samples=False, beside={"sd": sd}).verdict.verdict
+
+    assert (verdict(3.0), verdict(1.0)) == ("agrees", "inconclusive")
+
+
+def test_giving_no_interval_is_no_way_to_pass_a_printed_coverage():
+    compared = compare_replicates(printed("coverage", 0.95), cell(A), own_samples=False)
+    assert Tally([compared.row()] * 2).falls_short

@@ -12,12 +12,11 @@ from statistics import NormalDist
 import numpy as np
 
 from simbench.analysis import mcse
-from simbench.analysis.exceedance import exceedance, squared_deviations
 from simbench.analysis.mcse import Measured
 from simbench.analysis.measures import errors, measured
 from simbench.analysis.replicates import Replicates
+from simbench.analysis.robust import bulk_sd, distances, exceedance, squared_deviations
 from simbench.commands.check.verdicts import Verdict, failed, passed, skipped
-from simbench.core.arrays import Array
 from simbench.reporting.text import number, percent, with_error
 
 CLEARLY = 4.0  # Monte Carlo standard errors; chance alone goes so far 6 times in 100,000
@@ -29,7 +28,6 @@ SE_ALLOWANCE = 0.15  # a standard error is only asymptotically right
 COVERAGE_ALLOWANCE = 0.04  # about what that costs a 95% interval
 WIDTH_ALLOWANCE = 0.5  # over a normal interval's; it leaves room for Student's at n = 5
 WILD = 20  # standard deviations of the bulk of the errors
-NORMAL_MAD = NormalDist().inv_cdf(0.75)
 ROUNDING = 1e-9  # of the estimates' size
 MOST_FAILURES = 0.1
 FEWEST_REPS = 30  # below this, a Monte Carlo error is itself too uncertain
@@ -52,7 +50,7 @@ def bias_vanishes(cell: Replicates, rerun: Rerun) -> Verdict:
         return skipped("the design has no truth for it; give one that has, with design=NAME")
     verdicts = (
         _centre_vanishes("bias", _bias, measured(cell, "sd").value, cell, rerun),
-        _centre_vanishes("median error", _median_error, _bulk_sd(cell).value, cell, rerun),
+        _centre_vanishes("median error", _median_error, bulk_sd(cell).value, cell, rerun),
     )
     faults = (verdict for verdict in verdicts if verdict.status == "failed")
     return next(faults, None) or _wild_errors_stay(cell, rerun) or verdicts[0]
@@ -79,13 +77,13 @@ def _centre_vanishes(
 
 
 def _wild_errors_stay(cell: Replicates, rerun: Rerun) -> Verdict | None:
-    limit = WILD * _bulk_sd(cell).value
-    if limit <= _rounding(cell) or not (wild := np.count_nonzero(_distances(cell) > limit)):
+    limit = WILD * bulk_sd(cell).value
+    if limit <= _rounding(cell) or not (wild := np.count_nonzero(distances(cell) > limit)):
         return None
     larger = rerun(LARGER * cell.keys["n"], cell.attempted)
     if verdict := too_many_failures(larger):
         return verdict
-    if not (later := np.count_nonzero(_distances(larger) > limit)):
+    if not (later := np.count_nonzero(distances(larger) > limit)):
         return None
     return failed(
         f"{wild:,} of {cell.attempted:,} errors are over {number(limit)} from their median at "
@@ -100,8 +98,8 @@ def spread_vanishes(smaller: Replicates | None, cell: Replicates, rerun: Rerun) 
         if verdict := too_many_failures(cell):
             return verdict
     spreads = [("SD", measured(smaller, "sd"), measured(cell, "sd"))]
-    if (bulk := _bulk_sd(smaller)).value > 0:  # or most estimates are equal, as counts may be
-        spreads.append(("SD of the bulk", bulk, _bulk_sd(cell)))
+    if (bulk := bulk_sd(smaller)).value > 0:  # or most estimates are equal, as counts may be
+        spreads.append(("SD of the bulk", bulk, bulk_sd(cell)))
     for name, earlier, sd in spreads:
         if sd.value > _rounding(cell) and _shrinks_too_slowly(earlier, sd, SMALLER):
             values = f"{_value_at_n(earlier, smaller)}, {_value_at_n(sd, cell)}"
@@ -168,17 +166,6 @@ def _bias(cell: Replicates) -> Measured:
 
 def _median_error(cell: Replicates) -> Measured:
     return mcse.median(errors(cell, cell.with_truth))
-
-
-def _distances(cell: Replicates) -> Array:
-    """Of the errors from their median; or with no truth, of the estimates."""
-    values = errors(cell, cell.with_truth) if cell.with_truth.any() else cell.estimate[cell.usable]
-    return abs(values - np.median(values))
-
-
-def _bulk_sd(cell: Replicates) -> Measured:
-    """The standard deviation of normal errors with this median absolute deviation."""
-    return mcse.median(_distances(cell)).times(1 / NORMAL_MAD)
 
 
 def _rounding(cell: Replicates) -> float:

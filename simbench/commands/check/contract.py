@@ -26,7 +26,7 @@ from simbench.commands.check.verdicts import (
 from simbench.core.arrays import Array, locked
 from simbench.core.components import Estimator
 from simbench.core.draw import Draw, resampled
-from simbench.core.errors import EstimationError, UsageError, reason
+from simbench.core.errors import EstimationError, raise_unless_result, reason
 from simbench.core.estimands import ESTIMANDS, estimand_named
 from simbench.core.estimate import Estimate
 from simbench.core.sources import PACKAGE
@@ -262,9 +262,8 @@ class _Contract:
         try:
             with warnings.catch_warnings(action="ignore"):
                 return plan.evaluate(draw).estimates(*plan.series)
-        except UsageError:
-            raise
         except (Exception, SystemExit) as error:  # or sys.exit(0) would pass for success
+            raise_unless_result(error, self.estimator)
             return error
 
     @cached_property

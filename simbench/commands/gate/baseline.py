@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
 from simbench.analysis.settings import describe
 from simbench.commands.gate.drift import Snapshot
@@ -17,6 +16,7 @@ from simbench.commands.gate.simulation import changed
 from simbench.core.errors import UsageError
 from simbench.core.hashing import fingerprint
 from simbench.core.registry import component_of, registry_of
+from simbench.core.yaml_text import TOO_DEEP, as_yaml, parse_yaml, text_of
 from simbench.engine.grid import designs_of
 from simbench.reporting.files import write_text
 from simbench.study.plain import is_list, label, listed
@@ -50,13 +50,16 @@ class Baseline:
         if not path.exists():
             raise UsageError(f"there is no baseline {path}. {RECORD}")
         try:
-            text = path.read_text(encoding="utf-8-sig", errors="replace")
-            load = json.loads if path.suffix == ".json" else yaml.safe_load
-            content = load(text) if MARK in text else None
+            text = text_of(path)
+            content = None
+            if MARK in text:
+                content = json.loads(text) if path.suffix == ".json" else parse_yaml(text, path)
         except OSError as error:
             raise UsageError(f"cannot read the baseline {path}: {error.strerror}.") from None
-        except (ValueError, yaml.YAMLError) as error:
-            raise _damaged(path, " ".join(str(error).split()).partition(": ")[0]) from None
+        except RecursionError:
+            raise _damaged(path, TOO_DEEP) from None
+        except ValueError as error:
+            raise _damaged(path, str(error).removeprefix(f"{path}, ").rstrip(".")) from None
         if not isinstance(content, dict) or MARK not in content:
             raise UsageError(f"{path} is not a simbench baseline. Choose another file.")
         if (version := content.pop(MARK)) != FORMAT:
@@ -68,6 +71,8 @@ class Baseline:
             return cls._of(content, path.parent)
         except KeyError as error:
             raise _damaged(path, f"it lacks the key {error}") from None
+        except RecursionError:
+            raise _damaged(path, TOO_DEEP) from None
         except (AttributeError, OverflowError, TypeError, ValueError, UsageError) as error:
             raise _damaged(path, str(error).rstrip(".")) from None
 
@@ -97,9 +102,7 @@ class Baseline:
         if path.suffix == ".json":
             text = json.dumps(content, indent=1) + "\n"
         else:
-            text = HEADING + yaml.safe_dump(
-                content, sort_keys=False, default_flow_style=None, allow_unicode=True, width=200
-            )
+            text = HEADING + as_yaml(content, default_flow_style=None, width=200)
         try:
             write_text(text, path)
         except OSError as error:

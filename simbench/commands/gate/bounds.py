@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from simbench.analysis.exceedance import exceedance, squared_deviations
 from simbench.analysis.measures import MEASURES, errors, measures
 from simbench.analysis.replicates import Replicates
+from simbench.analysis.robust import exceedance, squared_deviations
 from simbench.commands.gate.drift import FAILURE_RATE, Test, widths
 from simbench.core.arrays import Array
 from simbench.core.errors import UsageError, unknown

@@ -16,11 +16,12 @@ from simbench.commands.reproduce.comparison import COLUMNS, Tally
 from simbench.commands.reproduce.contents import figure_of, page_of
 from simbench.commands.reproduce.index import Reproduced, closing_text, index_markdown
 from simbench.commands.reproduce.pages import Page
-from simbench.commands.reproduce.runs import ScenarioRun
+from simbench.commands.reproduce.runs import ScenarioRun, check_shares
 from simbench.commands.reproduce.scenario import Scenario, select
+from simbench.commands.reproduce.tables import axes_of
 from simbench.commands.run.command import simulate
 from simbench.core.errors import UsageError
-from simbench.core.plugins import load_plugins
+from simbench.core.plugins import load_plugins, plugin_paths
 from simbench.data import datasets
 from simbench.reporting.files import write_csv, write_text
 from simbench.reporting.plots.figure import save_figure
@@ -48,7 +49,10 @@ class Reproduction:
     @property
     def comparison(self) -> pd.DataFrame:
         """One row for each printed number, as in comparison.csv."""
-        return pd.DataFrame(self._rows(), columns=COLUMNS)
+        keys = (
+            key for run in self._runs for one in run.scenario.printed_cells() for key in one.keys
+        )
+        return pd.DataFrame(self._rows(), columns=[*dict.fromkeys([*COLUMNS, *keys])])
 
     @property
     def passed(self) -> bool:
@@ -72,11 +76,19 @@ class Reproduction:
     def _add(self, run: ScenarioRun) -> Page:
         scenario = run.scenario
         compared = [run.compare(printed) for printed in scenario.printed_cells()]
-        rows = [one.row() | {"paper": scenario.paper, "seed": run.seed} for one in compared]
+        rows = [one.row() | {"paper": scenario.paper.name, "seed": run.seed} for one in compared]
         page = page_of(run, compared)
         self._runs.append(run)
         self._entries.append(
-            Reproduced(scenario.citation, scenario.heading, str(scenario), page, rows, run.reps)
+            Reproduced(
+                scenario.citation,
+                scenario.heading,
+                str(scenario),
+                page,
+                rows,
+                run.reps,
+                scenario.paper.is_built_in,
+            )
         )
         if self.out:  # after every scenario, so that an interrupted run leaves what it finished
             if scenario.figure:
@@ -88,7 +100,7 @@ class Reproduction:
 
 
 def reproduce(
-    scenario: str,
+    scenario: str | Path,
     *,
     reps: int | None = None,
     seed: int | str | None = None,
@@ -99,7 +111,8 @@ def reproduce(
 ) -> Reproduction:
     """Compute a paper's tables and figures, and compare each printed number with ours.
 
-    scenario: `PAPER/TABLE`, `PAPER` or `all`. `simbench list scenarios` names them.
+    scenario: `PAPER/TABLE`, `PAPER` or `all`. A paper is a folder with a paper.yaml, or one of
+        those that `simbench list scenarios` names.
     reps: the replicates, or an application's bootstrap draws. By default, the paper's.
     seed: a number draws fresh samples. The default, `paper`, redraws the paper's own where that
         can be done, and is 1 elsewhere.
@@ -115,7 +128,7 @@ def reproduce(
 
 def reproduce_each(
     done: Callable[[Page], None],
-    scenario: str,
+    scenario: str | Path,
     *,
     reps: Any = None,
     seed: Any = None,
@@ -126,9 +139,15 @@ def reproduce_each(
     """As `reproduce`, handing over each page as soon as it is ready."""
     scenarios = select(scenario)
     reps = None if reps is None else validate("reps", reps)
-    seed = _checked_seed(seed, scenario, scenarios)
+    seed = _checked_seed(seed, str(scenario), scenarios)
     execution = Execution.from_dict(running)
+    own = [path for one in scenarios for path in one.paper.plugins]
+    plugins = plugin_paths([*own, *plugin_paths(plugins)]) or None
     load_plugins(plugins)
+    for one in scenarios:  # a mistake in the last table should not wait for the first to run
+        one.study.expand()
+        check_shares(one)
+        axes_of(one)
     left_out = _lacking_data(scenarios)
     number = DEFAULT_SEED if seed == PAPER else seed
 

@@ -11,11 +11,14 @@ import numpy as np
 from simbench.analysis.mcse import Measured
 from simbench.analysis.measures import MEASURES, measured
 from simbench.analysis.replicates import Replicates
-from simbench.commands.reproduce.scenario import KEYS, REPRODUCES, PrintedCell
+from simbench.analysis.robust import bulk_sd
+from simbench.commands.reproduce.printed import KEYS, REPRODUCES, PrintedCell
 
-# What an application prints of its data, and of its bootstrap draws.
-OF_THE_DATA = ("estimate", "se", "ci_low", "ci_high", "p_value")
+# What an application prints of its bootstrap draws.
 OF_THE_DRAWS = {"bootstrap_mean": "mean", "bootstrap_se": "sd"}
+# A printed spread, as a power of the estimates' own unit. They are in order of preference.
+SPREADS = {"sd": 1, "bootstrap_se": 1, "variance": 2, "rmse": 1, "mse": 2, "mae": 1}
+CENTRES = ("mean", "bootstrap_mean", "bias", "relative_bias")
 
 COLUMNS = (
     *("table", *KEYS, "published", "ours", "mcse", "z", "verdict", "status", "note"),
@@ -45,11 +48,13 @@ def within_monte_carlo_error(
     printed_reps: int,
     share: bool = False,
     heavy_tail: bool = False,
+    scale: float = math.inf,
 ) -> Agreement:
     """Compare the values of two independent simulations.
 
     The paper's Monte Carlo error is taken to be ours, scaled to its replicates. A heavy-tailed
-    value's error is itself unreliable, so such a value can agree but never differ.
+    value's error is itself unreliable, so such a value never differs; and it agrees only if its
+    tolerance is at most half the printed `scale`, since outliers widen it without limit.
     """
     if not (reps and math.isfinite(ours) and math.isfinite(mcse)):
         return Agreement(INCONCLUSIVE, math.nan)
@@ -60,7 +65,7 @@ def within_monte_carlo_error(
     tolerance = MONTE_CARLO_ERRORS * both + last_digit(decimals) / 2
     verdict = within(ours, printed, tolerance).verdict
     return Agreement(
-        INCONCLUSIVE if verdict == DIFFERS and heavy_tail else verdict,
+        INCONCLUSIVE if heavy_tail and (verdict == DIFFERS or tolerance > scale / 2) else verdict,
         tolerance,
         mcse,
         (ours - printed) / both if both else math.nan,
@@ -75,7 +80,7 @@ def within(ours: float, printed: float, tolerance: float) -> Agreement:
 
 
 def last_digit(decimals: int) -> float:
-    """One last_digit of the last printed digit."""
+    """One unit of the last printed digit."""
     return 10.0**-decimals
 
 
@@ -91,17 +96,27 @@ class Compared:
     ours: Measured
     verdict: Agreement
     exact: bool  # the same data lie behind both numbers
+    scale: float = math.inf  # see `printed_scale`
 
     @property
     def agrees(self) -> bool:
         return self.verdict.verdict == AGREES
+
+    @property
+    def is_amiss(self) -> bool:
+        """Whether it tells against the run. Failing or going wild is no way to avoid that."""
+        if self.verdict.verdict != INCONCLUSIVE:
+            return not self.agrees
+        if not math.isfinite(self.ours.value):
+            return self.cell.failed > 0 or self.ours.reps != 1  # one replicate has no spread
+        return self.ours.heavy_tail and abs(self.ours.value - self.printed.value) > self.scale / 2
 
     def row(self) -> dict[str, Any]:
         printed, verdict = self.printed, self.verdict
         return {
             "table": printed.table,
             **printed.keys,
-            "n": int(printed.keys["n"]),
+            "n": int(n) if (n := printed.keys["n"]).isdecimal() else n,
             "published": printed.value,
             "ours": self.ours.value,
             **verdict._asdict(),
@@ -111,17 +126,42 @@ class Compared:
             "failed": self.cell.failed,
             "heavy_tail": self.ours.heavy_tail,
             "oracle": self.cell.oracle,
+            "amiss": self.is_amiss,
         }
 
 
-def compare_replicates(printed: PrintedCell, cell: Replicates, *, own_samples: bool) -> Compared:
+def printed_scale(printed: PrintedCell, cell: Replicates, beside: Mapping[str, float]) -> float:
+    """The size that a tolerance is set against: for a centre the printed spread, else the print.
+
+    `beside` has the cell's printed values by metric. Where no spread is among them, the median
+    absolute deviation of our estimates stands in, as a normal standard deviation.
+    """
+    metric = printed.keys["metric"]
+    if metric not in CENTRES:
+        return abs(printed.value + (metric == "se_rel_error"))
+    spreads = (
+        abs(beside[name]) ** (1 / power) for name, power in SPREADS.items() if name in beside
+    )
+    spread = next(spreads, None) or bulk_sd(cell).value
+    return spread / abs(cell.fixed_truth or math.nan) if metric == "relative_bias" else spread
+
+
+def compare_replicates(
+    printed: PrintedCell,
+    cell: Replicates,
+    *,
+    own_samples: bool,
+    beside: Mapping[str, float] | None = None,
+    null: float = 0.0,
+) -> Compared:
     """A measure of simulated samples or bootstrap draws.
 
     `own_samples`: they are the paper's. If they are all of them, and no more, chance plays no part.
     """
     assert printed.reps is not None
     measure = printed.keys["metric"]
-    ours = measured(cell, OF_THE_DRAWS.get(measure, measure))
+    ours = measured(cell, OF_THE_DRAWS.get(measure, measure), null=null)
+    scale = printed_scale(printed, cell, beside or {})
     verdict = within_monte_carlo_error(
         ours.value,
         ours.mcse,
@@ -131,12 +171,13 @@ def compare_replicates(printed: PrintedCell, cell: Replicates, *, own_samples: b
         printed_reps=printed.reps,
         share=measure in MEASURES and MEASURES[measure].is_share,
         heavy_tail=ours.heavy_tail,
+        scale=scale,
     )
     exact = own_samples and cell.attempted == printed.reps
     if exact:
         to_the_digit = within(ours.value, printed.value, last_digit(printed.decimals))
         verdict = to_the_digit._replace(mcse=verdict.mcse, z=verdict.z)
-    return Compared(printed, cell, ours, verdict, exact)
+    return Compared(printed, cell, ours, verdict, exact, scale)
 
 
 def compare_data(printed: PrintedCell, cell: Replicates, *, tolerance: float | None) -> Compared:
@@ -173,18 +214,17 @@ class Tally:
     """How many cells agree, and how many do not for each reason."""
 
     def __init__(self, rows: Iterable[Mapping[Any, Any]]) -> None:
-        self.cells = self.agreeing = self.expected = self.unexpected = 0
+        self.cells = self.agreeing = self.inconclusive = self.expected = self.unexpected = 0
         self.reasons: Counter[str] = Counter()
         for row in rows:
             agrees, expected = row["verdict"] == AGREES, row["status"] == REPRODUCES
             self.cells += 1
             self.agreeing += agrees
+            self.inconclusive += row["verdict"] == INCONCLUSIVE
             self.expected += expected
             if not agrees:
                 self.reasons[row["status"]] += 1
-                # A value that could not be computed at all must not pass for inconclusive.
-                uncomputed = math.isnan(row["ours"]) and row["failed"] > 0
-                self.unexpected += expected and (row["verdict"] == DIFFERS or uncomputed)
+                self.unexpected += expected and row["amiss"]
 
     @property
     def falls_short(self) -> bool:

@@ -14,7 +14,8 @@ from simbench.commands.reproduce.figures import Panel, censored_boxplots
 from simbench.commands.reproduce.pages import Page, troubles
 from simbench.commands.reproduce.runs import ScenarioRun
 from simbench.commands.reproduce.scenario import Scenario
-from simbench.commands.reproduce.tables import Labels, Layout
+from simbench.commands.reproduce.tables import Labels, Layout, axes_of
+from simbench.core.errors import unknown
 from simbench.data.datasets import DATASETS
 from simbench.reporting.tables import ORACLE_MARK, name_of
 from simbench.reporting.text import counted
@@ -27,7 +28,7 @@ def page_of(run: ScenarioRun, compared: Sequence[Compared]) -> Page:
     if not scenario.is_table:
         notes += _figure_notes(run)
     notes += [f"Data: {DATASETS[name].credit}." for name in scenario.data]
-    layout = Layout(scenario.layout, Labels(scenario.labels), compared) if compared else None
+    layout = Layout(axes_of(scenario), Labels(scenario.labels), compared) if compared else None
     image = f"{scenario.name}.png" if scenario.figure else ""
     return Page(f"{scenario.citation}, {scenario.heading}", notes, layout, image)
 
@@ -47,6 +48,8 @@ def figure_of(run: ScenarioRun) -> Figure:
         if at in cells:
             usable = values(cells[at])[cells[at].usable]
             return float(usable.mean()) if len(usable) else math.nan
+        if isinstance(at, str):
+            raise unknown(f"`line` of {scenario.path}:", at, ["truth", *cells])
         return float(at)
 
     panels = [
@@ -74,7 +77,7 @@ def _panel_keys(scenario: Scenario) -> dict[str, Sequence[Any]]:
 def _panels(run: ScenarioRun) -> Iterator[tuple[dict[str, Any], dict[str, Replicates]]]:
     """Each panel's printed keys, and its cells by estimator."""
     settings, crossed = run.scenario.figure, _panel_keys(run.scenario)
-    boxes = settings.get("boxes") or run.scenario.run["estimators"]
+    boxes = settings.get("boxes") or run.replicates.estimators
     for names in product(*crossed.values()):
         keys = dict(zip(crossed, names, strict=True))
         where = {**settings.get("where", {}), **keys}
@@ -86,13 +89,13 @@ def _how_compared(run: ScenarioRun, compared: Sequence[Compared]) -> Iterator[st
     if run.reps is not None:
         noun = "bootstrap draw" if scenario.data else "replicate"
         source = "the paper's own samples" if run.seed == PAPER else f"seed {run.seed}"
-        usual = scenario.run["reps"]
+        usual = scenario.reps
         instead = "" if run.reps == usual else f" (by default {usual:,})"
         yield f"{counted(run.reps, noun)}{instead}, from {source}."
     if run.seed == PAPER and any(one.exact for one in compared):
         others = " and ".join(labels.of("estimator", name) for name in scenario.other_samples)
         but = f" Other samples lie behind {others}, which get Monte Carlo error." if others else ""
-        yield f"A figure agrees if it is within one unit of the last printed digit.{but}"
+        yield f"A value agrees if it is within one unit of the last printed digit.{but}"
     elif scenario.data and compared:
         allowed = "rounding" if scenario.tolerance is None else f"{scenario.tolerance:g}"
         yield f"An estimate from the data agrees if it is within {allowed} of the print."

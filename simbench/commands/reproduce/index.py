@@ -5,12 +5,22 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from simbench.commands.reproduce.comparison import FEW_REPLICATES, Tally
-from simbench.commands.reproduce.pages import UNEXPECTED, Page, count_text, reason_name
-from simbench.commands.reproduce.scenario import REPRODUCES, STATUSES
+from simbench.commands.reproduce.pages import (
+    UNEXPECTED,
+    Page,
+    count_text,
+    inconclusive_text,
+    reason_name,
+)
+from simbench.commands.reproduce.printed import REPRODUCES, STATUSES
 from simbench.reporting.terminal import wrapped
 from simbench.reporting.text import markdown_table, markdown_text, text_table
 
 REASONS = [*(status for status in STATUSES if status != REPRODUCES), REPRODUCES]
+MODEL_LABELLED = (
+    " These statuses are model-labelled: a language model, and not a person, assigned them, "
+    "from runs of a separate implementation on fresh seeds."
+)
 
 
 class Reproduced(NamedTuple):
@@ -22,6 +32,7 @@ class Reproduced(NamedTuple):
     page: Page
     rows: Sequence[Mapping[str, Any]]  # of comparison.csv
     reps: int | None
+    built_in: bool = False  # or else its statuses are the user's own
 
 
 def closing_text(entries: Sequence[Reproduced], left_out: Mapping[str, str]) -> str:
@@ -41,17 +52,20 @@ def index_markdown(entries: Sequence[Reproduced], left_out: Mapping[str, str]) -
     papers = defaultdict(list)
     for entry in entries:
         papers[entry.citation].append(entry)
-    parts = ["# The papers, reproduced"]
+    parts = [f"# The paper{'s' * (len(papers) != 1)}, reproduced"]
     if (total := _tally(entries)).cells:
         rows = [[paper, *_counts(own)] for paper, own in papers.items()]
         rows += [["All", *_counts(entries)]] * (len(rows) > 1)
         meanings = {**STATUSES, REPRODUCES: "expected to agree, and does not"}
         parts += [
             f"{total.agreeing:,} of {total.cells:,} printed cells agree with ours. "
+            f"{inconclusive_text(total)}"
             f"{_expected_text(entries)} [comparison.csv](comparison.csv) has every cell.",
             markdown_table(["Paper", "cells", "agree", *map(reason_name, REASONS)], rows),
             "Whether a cell agrees is decided by the numbers alone. The reason why one does not "
-            "is its model-labelled status, and its table's page gives the evidence.",
+            "is its status in published.csv, and its table's page gives the evidence."
+            + MODEL_LABELLED
+            * any(entry.built_in for entry in entries),
             "\n".join(f"- `{reason_name(status)}`: {meanings[status]}." for status in REASONS),
         ]
     for paper, own in papers.items():

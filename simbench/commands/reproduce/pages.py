@@ -15,8 +15,8 @@ from simbench.commands.reproduce.comparison import (
     Compared,
     Tally,
 )
-from simbench.commands.reproduce.scenario import REPRODUCES, STATUSES
-from simbench.commands.reproduce.tables import MARKS, Layout, block_markdown, block_text
+from simbench.commands.reproduce.printed import REPRODUCES, STATUSES
+from simbench.commands.reproduce.tables import MARKS, Layout
 from simbench.reporting.tables import HEAVY_MARK, ORACLE_MARK
 from simbench.reporting.terminal import wrapped
 from simbench.reporting.text import counted, markdown_text, percent, terminal_width
@@ -41,7 +41,7 @@ class Page:
         heading = wrapped([self.heading], width)
         parts = [f"{heading}\n{'=' * min(len(heading), width)}"]
         if self.layout:
-            parts += [block_text(block, width) for block in self.layout.blocks()]
+            parts += [table.to_text(width) for table in self.layout.tables(errors_below=True)]
         parts.append(wrapped(self._remarks("below that"), width))
         if self.layout:
             for reason, why, lines in _disagreements(self.layout):
@@ -53,7 +53,8 @@ class Page:
         parts = [f"# {markdown_text(self.heading)}"]
         if self.layout:
             tally = Tally(compared.row() for compared in self.layout.cells)
-            parts += [count_text(tally), *map(block_markdown, self.layout.blocks())]
+            tables = self.layout.tables(errors_below=False)
+            parts += [count_text(tally), *(table.to_markdown().strip() for table in tables)]
         if self.image:
             parts += [f"![{markdown_text(self.heading)}]({self.image})", CAPTION]
         parts.append(_bullets(self._remarks("in brackets")))
@@ -77,7 +78,15 @@ def reason_name(status: str) -> str:
 def count_text(tally: Tally) -> str:
     text = f"{tally.agreeing:,} of {counted(tally.cells, 'printed cell')} agree."
     reasons = [f"{tally.reasons[s]:,} {reason_name(s)}" for s in STATUSES if tally.reasons[s]]
-    return f"{text} The others: {', '.join(reasons)}." if reasons else text
+    others = f"The others: {', '.join(reasons)}. " if reasons else ""
+    return f"{text} {others}{inconclusive_text(tally)}".strip()
+
+
+def inconclusive_text(tally: Tally) -> str:
+    if not tally.inconclusive:
+        return ""
+    cells = counted(tally.inconclusive, "inconclusive cell")
+    return f"The count of those that agree leaves out {cells}. "
 
 
 def troubles(cells: Mapping[str, Replicates]) -> Iterator[str]:
@@ -127,7 +136,7 @@ def _legend(cells: Sequence[Compared], error_place: str) -> Iterator[str]:
         ),
         f"{ORACLE_MARK} uses the truth": any(compared.cell.oracle for compared in cells),
     }
-    parts = ["Each figure of ours stands above the print"]
+    parts = ["Each value of ours stands above the print"]
     if any(math.isfinite(compared.verdict.mcse) for compared in cells):
         parts[0] += f", with its Monte Carlo standard error {error_place}"
     yield "; ".join(parts + [mark for mark, used in marks.items() if used]) + "."
@@ -160,7 +169,7 @@ def _disagreement(layout: Layout, compared: Compared) -> str:
     ours, printed = compared.ours.value, compared.printed.value
     text = f"{layout.place(compared)}: "
     if math.isnan(ours):
-        return f"{text}no figure, against {layout.number(compared, printed)}."
+        return f"{text}no value, against {layout.number(compared, printed)}."
     text += f"{layout.number(compared, ours)} against {layout.number(compared, printed)}"
     if compared.exact or math.isnan(verdict.z):
         return f"{text}."

@@ -1,62 +1,57 @@
-"""The papers' tables and figures, as the YAML files under scenarios/ describe them.
+"""A paper's tables and figures, as the YAML files in its folder describe them.
 
 `simbench list` reads these, so nothing here may import pandas.
 """
 
-import csv
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import yaml
-
+from simbench.commands.reproduce.papers import (
+    DESCRIPTION,
+    PUBLISHED,
+    SUFFIXES,
+    Paper,
+    built_in_papers,
+    checked_settings,
+    is_figure,
+    number_of,
+    read_settings,
+)
+from simbench.commands.reproduce.printed import PrintedCell
 from simbench.core.errors import UsageError, unknown
-from simbench.core.sources import shipped
 from simbench.study.options import PAPER
 from simbench.study.study import Study
 
 ALL = "all"
-CITATIONS = {
-    "shu_tan": "Shu and Tan (2018)",
-    "qin": "Qin et al. (2019)",
-    "liu": "Liu, Ma and Wang (2018)",
-    "ghosh": "Ghosh, Ma and de Luna (2021)",
+HINT = "Give a paper's folder, or see `simbench list scenarios`."
+AXES = ("blocks", "rows", "columns")
+
+Kinds = dict[str, tuple[type, ...]]
+SECTIONS: Kinds = {
+    **dict.fromkeys(("title", "like"), (str,)),
+    **dict.fromkeys(("run", "names", "layout", "labels", "figure", "differences"), (dict,)),
+    **dict.fromkeys(("notes", "recorded", "other_samples", "data"), (list,)),
+    "tolerance": (float, int),
 }
-HINT = "See `simbench list scenarios`."
-KEYS = ("design", "n", "ps_model", "or_model", "estimator", "parameter", "metric")
-
-REPRODUCES = "reproduces"
-STATUSES = {
-    REPRODUCES: "expected to agree",
-    "heavy_tail": "ruled by rare huge errors",
-    "erratum": "wrong in print",
-    "underspecified": "decided by something that the paper omits",
-    "differs": "known to be outside the tolerance, or at its edge",
+LAYOUT: Kinds = dict.fromkeys((*AXES, "percent"), (list,))
+FIGURE: Kinds = {
+    **dict.fromkeys(("panels", "where"), (dict,)),
+    **dict.fromkeys(("boxes", "limits"), (list,)),
+    **dict.fromkeys(("subtract", "line"), (float, int, str)),
+    "axis": (str,),
 }
-
-
-@dataclass(frozen=True)
-class PrintedCell:
-    """A row of published.csv. `reps` is None for an estimate from real data."""
-
-    table: str
-    keys: Mapping[str, str]
-    value: float
-    decimals: int
-    reps: int | None
-    status: str
-    note: str
+RECORDED: Kinds = {"text": (str,), "where": (dict,)}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
     """One table or figure. docs/reproduce.md describes the fields."""
 
-    paper: str
+    paper: Paper
     name: str
-    title: str
+    title: str = ""
     run: Mapping[str, Any] = field(default_factory=dict)
     names: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     layout: Mapping[str, Sequence[str]] = field(default_factory=dict)
@@ -70,37 +65,45 @@ class Scenario:
     tolerance: float | None = None
 
     def __str__(self) -> str:
-        return f"{self.paper}/{self.name}"
+        return f"{self.paper.name}/{self.name}"
+
+    @property
+    def path(self) -> Path:
+        return self.paper.files[self.name]
 
     @property
     def citation(self) -> str:
-        return CITATIONS[self.paper]
+        return self.paper.citation
 
     @property
     def is_table(self) -> bool:
-        return self.name.startswith("table")
-
-    @property
-    def number(self) -> str:
-        """As the paper prints it: 1, or S1."""
-        return self.name.removeprefix("table").removeprefix("figure").lstrip("_").upper()
+        return not is_figure(self.name)
 
     @property
     def heading(self) -> str:
-        return f"{'Table' if self.is_table else 'Figure'} {self.number}: {self.title}"
+        name = f"{'Table' if self.is_table else 'Figure'} {number_of(self.name)}".strip()
+        return f"{name}: {self.title}" if self.title else name
 
     @property
     def study(self) -> Study:
-        return Study.from_dict(self.run)
+        """Unless `run` says otherwise, with as many replicates as the print rests on."""
+        try:
+            return Study.from_dict({**self.run, "reps": self.reps} if self.reps else self.run)
+        except UsageError as error:
+            raise UsageError(f"{self.path}: {error}") from None
+
+    @property
+    def reps(self) -> int | None:
+        """None for an application with no bootstrap."""
+        printed = max((cell.reps or 0 for cell in self.printed_cells()), default=0)
+        return self.run.get("reps") or printed or (None if self.is_table else Study().reps)
 
     @property
     def has_own_samples(self) -> bool:
         return self.run.get("seed") == PAPER
 
     def printed_cells(self) -> list[PrintedCell]:
-        if not self.is_table:
-            return []
-        return [cell for cell in published(self.paper) if cell.table == self.number]
+        return self.paper.printed_cells[self.name] if self.is_table else []
 
 
 def catalogue() -> list[tuple[str, str]]:
@@ -108,34 +111,38 @@ def catalogue() -> list[tuple[str, str]]:
     return [(str(scenario), scenario.title) for scenario in select(ALL)]
 
 
-def select(wanted: str) -> list[Scenario]:
+def select(wanted: str | Path) -> list[Scenario]:
     """The scenarios behind `all`, PAPER or PAPER/TABLE: a paper's tables, then its figures."""
     if wanted == ALL:
-        return [scenario for paper in CITATIONS for scenario in select(paper)]
-    paper, _, name = str(wanted).partition("/")
-    if paper not in CITATIONS:
-        raise unknown("paper", paper, [*CITATIONS, ALL], HINT)
-    names = sorted((path.stem for path in (_root() / paper).glob("*.yaml")), key=_paper_order)
-    if name and name not in names:
-        raise unknown("scenario", wanted, [f"{paper}/{known}" for known in names], HINT)
-    return [
-        Scenario(paper=paper, name=chosen, **_settings(paper, chosen))
-        for chosen in ([name] if name else names)
-    ]
+        chosen = [(paper, name) for paper in built_in_papers().values() for name in paper.files]
+    else:
+        paper, only = _located(Path(str(wanted)).expanduser())
+        if only and only not in paper.files:
+            names = [f"{paper.name}/{known}" for known in paper.files]
+            raise unknown("scenario", f"{paper.name}/{only}", names, HINT)
+        chosen = [(paper, name) for name in ([only] if only else paper.files)]
+    return [Scenario(paper=paper, name=name, **_settings(paper, name)) for paper, name in chosen]
 
 
-def published(paper: str) -> Iterator[PrintedCell]:
-    with (_root() / paper / "published.csv").open(encoding="utf-8", newline="") as file:
-        for row in csv.DictReader(file):
-            yield PrintedCell(
-                table=row["table"],
-                keys={key: row[key] for key in KEYS},
-                value=float(row["value"]),
-                decimals=int(row["decimals"]),
-                reps=int(row["reps"]) if row["reps"] else None,
-                status=row["status"],
-                note=row["note"],
-            )
+def _located(path: Path) -> tuple[Paper, str]:
+    """The paper, and the table if one is named. A folder with a paper.yaml beats a built-in."""
+    table = path.stem if path.suffix.lower() in SUFFIXES else path.name
+    if (path / DESCRIPTION).is_file():
+        return Paper.read(path), ""
+    beside = (path.parent / DESCRIPTION).is_file()
+    if beside and path.name in (DESCRIPTION, PUBLISHED):
+        return Paper.read(path.parent), ""
+    built_in = built_in_papers()
+    if str(path) in built_in:
+        return built_in[str(path)], ""
+    if beside:
+        return Paper.read(path.parent), table
+    if str(path.parent) in built_in:
+        return built_in[str(path.parent)], table
+    for folder in (path, path.parent):
+        if folder.name and folder.is_dir() and (folder == path or (folder / PUBLISHED).exists()):
+            Paper.read(folder)  # says what it lacks
+    raise unknown("paper or folder", str(path), [*built_in, ALL], HINT)
 
 
 def _overridden(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -143,25 +150,48 @@ def _overridden(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str
     return {key: value for key, value in {**base, **changes}.items() if value is not None}
 
 
-def _settings(paper: str, name: str) -> dict[str, Any]:
-    path = _root() / paper / f"{name}.yaml"
-    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-    own = yaml.load(path.read_text(encoding="utf-8"), loader)
-    base = _settings(paper, own.pop("like")) if "like" in own else {}
-    allowed = [setting.name for setting in fields(Scenario)][2:]
+def _settings(paper: Paper, name: str, heirs: tuple[str, ...] = ()) -> dict[str, Any]:
+    """`heirs` are the scenarios that have led to this one by their `like`."""
+    path = paper.files[name]
+    own, base = read_settings(path, SECTIONS), {}
+    if like := own.pop("like", None):
+        if like not in paper.files:
+            raise unknown(f"`like` in {path}:", like, paper.files)
+        if like in (*heirs, name):
+            raise UsageError(f"{path}: `like: {like}` leads in a circle. Remove one `like`.")
+        base = _settings(paper, like, (*heirs, name))
     for key, value in own.items():
-        if key not in allowed:
-            raise unknown(f"key in {path}:", key, allowed)
         if isinstance(value, dict):
             own[key] = _overridden(base.get(key, {}), value)
-    if "title" not in own:
-        raise UsageError(f"{path} needs a title.")
-    return _overridden(base, own)
+    settings = _overridden(base, own)
+    _check(settings, path)
+    return settings
 
 
-def _paper_order(name: str) -> tuple[bool, bool, int]:
-    return name.startswith("figure"), "_s" in name, int(re.sub(r"\D", "", name) or 0)
-
-
-def _root() -> Path:
-    return shipped("scenarios")
+def _check(settings: Mapping[str, Any], path: Path) -> None:
+    if not (run := settings.get("run")):
+        raise UsageError(f"{path} needs `run`, with the options of `simbench run`.")
+    if "plugins" in run:
+        raise UsageError(f"{path}: name the plugins in {DESCRIPTION}, and not under `run`.")
+    if run.get("seed", PAPER) != PAPER:
+        raise UsageError(f"{path}: give a numeric seed to the command, as in seed={run['seed']}.")
+    if is_figure(path.stem) and not settings.get("figure"):
+        raise UsageError(f"{path} needs `figure`, as in `figure: {{subtract: truth}}`.")
+    checked_settings(settings.get("layout", {}), LAYOUT, f"the layout of {path}")
+    figure = checked_settings(settings.get("figure", {}), FIGURE, f"the figure of {path}")
+    if isinstance(subtract := figure.get("subtract"), str) and subtract != "truth":
+        raise UsageError(f"{path}: `subtract` must be truth or a number, not {subtract!r}.")
+    if [type(end) in (int, float) for end in figure.get("limits", (0, 1))] != [True, True]:
+        raise UsageError(f"{path}: `limits` must be two numbers, as in [-1, 1].")
+    for name in ("notes", "data", "other_samples"):
+        if not all(isinstance(entry, str) for entry in settings.get(name, ())):
+            raise UsageError(f"{path}: `{name}` must list texts. Quote one that has a colon.")
+    for sentence in settings.get("recorded", ()):
+        if len(checked_settings(sentence, RECORDED, f"`recorded` of {path}")) < len(RECORDED):
+            raise UsageError(f"{path}: each entry of `recorded` needs `text` and `where`.")
+    by_key = [(name, settings, dict) for name in ("names", "labels")]
+    for name, parent, kind in [*by_key, ("differences", settings, list), ("panels", figure, list)]:
+        section = parent.get(name, {})
+        checked_settings(section, dict.fromkeys(section, (kind,)), f"`{name}` of {path}")
+    if any(len(terms) != 2 for terms in settings.get("differences", {}).values()):
+        raise UsageError(f"{path}: each of `differences` must list two parameters.")

@@ -2,35 +2,50 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
 from simbench.commands.reproduce.comparison import DIFFERS, INCONCLUSIVE, Compared
-from simbench.commands.reproduce.scenario import KEYS
-from simbench.reporting.tables import HEAVY_MARK, name_of
-from simbench.reporting.terminal import wrapped
-from simbench.reporting.text import GAP, markdown_table, markdown_text, number, text_table
+from simbench.commands.reproduce.printed import key_text
+from simbench.commands.reproduce.scenario import AXES, Scenario
+from simbench.core.errors import UsageError, unknown
+from simbench.reporting.tables import Entry, Table, name_of
+from simbench.reporting.text import number
 
 MARKS = {DIFFERS: "*", INCONCLUSIVE: "?"}
 LINES = ("ours", "print", "mcse")
-UNLIMITED = 10_000
+BLANK = Entry("")
+NAMED_BY_VALUE = ("design", "ps_model", "or_model", "estimator", "parameter", "metric")
 
 Names = tuple[str, ...]
 
 
-@dataclass(frozen=True)
-class TableLine:
-    group: str  # shared with its neighbours, and shown once
-    name: str
-    lines: dict[str, list[str]]  # by LINES, and then by column
-
-
-@dataclass(frozen=True)
-class TableSection:
-    title: str
-    columns: list[tuple[str, str]]  # the group above each, and its own heading
-    rows: list[TableLine]
+def axes_of(scenario: Scenario) -> dict[str, Sequence[str]]:
+    """Its layout. By default the metrics are the columns, and all else that varies the rows."""
+    cells, axes = scenario.printed_cells(), dict(scenario.layout)
+    if not cells:
+        return axes
+    keys = list(cells[0].keys)
+    placed = [key for axis in AXES for key in axes.get(axis, ())]
+    for key in (key for key in placed if key not in keys):
+        raise unknown(f"key in the layout of {scenario.path}:", key, keys)
+    if "columns" not in axes and "metric" not in placed:
+        axes["columns"] = ["metric"]
+        placed.append("metric")
+    unplaced = [key for key in keys if key not in placed]
+    varying = [key for key in unplaced if len({cell.keys[key] for cell in cells}) > 1]
+    if "rows" not in axes:
+        settings = [key for key in varying if key != "estimator"]
+        return axes | {"rows": settings + ["estimator"] * ("estimator" in unplaced)}
+    first: dict[Names, Mapping[str, str]] = {}
+    for cell in cells:
+        other = first.setdefault(tuple(cell.keys[key] for key in placed), cell.keys)
+        for key in (key for key in varying if other[key] != cell.keys[key]):
+            raise UsageError(
+                f"{scenario.path}: the layout puts several printed cells in one place. "
+                f"Add {key!r} to its blocks, rows or columns."
+            )
+    return axes
 
 
 class Labels:
@@ -38,15 +53,19 @@ class Labels:
 
     def __init__(self, texts: Mapping[str, Mapping[Any, str]]) -> None:
         self._texts = {
-            key: {str(name): str(text) for name, text in names.items()}
+            key: {key_text(name): str(text) for name, text in (names or {}).items()}
             for key, names in texts.items()
         }
 
     def of(self, key: str, name: Any) -> str:
-        return self._texts.get(key, {}).get(str(name), f"n = {name}" if key == "n" else str(name))
+        text = key_text(name)
+        plain = text if key in NAMED_BY_VALUE or not text else f"{key} = {text}"
+        return self._texts.get(key, {}).get(text, plain)
 
     def joined(self, keys: Mapping[str, Any]) -> str:
-        return ", ".join(filter(None, (self.of(key, name) for key, name in keys.items() if name)))
+        return ", ".join(
+            filter(None, (self.of(key, name) for key, name in keys.items() if name != ""))
+        )
 
     def ordered(self, key: str, names: Iterable[str]) -> list[str]:
         """Those with a label in the labels' order, and then the others as they come."""
@@ -61,21 +80,32 @@ class Layout:
         self, settings: Mapping[str, Sequence[str]], labels: Labels, cells: Sequence[Compared]
     ) -> None:
         self.labels, self.cells = labels, cells
-        self.axes = {axis: tuple(settings.get(axis, ())) for axis in ("blocks", "rows", "columns")}
+        self.axes = {axis: tuple(settings.get(axis, ())) for axis in AXES}
         self.percent = settings.get("percent", ())
         self._oracles = {c.printed.keys["estimator"] for c in cells if c.cell.oracle}
-        self._order = {k: labels.ordered(k, (c.printed.keys[k] for c in cells)) for k in KEYS}
+        self._order = {
+            key: labels.ordered(key, (c.printed.keys[key] for c in cells))
+            for key in cells[0].printed.keys
+        }
 
-    def blocks(self) -> Iterator[TableSection]:
+    def tables(self, *, errors_below: bool) -> Iterator[Table]:
+        """One for each block. Monte Carlo errors have a line of their own, or stand in brackets."""
         for names, cells in self._split("blocks", self.cells).items():
             columns = list(self._split("columns", cells))
-            yield TableSection(
+            headings = [self._words("columns", column) for column in columns]
+            rows, groups = [], []
+            for row, in_row in self._split("rows", cells).items():
+                group, name = self._words("rows", row)
+                for line, entries in self._lines(in_row, columns, errors_below).items():
+                    rows.append([Entry(name if line == "ours" else ""), Entry(line), *entries])
+                    groups.append(group)
+            yield Table(
                 ", ".join(filter(None, self._words("blocks", names))),
-                [self._words("columns", column) for column in columns],
-                [
-                    TableLine(*self._words("rows", row), self._lines(in_row, columns))
-                    for row, in_row in self._split("rows", cells).items()
-                ],
+                ["", "", *(own for _, own in headings)],
+                rows,
+                left=2,
+                spans=[(), (), *((above,) if above else () for above, _ in headings)],
+                groups=groups,
             )
 
     def place(self, compared: Compared, without: Sequence[str] = ()) -> str:
@@ -109,85 +139,29 @@ class Layout:
         ]
         return ", ".join(filter(None, words[:-1])), "".join(words[-1:])
 
-    def _lines(self, cells: Sequence[Compared], columns: list[Names]) -> dict[str, list[str]]:
+    def _lines(
+        self, cells: Sequence[Compared], columns: list[Names], errors_below: bool
+    ) -> dict[str, list[Entry]]:
         placed = self._split("columns", cells)
         if crowded := [self.place(found[0]) for found in placed.values() if len(found) > 1]:
             raise ValueError(f"the layout puts several printed cells at {crowded[0]}")
-        entries = [self._entries(*placed[c]) if c in placed else ("", "", "") for c in columns]
-        lines = zip(LINES, map(list, zip(*entries, strict=True)), strict=True)
-        return {name: line for name, line in lines if any(line)}
-
-    def _entries(self, compared: Compared) -> tuple[str, str, str]:
-        """Each ends in a mark or a space, so that the digits line up."""
-        ours, mcse = compared.ours, compared.verdict.mcse
-        error = self.number(compared, mcse) + (HEAVY_MARK if ours.heavy_tail else " ")
-        return (
-            self.number(compared, ours.value) + MARKS.get(compared.verdict.verdict, " "),
-            self.number(compared, compared.printed.value) + " ",
-            error if math.isfinite(mcse) else "",
-        )
-
-
-def block_text(block: TableSection, width: int) -> str:
-    """Columns that do not fit the width go to a further table below, whole groups at a time."""
-    everything = range(len(block.columns))
-    groups = [list(group) for _, group in groupby(everything, lambda c: block.columns[c][0] or c)]
-    pieces = [
-        piece
-        for group in groups
-        for piece in ([group] if _fits(block, group, width) else [[c] for c in group])
-    ]
-    stacks = [pieces[0]]
-    for piece in pieces[1:]:
-        if _fits(block, stacks[-1] + piece, width):
-            stacks[-1] = stacks[-1] + piece
-        else:
-            stacks.append(piece)
-    tables = "\n\n".join("\n".join(_stack(block, stack)) for stack in stacks)
-    return f"{wrapped([block.title], width)}\n{tables}".lstrip("\n")
-
-
-def block_markdown(block: TableSection) -> str:
-    """Our value with its error in brackets, and the printed one in the row below."""
-    rows = []
-    for row in block.rows:
-        errors = row.lines.get("mcse", [""] * len(block.columns))
-        ours = [
-            f"{value.strip()} ({error.strip()})" if error else value
-            for value, error in zip(row.lines["ours"], errors, strict=True)
+        entries = [
+            self._entries(placed[c][0], errors_below) if c in placed else (BLANK,) * len(LINES)
+            for c in columns
         ]
-        name = ", ".join(filter(None, [row.group, row.name]))
-        rows += [[name, "ours", *ours], ["", "print", *row.lines["print"]]]
-    header = ["", "", *(", ".join(filter(None, column)) for column in block.columns)]
-    title = f"**{markdown_text(block.title)}**\n\n" if block.title else ""
-    return title + markdown_table(header, rows, left=2)
+        lines = zip(LINES, map(list, zip(*entries, strict=True)), strict=True)
+        return {name: line for name, line in lines if any(entry.text for entry in line)}
 
-
-def _fits(block: TableSection, columns: list[int], width: int) -> bool:
-    return max(map(len, _stack(block, columns))) <= width
-
-
-def _stack(block: TableSection, columns: list[int]) -> list[str]:
-    body, groups = [], []
-    for row in block.rows:
-        for name, line in row.lines.items():
-            if any(entries := [line[c] for c in columns]):
-                body.append([row.name if name == "ours" else f"  {name}", *entries])
-                groups.append(row.group)
-    headings = [block.columns[c][1] + " " for c in columns]
-    widths = [max(map(len, column)) for column in zip(["", *headings], *body, strict=True)][1:]
-
-    above = ""
-    for group, members in groupby(range(len(columns)), lambda i: block.columns[columns[i]][0]):
-        places = list(members)
-        span = sum(len(GAP) + widths[i] for i in places) - len(GAP)
-        extra = max(len(group) + 1 - span, 0)
-        headings[places[0]] = headings[places[0]].rjust(widths[places[0]] + extra)
-        above += GAP + (f" {group} " if len(group) + 2 < span else group).center(span + extra, "-")
-
-    header, rule, *lines = text_table(["", *headings], body, width=UNLIMITED).split("\n")
-    text = [above.rjust(len(rule))] if block.columns[columns[0]][0] else []
-    text += [header, rule]
-    for group, in_group in groupby(zip(groups, lines, strict=True), lambda pair: pair[0]):
-        text += [group] * bool(group) + [line for _, line in in_group]
-    return text
+    def _entries(self, compared: Compared, errors_below: bool) -> tuple[Entry, Entry, Entry]:
+        """By LINES."""
+        ours, printed, error = (
+            Entry(self.number(compared, value), value)
+            for value in (compared.ours.value, compared.printed.value, compared.verdict.mcse)
+        )
+        ours = ours._replace(signs=MARKS.get(compared.verdict.verdict, ""))
+        heavy = compared.ours.heavy_tail
+        if not math.isfinite(compared.verdict.mcse):
+            return ours, printed, BLANK
+        if errors_below:
+            return ours, printed, error._replace(marked=heavy)
+        return ours._replace(text=f"{ours.text} ({error.text})", marked=heavy), printed, BLANK

@@ -1,18 +1,32 @@
-"""Evidence that a mean lies above 0, which a larger value can only strengthen.
+"""Statistics of a cell that outliers cannot turn in its favour.
 
-A t statistic lacks that property: one huge value raises the standard error as much as the mean.
+A t statistic is not among them: one huge value raises the standard error as much as the mean.
 """
 
 import math
+from statistics import NormalDist
 
 import numpy as np
 
-from simbench.analysis.mcse import unit_of
+from simbench.analysis.mcse import Measured, median, unit_of
+from simbench.analysis.measures import errors
 from simbench.analysis.replicates import Replicates
 from simbench.core.arrays import Array
 
 OVERWHELMING = 10  # times as much above 0 as below it
 FEWEST_TO_OVERWHELM = 30  # with fewer values, chance alone could do that
+NORMAL_MAD = NormalDist().inv_cdf(0.75)
+
+
+def distances(cell: Replicates) -> Array:
+    """Of the errors from their median; or with no truth, of the estimates."""
+    values = errors(cell, cell.with_truth) if cell.with_truth.any() else cell.estimate[cell.usable]
+    return abs(values - median(values).value)
+
+
+def bulk_sd(cell: Replicates) -> Measured:
+    """The standard deviation of normal errors that have the cell's median absolute deviation."""
+    return median(distances(cell)).times(1 / NORMAL_MAD)
 
 
 def squared_deviations(cell: Replicates, rows: Array) -> Array:

@@ -1,0 +1,1 @@
+citation: Ghosh, Ma and de Luna (2021)

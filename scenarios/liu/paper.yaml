@@ -1,0 +1,1 @@
+citation: Liu, Ma and Wang (2018)

@@ -1,0 +1,1 @@
+citation: Qin et al. (2019)

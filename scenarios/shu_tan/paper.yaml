@@ -1,0 +1,1 @@
+citation: Shu and Tan (2018)
