@@ -1,0 +1,1 @@
+"""Matching and subclassification, whose standard errors are no sandwiches."""

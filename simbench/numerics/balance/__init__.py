@@ -1,0 +1,1 @@
+"""Weights and propensities under which the columns balance."""

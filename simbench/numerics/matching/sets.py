@@ -1,0 +1,59 @@
+"""Each row's set of neighbours, held as stretches of one ordering of the rows.
+
+Rows that tie lie in one stretch, so the cost is linear in n even if every set holds half the rows.
+"""
+
+import numpy as np
+
+from simbench.core.arrays import Array
+from simbench.numerics.jit import kernel
+from simbench.numerics.linear import frozen
+
+TIE = 1e-12  # a squared distance this close to that of the last neighbour ties with it
+
+
+class Sets:
+    """A line (row, start, stop) of `stretches` puts `order[start:stop]` in that row's set."""
+
+    def __init__(self, order: Array, stretches: Array) -> None:
+        self._order, self._stretches = order, stretches
+        self.sizes = self.sums(np.ones(len(order)))
+
+    def sums(self, values: Array) -> Array:
+        """For each row, the sum of the values in its set."""
+        return _sums(self._order, self._stretches, frozen(values))
+
+    def means(self, values: Array) -> Array:
+        return self.sums(values) / self.sizes
+
+    def received(self, values: Array) -> Array:
+        """For each row, the sum of the values of the rows whose sets hold it."""
+        return _received(self._order, self._stretches, frozen(values))
+
+
+@kernel
+def _sums(order: Array, stretches: Array, values: Array) -> Array:
+    running, sums = np.zeros(len(order) + 1), np.zeros(len(order))
+    for place in range(len(order)):
+        running[place + 1] = running[place] + values[order[place]]
+    for line in range(len(stretches)):
+        sums[stretches[line, 0]] += running[stretches[line, 2]] - running[stretches[line, 1]]
+    return sums
+
+
+@kernel
+def _received(order: Array, stretches: Array, values: Array) -> Array:
+    steps, givers = np.zeros(len(order) + 1), np.zeros(len(order) + 1, np.int64)
+    for line in range(len(stretches)):
+        value, start, stop = values[stretches[line, 0]], stretches[line, 1], stretches[line, 2]
+        if value != 0.0:
+            steps[start] += value
+            steps[stop] -= value
+            givers[start] += 1
+            givers[stop] -= 1
+    received, running, count = np.empty(len(order)), 0.0, 0
+    for place in range(len(order)):
+        count += givers[place]
+        running = running + steps[place] if count else 0.0  # so that an unused row gets exactly 0
+        received[order[place]] = running
+    return received

@@ -1,0 +1,153 @@
+"""Nearest neighbours in several coordinates, by a k-d tree of each arm.
+
+A library's tree finds a fixed number of neighbours. Matching needs all ties too, and with discrete
+covariates those are too many to list one by one.
+"""
+
+import math
+
+import numpy as np
+
+from simbench.core.arrays import Array
+from simbench.numerics.jit import kernel
+from simbench.numerics.matching.sets import TIE, Sets
+
+LEAF = 32  # a node of so many rows is cheaper to scan than to split
+START, STOP, CHILD = range(3)  # of a node; its second child follows the first, and a leaf has 0
+
+
+class Space:
+    """The rows of two arms, with Euclidean distances between their points (k by n)."""
+
+    def __init__(self, points: Array, t: Array) -> None:
+        controls = (t == 0).nonzero()[0]
+        self._order = np.concatenate([controls, t.nonzero()[0]])
+        self._points = points.take(self._order, axis=1) if len(points) else np.zeros((1, len(t)))
+        self._nodes, self._boxes = _grow(self._points, self._order, len(controls))
+
+    def nearest(self, count: int, own_arm: bool) -> Sets:
+        """Each row's `count` nearest of an arm, and all ties. In its own arm, it is the first."""
+        tree = self._points, self._order, self._nodes, self._boxes
+        return Sets(self._order, _nearest(*tree, count, own_arm))
+
+
+@kernel
+def _grow(points: Array, order: Array, controls: int) -> tuple[Array, Array]:
+    """Reorder the rows in place. Nodes 0 and 1 are the arms, and equal points share a leaf."""
+    width, n = points.shape
+    nodes, boxes = np.empty((2 * n, 3), np.int64), np.empty((2 * n, width, 2))
+    nodes[0, START], nodes[0, STOP], nodes[1, START], nodes[1, STOP] = 0, controls, controls, n
+    node, count = 0, 2
+    while node < count:
+        start, stop, axis, widest = nodes[node, START], nodes[node, STOP], 0, 0.0
+        for j in range(width):
+            low = high = points[j, start]
+            for value in points[j, start:stop]:
+                low, high = min(low, value), max(high, value)
+            boxes[node, j, 0], boxes[node, j, 1] = low, high
+            if high - low > widest:
+                axis, widest = j, high - low
+        nodes[node, CHILD] = 0
+        if stop - start > LEAF and widest > 0.0:
+            low, high = boxes[node, axis, 0], boxes[node, axis, 1]
+            cut = 0.5 * (low + high)
+            middle = _partition(points, order, start, stop, axis, cut if cut < high else low)
+            nodes[node, CHILD] = count
+            nodes[count, START], nodes[count, STOP] = start, middle
+            nodes[count + 1, START], nodes[count + 1, STOP] = middle, stop
+            count += 2
+        node += 1
+    return nodes[:count], boxes[:count]
+
+
+@kernel
+def _partition(points: Array, order: Array, start: int, stop: int, axis: int, cut: float) -> int:
+    middle = start
+    for place in range(start, stop):
+        is_low = points[axis, place] <= cut
+        order[middle], order[place] = order[place], order[middle]
+        for j in range(len(points)):
+            points[j, middle], points[j, place] = points[j, place], points[j, middle]
+        middle += is_low
+    return middle
+
+
+@kernel
+def _nearest(
+    points: Array, order: Array, nodes: Array, boxes: Array, count: int, own_arm: bool
+) -> Array:
+    n = len(order)
+    stretches, used = np.empty((2 * n, 3), np.int64), 0
+    search = np.empty(count), np.empty((n, 2), np.int64), np.empty(n)
+    scratch = np.empty(len(nodes), np.int64), np.empty(len(nodes)), np.empty(LEAF)
+    own = np.empty(len(points))
+    best, candidates, distances = search
+    for place in range(n):
+        for j in range(len(own)):
+            own[j] = points[j, place]
+        root = int((place >= nodes[1, START]) == own_arm)
+        found = _search(own, root, points, nodes, boxes, *search, *scratch)
+        if used + found > len(stretches):
+            stretches = np.concatenate((stretches, np.empty_like(stretches)))
+        for k in range(found):
+            if distances[k] <= best[-1] + TIE:
+                stretches[used, 0] = order[place]
+                stretches[used, 1], stretches[used, 2] = candidates[k, 0], candidates[k, 1]
+                used += 1
+    return stretches[:used]
+
+
+@kernel
+def _search(
+    own: Array,
+    root: int,
+    points: Array,
+    nodes: Array,
+    boxes: Array,
+    best: Array,
+    candidates: Array,
+    distances: Array,
+    waiting: Array,
+    gaps: Array,
+    squares: Array,
+) -> int:
+    """Fill `best` with the least squared distances, and list the stretches that were in reach."""
+    best[:] = math.inf
+    waiting[0], gaps[0], depth, found, reach = root, 0.0, 1, 0, math.inf
+    while depth:
+        depth -= 1
+        if gaps[depth] > reach:
+            continue
+        node = waiting[depth]
+        child = nodes[node, CHILD]
+        if child:
+            first = second = 0.0
+            for j in range(len(own)):
+                x = own[j]
+                first += (x - min(max(x, boxes[child, j, 0]), boxes[child, j, 1])) ** 2
+                second += (x - min(max(x, boxes[child + 1, j, 0]), boxes[child + 1, j, 1])) ** 2
+            waiting[depth], gaps[depth] = child + (first < second), max(first, second)
+            waiting[depth + 1], gaps[depth + 1] = child + (first >= second), min(first, second)
+            depth += 2
+            continue
+        start, size = nodes[node, START], nodes[node, STOP] - nodes[node, START]
+        copies = size if size > LEAF else 1  # a larger leaf holds one point many times
+        distinct = size - copies + 1
+        for i in range(distinct):
+            squares[i] = 0.0
+        for j in range(len(own)):
+            x = own[j]
+            for i in range(distinct):
+                squares[i] += (points[j, np.uint64(start + i)] - x) ** 2
+        for i in range(distinct):
+            square = squares[i]
+            if square <= reach:
+                candidates[found, 0], candidates[found, 1] = start + i, start + i + copies
+                distances[found] = square
+                found += 1
+                for _ in range(min(copies, len(best))):
+                    for k in range(len(best) - 1, 0, -1):
+                        best[k] = min(best[k], max(best[k - 1], square))
+                    best[0] = min(best[0], square)
+                reach = best[-1] + TIE
+    return found
