@@ -98,7 +98,7 @@ def nn_match(
     reuse = uses * (uses + 2 * k) - sets.received(k / sets.sizes**2)
     variance = k @ effects**2 + reuse @ sigma2
     is_logistic = isinstance(propensity, BinaryPropensity) and not propensity.probit
-    if fitted_score and is_logistic and not bias_correct:
+    if fitted_score and distance == "propensity" and is_logistic and not bias_correct:
         variance += _of_the_fit(propensity, ps_columns, nearest, matches, target, t, z)
     estimate.se = math.sqrt(variance) / size if variance > 0 else None
     return estimate
