@@ -1,4 +1,4 @@
-"""Summaries of a table of replicates that was made elsewhere."""
+"""The cells of a table of replicates that was made elsewhere, and their summary."""
 
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
@@ -11,10 +11,12 @@ from simbench.analysis.summary import summarize_cells
 from simbench.core.arrays import Array
 from simbench.core.errors import UsageError, unknown
 from simbench.core.estimate import interval
+from simbench.store.chunks import INFO, NUMBERS, TESTS
 from simbench.study.study import validate
 
 REQUIRED = ("estimator", "replicate", "estimate", "truth")
-NUMBERS = ("estimate", "se", "ci_low", "ci_high", "truth")
+NO_ESTIMATE = "the table has no finite estimate"
+LARGEST_WHOLE = 2**53
 
 
 def summarize(
@@ -28,18 +30,36 @@ def summarize(
 
     frame: one row for each attempted estimate, with the columns estimator, replicate, estimate
         and truth, and optionally se, or ci_low and ci_high. A row without a finite estimate
-        counts as failed. An unknown truth is NaN.
+        counts as failed. An unknown truth is NaN. A column df makes the intervals Student's, and
+        p_value decides the rejection rate. The means of columns called info.NAME are measures.
     by: the columns that, with the estimator, name a cell. By default, those of design, n,
         ps_model, or_model and parameter that the table has.
-    level: of the normal intervals that are made from se, where a row has none of its own.
+    level: of the intervals that are made from se, where a row has none of its own.
     null: the value that `power` tests against.
     """
     level, null = validate("level", level), validate("null", null)
+    return summarize_cells(cells_in(frame, by, level), null=null)
+
+
+def cells_in(
+    frame: pd.DataFrame, by: str | Sequence[str] | None, level: float
+) -> Iterator[Replicates]:
     _check_columns(frame)
     keys = _keys(frame, by)
     frame = _groupable(frame, [*keys, "replicate"])
     _check_replicates(frame, keys)
-    return summarize_cells(_cells(frame, keys, level), null=null)
+    return _cells(frame, keys, level)
+
+
+def as_typed(frame: pd.DataFrame) -> pd.DataFrame:
+    """From a file's columns, which are all floats or text. Its rows are counted from 1."""
+    typed = frame.set_axis(range(1, len(frame) + 1))
+    for name, column in typed.select_dtypes("float").items():
+        if ((column % 1 == 0) & (column.abs() < LARGEST_WHOLE) | column.isna()).all():
+            typed[name] = column.astype("Int64")
+    if "oracle" in typed:
+        typed["oracle"] = typed["oracle"].astype(str).str.lower().isin(["true", "1"])
+    return typed
 
 
 def _check_columns(frame: pd.DataFrame) -> None:
@@ -95,7 +115,7 @@ def _check_replicates(frame: pd.DataFrame, keys: list[str]) -> None:
     row = frame.iloc[int(repeated.argmax())]
     group = frame.groupby([*keys, "replicate"], dropna=False, sort=False).ngroup().to_numpy()
     copies = frame[group == group[repeated.argmax()]]
-    others = (name for name in frame if name not in NUMBERS)
+    others = (name for name in frame if name not in (*NUMBERS, *TESTS))
     differing = [str(name) for name in others if copies[name].astype(str).nunique() > 1]
     raise UsageError(
         f"replicate {row['replicate']} of estimator {row['estimator']!r} occurs more than once in "
@@ -118,13 +138,38 @@ def _numbers(frame: pd.DataFrame, name: str) -> Array:
     return numbers.to_numpy(dtype=np.float64, na_value=np.nan)
 
 
+def _tests(frame: pd.DataFrame) -> dict[str, Array]:
+    tests = {name: _numbers(frame, name) for name in TESTS if name in frame}
+    for name, values in tests.items():
+        wrong = values <= 0 if name == "df" else (values < 0) | (values > 1)
+        if wrong.any():
+            raise UsageError(
+                f"column {name!r} must be {'above 0' if name == 'df' else 'from 0 to 1'}, but has "
+                f"{values[wrong.argmax()]:g} in row {frame.index[wrong.argmax()]}."
+            )
+    return tests
+
+
+def _texts(frame: pd.DataFrame, name: str, rows: Array, replicates: Array) -> dict[int, str]:
+    """A column of reasons, by replicate. One of numbers is something else, such as an error."""
+    if name not in frame:
+        return {}
+    pairs = zip(replicates.tolist(), frame[name].iloc[rows].tolist(), strict=True)
+    return {replicate: text for replicate, text in pairs if isinstance(text, str) and text}
+
+
 def _cells(frame: pd.DataFrame, keys: list[str], level: float) -> Iterator[Replicates]:
-    columns = {name: _numbers(frame, name) for name in NUMBERS}
-    own = columns["ci_low"], columns["ci_high"]
-    columns["ci_low"], columns["ci_high"] = interval(columns["estimate"], columns["se"], level, own)
+    columns = {name: _numbers(frame, name) for name in NUMBERS} | _tests(frame)
+    own, df = (columns["ci_low"], columns["ci_high"]), columns.get("df", np.nan)
+    ends = interval(columns["estimate"], columns["se"], level, own, df)
+    columns["ci_low"], columns["ci_high"] = ends
+    named = (name for name in frame if str(name).startswith(INFO) and name not in keys)
+    info = {name.removeprefix(INFO): _numbers(frame, name) for name in named}
 
     # In the replicates' order, so that the order of the rows changes no digit.
+    numbered = frame["replicate"].dtype.kind in "iu"
     rank = pd.factorize(frame["replicate"], sort=True)[0]
+    replicate = frame["replicate"].to_numpy(np.int64) if numbered else rank
     group = frame.groupby(keys, dropna=False, sort=False, observed=True).ngroup().to_numpy()
     order = np.lexsort((rank, group))
     members = np.split(order, np.flatnonzero(np.diff(group[order])) + 1)
@@ -132,9 +177,16 @@ def _cells(frame: pd.DataFrame, keys: list[str], level: float) -> Iterator[Repli
     marked = "oracle" in frame and frame["oracle"].dtype == bool
     for rows, label in zip(members, labels, strict=True):
         numbers: dict[str, Any] = {name: values[rows] for name, values in columns.items()}
+        failed = rows[~np.isfinite(numbers["estimate"])]
+        given = {name: "" if pd.isna(value) else value for name, value in label.items()}
         yield Replicates(
-            keys={name: "" if pd.isna(value) else value for name, value in label.items()},
-            replicate=rank[rows],
+            keys=dict.fromkeys(STANDARD_KEYS, "") | given,
+            replicate=replicate[rows],
+            level=level,
+            errors=dict.fromkeys(replicate[failed].tolist(), NO_ESTIMATE)
+            | _texts(frame, "error", failed, replicate[failed]),
+            warnings=_texts(frame, "warning", rows, replicate[rows]),
+            info={name: values[rows] for name, values in info.items()},
             oracle=marked and bool(frame["oracle"].iloc[rows].any()),
             **numbers,
         )

@@ -1,10 +1,12 @@
 """The performance measures of one cell, after Morris, White and Crowther (2019).
 
 To add one, write a function under `@register`. The summary lists them in the order of this file.
+A user adds one with `@measure`.
 """
 
+import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -12,8 +14,10 @@ import numpy as np
 
 from simbench.analysis import mcse
 from simbench.analysis.mcse import NAN, UNDEFINED, Measured, Moments
+from simbench.analysis.own_measures import OwnMeasure
 from simbench.analysis.replicates import Replicates, chosen
 from simbench.core.arrays import Array
+from simbench.core.errors import UsageError
 
 
 class Statistics:
@@ -50,9 +54,21 @@ class Measure(NamedTuple):
     needs: Literal["estimate", "truth", "se", "interval"] = "estimate"
     is_share: bool = False  # of the replicates, so the gate tests its bounds exactly
     ideal: float | Literal["level"] | None = None  # where a plot draws a dashed line
+    is_relative: bool = False  # like a share, it reads best as a percentage
+
+    @property
+    def is_own(self) -> bool:
+        """Whether a user wrote it. Such a measure is computed only where it is asked for."""
+        return isinstance(self.function, OwnMeasure)
+
+    def try_out(self) -> None:
+        if isinstance(self.function, OwnMeasure):
+            self.function.try_out()
 
 
 MEASURES: dict[str, Measure] = {}
+ATTRIBUTE = "__simbench_measure__"  # where a user's function keeps its record
+RESERVED = ("failure_rate",)  # by the gate
 
 
 def register(heading: str, description: str, **fields: Any) -> Callable[[Function], Function]:
@@ -66,8 +82,32 @@ def register(heading: str, description: str, **fields: Any) -> Callable[[Functio
     return add
 
 
-def measures(cell: Replicates, *, null: float = 0.0) -> dict[str, Measured]:
-    """Every measure that the cell has the input for, and then the means of its `info`.
+def measure(function: Any = None, /, *, name: str | None = None) -> Any:
+    """Make a function of a cell's replicates a measure, with a Monte Carlo error by resampling.
+
+    Its arguments name the arrays that it needs: estimate, truth, se, ci_low, ci_high, df, p_value
+    or a key of the estimator's `info`. It may also name the numbers `null` and `level`. It gets
+    the replicates that have them all, and returns one number.
+    """
+    if function is None:
+        return lambda function: measure(function, name=name)
+    if not inspect.isfunction(function):
+        raise UsageError(f"@simbench.measure decorates a function, not {function!r}.")
+    name = function.__name__ if name is None else name
+    if not isinstance(name, str) or not name.isidentifier():
+        raise UsageError(f"a measure's name must be one word, not {name!r}. Pass name=...")
+    if name in RESERVED or (name in MEASURES and not MEASURES[name].is_own):
+        raise UsageError(f"the measure name {name!r} is taken. Choose another, or pass name=...")
+    description = (inspect.getdoc(function) or name).partition("\n")[0].removesuffix(".")
+    MEASURES[name] = Measure(name, name, description, OwnMeasure(function, name))
+    vars(function)[ATTRIBUTE] = MEASURES[name]
+    return function
+
+
+def measures(
+    cell: Replicates, *, null: float = 0.0, own: Iterable[Measure] = ()
+) -> dict[str, Measured]:
+    """The built-in measures that the cell has the input for, the means of its `info`, and `own`.
 
     Each uses the replicates that have its own input. Nothing is trimmed: a value that a few huge
     estimates may rule is marked `heavy_tail`.
@@ -78,18 +118,30 @@ def measures(cell: Replicates, *, null: float = 0.0) -> dict[str, Measured]:
     found = {}
     with np.errstate(all="ignore"):
         shared = Statistics(cell, null)
-        for name, measure in MEASURES.items():
-            if has[measure.needs] and (result := measure.function(cell, shared)):
+        built_in = {name: one for name, one in MEASURES.items() if not one.is_own}
+        for name, one in built_in.items():
+            if has[one.needs] and (result := one.function(cell, shared)):
                 found[name] = result
         for name, values in cell.info.items():
             if len(finite := values[chosen(np.isfinite(values))]):
-                found[f"info_{name}" if name in MEASURES else name] = mcse.mean(finite)
+                found[f"info_{name}" if name in built_in else name] = mcse.mean(finite)
+        for one in own:
+            if result := one.function(cell, shared):
+                add_own(found, one.name, result)
     return found
+
+
+def add_own(found: dict[str, Measured], name: str, result: Measured) -> None:
+    """The mean of an `info` value of the same name makes way, as it does for a built-in."""
+    if name in found:
+        found.setdefault(f"info_{name}", found.pop(name))
+    found[name] = result
 
 
 def measured(cell: Replicates, name: str, *, null: float = 0.0) -> Measured:
     """One measure by name. It is NaN, from no replicates, if the cell lacks its input."""
-    return measures(cell, null=null).get(name, UNDEFINED)
+    own = [MEASURES[name]] if name in MEASURES and MEASURES[name].is_own else []
+    return measures(cell, null=null, own=own).get(name, UNDEFINED)
 
 
 def has_heavy_tail(cell: Replicates) -> bool:
@@ -125,7 +177,7 @@ def bias(cell: Replicates, shared: Statistics) -> Measured:
     return shared.bias
 
 
-@register("Rel. bias", "relative bias", needs="truth")
+@register("Rel. bias", "relative bias", needs="truth", is_relative=True)
 def relative_bias(cell: Replicates, shared: Statistics) -> Measured | None:
     return shared.bias.times(1 / cell.fixed_truth) if abs(cell.fixed_truth) > 0 else None
 
@@ -180,7 +232,9 @@ def rms_se(cell: Replicates, shared: Statistics) -> Measured:
     return mcse.mean_square(cell.se[chosen(cell.with_se)])[1].marked(shared.mean_se.heavy_tail)
 
 
-@register("SE/SD - 1", "relative error of the standard error", needs="se", ideal=0.0)
+@register(
+    "SE/SD - 1", "relative error of the standard error", needs="se", ideal=0.0, is_relative=True
+)
 def se_rel_error(cell: Replicates, shared: Statistics) -> Measured:
     """The standard errors are set against the spread of the very replicates that have them."""
     rows = cell.with_se & cell.with_truth if cell.truth_varies else cell.with_se
@@ -227,6 +281,12 @@ def ci_width(cell: Replicates, shared: Statistics) -> Measured:
     return width.marked(width.heavy_tail or shared.mean_se.heavy_tail)
 
 
-@register("Power", "share of intervals that exclude the null", needs="interval", is_share=True)
-def power(cell: Replicates, shared: Statistics) -> Measured:
-    return mcse.share(~covers(cell, cell.with_interval, shared.null))
+@register("Power", "rejection rate of the null", is_share=True)
+def power(cell: Replicates, shared: Statistics) -> Measured | None:
+    """A replicate's p-value decides, or else whether its interval excludes the null."""
+    rejects, rows = ~covers(cell, np.ones_like(cell.usable), shared.null), cell.with_interval
+    if cell.p_value is not None:
+        tested = cell.usable & (cell.p_value >= 0) & (cell.p_value <= 1)
+        alpha = round(1 - cell.level, 15)  # 1 - 0.9 falls just short of 0.1
+        rejects, rows = np.where(tested, cell.p_value <= alpha, rejects), rows | tested
+    return mcse.share(rejects[chosen(rows)]) if rows.any() else None

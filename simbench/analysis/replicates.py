@@ -11,6 +11,9 @@ import numpy as np
 from simbench.core.arrays import Array, Rows
 
 STANDARD_KEYS = ("design", "n", "ps_model", "or_model", "estimator", "parameter")
+# Truths are equal to rounding within this part of their size, or of an estimate's usual error.
+ROUNDING_OF_TRUTH, ROUNDING_OF_ERROR = 1e-14, 1e-10
+ERRORS_FOR_SCALE = 1000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,6 +31,9 @@ class Replicates:
     ci_low: Array
     ci_high: Array
     truth: Array
+    df: Array | None = None
+    p_value: Array | None = None
+    level: float = 0.95  # of the intervals; a p-value rejects at one minus it
     errors: Mapping[int, str] = field(default_factory=dict)  # the failed replicates' reasons
     warnings: Mapping[int, str] = field(default_factory=dict)
     info: Mapping[str, Array] = field(default_factory=dict)
@@ -51,6 +57,15 @@ class Replicates:
     def commonest_error(self) -> str:
         return "".join(why for why, _ in Counter(self.errors.values()).most_common(1))
 
+    @property
+    def warned(self) -> dict[str, list[int]]:
+        """The replicates that gave each distinct warning. A replicate may have given several."""
+        found: dict[str, list[int]] = {}
+        for replicate, texts in self.warnings.items():
+            for text in dict.fromkeys(texts.split("\n")):
+                found.setdefault(text, []).append(replicate)
+        return found
+
     @cached_property
     def with_truth(self) -> Array:
         return self.usable & np.isfinite(self.truth)
@@ -68,7 +83,7 @@ class Replicates:
     @cached_property
     def truth_varies(self) -> bool:
         known = self.truth[chosen(np.isfinite(self.truth))]
-        return bool(len(known) and known.min() != known.max())
+        return bool(len(known)) and not self.same_truth(float(known.min()), float(known.max()))
 
     @cached_property
     def fixed_truth(self) -> float:
@@ -76,7 +91,18 @@ class Replicates:
         known = np.isfinite(self.truth)
         if self.truth_varies or not known.any():
             return float("nan")
-        return float(self.truth[known.argmax()])
+        truth = float(self.truth[known.argmax()])
+        return 0.0 if self.same_truth(truth, 0.0) else truth
+
+    def same_truth(self, one: float, other: float) -> bool:
+        """To rounding. Zero has no size of its own, so the errors give the scale there."""
+        gap = abs(one - other)
+        if gap <= ROUNDING_OF_TRUTH * max(abs(one), abs(other)):
+            return True
+        first = slice(ERRORS_FOR_SCALE)
+        rows = self.with_truth[first]
+        errors = np.sort(abs(self.estimate[first][rows] - self.truth[first][rows]))
+        return bool(len(errors) and gap <= ROUNDING_OF_ERROR * errors[(len(errors) - 1) // 2])
 
 
 def chosen(mask: Array) -> Rows:

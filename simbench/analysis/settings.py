@@ -22,12 +22,17 @@ class Setting(NamedTuple, Generic[K]):
         return describe(self.keys)
 
 
+def written(value: Any) -> str:
+    """A key's value, without the noise that arithmetic leaves in a float."""
+    return str(float(f"{value:.12g}") if isinstance(value, float) else value)
+
+
 def describe(keys: Mapping[str, Any]) -> str:
     """Such as `kang_schafer, n=200, ps_model=x: ate`."""
     given = {name: value for name, value in keys.items() if value != ""}
     design, parameter = given.pop("design", None), given.pop("parameter", None)
     parts = [] if design is None else [str(design)]
-    parts += [f"{name}={value}" for name, value in given.items()]
+    parts += [f"{name}={written(value)}" for name, value in given.items()]
     return ": ".join(filter(None, [", ".join(parts), "" if parameter is None else str(parameter)]))
 
 

@@ -9,15 +9,18 @@ import pyarrow as pa
 
 from simbench.analysis.replicates import Replicates
 from simbench.core.arrays import Array
-from simbench.store.chunks import INFO, NUMBERS
+from simbench.store.chunks import INFO, NUMBERS, TESTS
 from simbench.store.manifest import StoredSeries
 from simbench.store.stores import Store
 
 NO_VALUE = "the estimator returned no value for this parameter"
 
 
-def cells_of(entry: StoredSeries, store: Store) -> Iterator[Replicates]:
-    """A replicate that failed as a whole is a failure in every cell."""
+def cells_of(entry: StoredSeries, store: Store, level: float = 0.95) -> Iterator[Replicates]:
+    """A replicate that failed as a whole is a failure in every cell.
+
+    `level` is the study's, for a series that made no intervals and so has none of its own.
+    """
     replicates = _stored_replicates(entry, store)
     if not len(replicates):
         return
@@ -35,7 +38,12 @@ def cells_of(entry: StoredSeries, store: Store) -> Iterator[Replicates]:
         if failures:
             rows.add_failures(failures, with_truth=parameter == entry.estimand)
         keys = entry.keys | {"parameter": parameter}
-        yield rows.cell(keys=keys, oracle=entry.oracle, seconds=float(np.median(seconds)))
+        yield rows.cell(
+            keys=keys,
+            level=entry.settings.get("level", level),
+            oracle=entry.oracle,
+            seconds=float(np.median(seconds)),
+        )
 
 
 def _stored_replicates(entry: StoredSeries, store: Store) -> Array:
@@ -59,7 +67,7 @@ class _CellBuilder:
         replicates = table["replicate"].to_numpy()[rows]
         places = self.replicates.searchsorted(replicates)
         for name in table.column_names:
-            if name in NUMBERS or name.startswith(INFO):
+            if name in (*NUMBERS, *TESTS) or name.startswith(INFO):
                 values = table[name].to_numpy()[rows]
                 if not np.isnan(values).all():
                     self.numbers[name][places] = values
@@ -77,6 +85,7 @@ class _CellBuilder:
     def cell(self, **more: Any) -> Replicates:
         absent = np.broadcast_to(np.nan, len(self.replicates))
         numbers: dict[str, Any] = {name: self.numbers.pop(name, absent) for name in NUMBERS}
+        numbers |= {name: self.numbers.pop(name, None) for name in TESTS}
         failed = self.replicates[np.isnan(numbers["estimate"])].tolist()
         return Replicates(
             replicate=self.replicates,

@@ -1,14 +1,14 @@
 """The summary table: one row for each measure of each cell."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simbench.analysis.mcse import UNDEFINED, Measured
-from simbench.analysis.measures import measures
+from simbench.analysis.mcse import NAN, UNDEFINED, Measured
+from simbench.analysis.measures import Measure, measures
 from simbench.analysis.replicates import STANDARD_KEYS, Replicates, plain_keys
 
 RESULT_COLUMNS = (
@@ -28,6 +28,8 @@ class CellSummary:
     oracle: bool
     warnings: int
     truth_varies: bool
+    truth: float = NAN  # where it is fixed. The summary table lacks this field and the next
+    truth_is_null: bool = False
 
     def __getitem__(self, measure: str) -> Measured:
         return self.measures.get(measure, UNDEFINED)
@@ -41,30 +43,59 @@ class CellSummary:
         return self.attempted - self.failed
 
 
-def summarize_cells(cells: Iterable[Replicates], *, null: float = 0.0) -> pd.DataFrame:
-    """The table of summary.csv. It holds one cell's replicates at a time.
+def summaries_of(
+    cells: Iterable[Replicates], *, null: float = 0.0, own: Sequence[Measure] = ()
+) -> list[CellSummary]:
+    """Each with the keys of them all. Only one cell's replicates are held at a time."""
+    return with_all_keys(
+        [
+            CellSummary(
+                plain_keys(cell),
+                measures(cell, null=null, own=own),
+                *(cell.failed, cell.attempted, cell.oracle, len(cell.warnings)),
+                *(cell.truth_varies, cell.fixed_truth, cell.same_truth(cell.fixed_truth, null)),
+            )
+            for cell in cells
+        ]
+    )
 
-    The standard keys come first, then `RESULT_COLUMNS`, then any swept keys.
-    """
-    keys, sizes, rows = [], [], []
-    for cell in cells:
-        found = measures(cell, null=null)
-        counts = cell.failed, cell.attempted
-        marks = cell.oracle, len(cell.warnings), cell.truth_varies
-        rows += [(name, *one[:3], *counts, one.heavy_tail, *marks) for name, one in found.items()]
-        keys.append(plain_keys(cell))
-        sizes.append(len(found))
 
-    names = dict.fromkeys([*STANDARD_KEYS, *(name for key in keys for name in key)])
-    cell_of_row = np.repeat(np.arange(len(keys)), sizes)
-    columns = {
-        name: pd.Series([key.get(name, "") for key in keys]).array[cell_of_row] for name in names
-    }
-    standard = {name: columns.pop(name) for name in STANDARD_KEYS}
+def with_all_keys(cells: Sequence[CellSummary]) -> list[CellSummary]:
+    """The standard keys come first, and one that does not apply to a cell is empty."""
+    names = dict.fromkeys([*STANDARD_KEYS, *(name for cell in cells for name in cell.keys)])
     # A design's parameter may be called `value` or `metric` too.
-    swept = {f"{name}_" if name in RESULT_COLUMNS else name: one for name, one in columns.items()}
+    free = {name: f"{name}_" if name in RESULT_COLUMNS else name for name in names}
+    return [replace(c, keys={free[name]: c.keys.get(name, "") for name in names}) for c in cells]
+
+
+def summary_frame(cells: Sequence[CellSummary]) -> pd.DataFrame:
+    """The table of summary.csv: the standard keys, then `RESULT_COLUMNS`, then any swept keys."""
+    rows = [
+        (
+            name,
+            *one[:3],
+            c.failed,
+            c.attempted,
+            one.heavy_tail,
+            c.oracle,
+            c.warnings,
+            c.truth_varies,
+        )
+        for c in cells
+        for name, one in c.measures.items()
+    ]
+    cell_of_row = np.repeat(np.arange(len(cells)), [len(cell.measures) for cell in cells])
+    keys = {
+        name: pd.Series([cell.keys[name] for cell in cells]).array[cell_of_row]
+        for name in (cells[0].keys if cells else STANDARD_KEYS)
+    }
+    standard = {name: keys.pop(name) for name in STANDARD_KEYS}
     results = {name: [row[place] for row in rows] for place, name in enumerate(RESULT_COLUMNS)}
-    return pd.DataFrame(standard | results | swept)
+    return pd.DataFrame(standard | results | keys)
+
+
+def summarize_cells(cells: Iterable[Replicates], *, null: float = 0.0) -> pd.DataFrame:
+    return summary_frame(summaries_of(cells, null=null))
 
 
 def key_columns(summary: pd.DataFrame) -> list[str]:

@@ -17,6 +17,7 @@ COMMANDS = {
     "reproduce": "a paper's tables and figures, beside the print",
     "estimate": "estimators on your own data file",
     "leaderboard": "every estimator on every design, ranked",
+    "table": "one table of a study, in any layout and format",
     "report": "a folder's results as HTML, LaTeX and Markdown",
     "replay": "one replicate again, with its error raised",
     "merge": "the shards of a study, joined",

@@ -26,10 +26,15 @@ def shown(path: Path) -> str:
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
 
-def print_results(results: "Results") -> None:
-    from simbench.reporting.terminal import print_summary
+def print_tables(results: "Results") -> None:
+    from simbench.reporting.text import show
 
-    print_summary(results.summary)
+    show(results.as_text())
+    sys.stdout.flush()
+
+
+def print_results(results: "Results") -> None:
+    print_tables(results)
     print_folder_notes(results)
 
 

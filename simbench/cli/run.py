@@ -48,7 +48,7 @@ def main(arguments: list[str]) -> int:
         show(printed.rstrip())
         return 0
 
-    from simbench.cli.output import default_out, print_results
+    from simbench.cli.output import default_out, print_folder_notes, print_tables
     from simbench.commands.results import Results
     from simbench.commands.run.command import simulate
     from simbench.commands.run.seeds import sweep_seeds
@@ -57,9 +57,10 @@ def main(arguments: list[str]) -> int:
     def run_one(study: Study, execution: Execution) -> Results:
         logs = as_folder(execution.out) / "launcher"
         launcher = partial(launch, hydra, logs) if launched else None
-        results = simulate(study, execution, finish=Results.save, launcher=launcher)
+        finish = partial(Results.save, show=print_tables)
+        results = simulate(study, execution, finish=finish, launcher=launcher)
         if not execution.dry_run:
-            print_results(results)
+            print_folder_notes(results)
         return results
 
     if options["out"] is None:

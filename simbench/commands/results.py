@@ -1,24 +1,40 @@
-"""What a run gives back, and the same from its folder."""
+"""What a run gives back, and the same from its folder or from replicates made elsewhere."""
 
+import copy
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import pandas as pd
 
+from simbench.analysis.choice import asked_in, check_known, names_of, own_measures
+from simbench.analysis.frames import as_typed, cells_in
+from simbench.analysis.measures import Measure
 from simbench.analysis.paired import compare, paired_frame
 from simbench.analysis.replicates import STANDARD_KEYS, Replicates
 from simbench.analysis.stored import cells_of
-from simbench.analysis.summary import cell_summaries, summarize_cells
-from simbench.reporting.files import write_csv
-from simbench.store.chunks import INFO, NUMBERS
+from simbench.analysis.summary import CellSummary, summaries_of, summary_frame
+from simbench.commands.run.failures import failure_note
+from simbench.commands.saved_measures import restore_measures, save_measures
+from simbench.core.errors import UsageError
+from simbench.core.plugins import plugin_paths
+from simbench.reporting.files import file_name, write_csv, write_text
+from simbench.reporting.layout import Layout
+from simbench.reporting.measures_table import table_of
+from simbench.reporting.overview import main_tables, missing_se_note, overview
+from simbench.reporting.tables import Table
+from simbench.reporting.terminal import wrapped
+from simbench.store.chunks import INFO, NUMBERS, TESTS
 from simbench.store.folder import as_folder
 from simbench.store.manifest import Manifest
 from simbench.store.ranges import as_text
 from simbench.store.stores import DiskStore, Store
+from simbench.study.plain import listed
+from simbench.study.study import validate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,16 +55,54 @@ class Results:
     out: its folder, or None.
     """
 
+    source: str | None = None  # of replicates that were made elsewhere
+
     def __init__(self, store: Store, manifest: Manifest) -> None:
         self.store, self.manifest = store, manifest
         self.out: Path | None = store.out
         self.config: dict[str, Any] = manifest.config
         self.versions: dict[str, str] = manifest.versions
         self._kept: list[Replicates] | None = None
+        plugins = plugin_paths(self.config.get("plugins"))
+        self._own = own_measures(names_of(asked_in(self.config)), plugins)
+        self._saved: list[str] = []  # own measures whose values were read from the folder
+
+    @cached_property
+    def summaries(self) -> list[CellSummary]:
+        """The summary, cell by cell."""
+        return self._summaries(self._own)
+
+    def _summaries(self, own: Sequence[Measure]) -> list[CellSummary]:
+        return summaries_of(self.by_cell(), null=self.config.get("null", 0.0), own=own)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        return summarize_cells(self.by_cell(), null=self.config.get("null", 0.0))
+        return summary_frame(self.summaries)
+
+    def with_measures(self, measures: Any) -> Self:
+        """The same results, set to show these measures. A user's own join the summary."""
+        if not (names := names_of(measures)):
+            return self
+        check_known(names, {name for cell in self.summaries for name in cell.measures})
+        passed = names_of([one for one in listed(measures) if not isinstance(one, str)])
+        known = [*self._saved, *(one.name for one in self._own)]
+        wanted = own_measures([name for name in names if name in passed or name not in known])
+        added = [one for one in wanted if one not in self._own]
+        changed = copy.copy(self)
+        changed.config = self.config | {"measures": names}
+        if added:
+            changed._own = [*self._own, *added]
+            changed.summaries = self._joined(added, self.summaries)
+            vars(changed).pop("summary", None)
+        return changed
+
+    def _joined(self, added: Sequence[Measure], known: list[CellSummary]) -> list[CellSummary]:
+        for one in added:
+            one.try_out()
+        names, cells = [one.name for one in added], self._summaries(added)
+        for cell, earlier in zip(cells, known, strict=True):
+            cell.measures.update({k: v for k, v in earlier.measures.items() if k not in names})
+        return cells
 
     @cached_property
     def replicates(self) -> pd.DataFrame:
@@ -69,9 +123,10 @@ class Results:
         self._kept = kept if rows <= MOST_ROWS_KEPT else None
 
     def _read_cells(self) -> Iterator[Replicates]:
-        seen = set()
+        # Where the level varies, a cell has it as a key.
+        seen, level = set(), float(listed(self.config.get("level", 0.95))[0])
         for entry in self.manifest.series:
-            for cell in cells_of(entry, self.store):
+            for cell in cells_of(entry, self.store, level):
                 if repr(cell.keys) in seen:  # two estimands came with a parameter of one name
                     parameter = f"{entry.estimand}.{cell.keys['parameter']}"
                     cell = replace(cell, keys=entry.keys | {"parameter": parameter})
@@ -84,12 +139,55 @@ class Results:
         series = self.manifest.series
         return not any(self.store.missing(entry.folder, range(entry.reps)) for entry in series)
 
+    def table(
+        self,
+        rows: str | Sequence[str] | None = None,
+        columns: str | Sequence[str] | None = None,
+        measures: Any = None,
+        *,
+        blocks: str | Sequence[str] | None = None,
+        labels: Mapping[Any, Any] | None = None,
+        digits: int | Mapping[str, int] | None = None,
+        mcse: bool = True,
+        percent: bool | Sequence[str] | None = None,
+        title: str | None = None,
+        notes: Sequence[str] = (),
+        **where: Any,
+    ) -> Table:
+        """A table of measures, with `frame`, `to_latex()`, `to_markdown()` and `to_html()`.
+
+        rows, columns: keys of the summary, and `metric`, outermost first.
+        measures: names, or functions under `@simbench.measure`. By default, those of the run.
+        blocks: keys whose values head groups of rows.
+        labels: your words, as in `{"ipw": "IPW"}` or `{"estimator": {"ipw": "IPW"}}`.
+        digits: the decimals, of all measures or of each. By default, chosen from the errors.
+        mcse: whether each value has its Monte Carlo error in brackets.
+        percent: the measures to show as percentages; true is all shares, and false none.
+        title, notes: the caption, and your own lines under the table.
+        where: values of the summary's keys, such as `n=200, estimator=["ipw", "aipw"]`.
+        """
+        return self.table_in(Layout(**{k: v for k, v in locals().items() if k != "self"}))
+
+    def table_in(self, layout: Layout) -> Table:
+        chosen = self.with_measures(layout.measures)
+        names = names_of(chosen.config.get("measures"))
+        return table_of(chosen.summaries, replace(layout, measures=names))
+
+    def main_tables(self) -> dict[str, Table]:
+        """One for each parameter, as a run prints them."""
+        return main_tables(self.summaries, names_of(self.config.get("measures")))
+
+    def named_tables(self) -> dict[str, Table]:
+        """Those of the option `tables`."""
+        asked = self.config.get("tables", {})
+        return {name: self.table_in(Layout.from_dict(one)) for name, one in asked.items()}
+
     def paired(self, reference: str | None = None) -> pd.DataFrame:
         """Each estimator against the reference on the same replicates, with a verdict.
 
         The reference is by default the first estimator of each setting.
         """
-        return paired_frame(compare(self.by_cell, cell_summaries(self.summary), reference))
+        return paired_frame(compare(self.by_cell, self.summaries, reference))
 
     def plot(
         self,
@@ -106,26 +204,56 @@ class Results:
         """
         from simbench.reporting.plots.select import chosen_plot
 
-        cells = cell_summaries(self.summary)
+        cells = self.summaries
         return chosen_plot(kind, self.by_cell, cells, self.config, against, metrics, where)
 
-    def save(self) -> None:
-        """Write the files that a run leaves beside its store."""
-        if self.out is not None:
-            from simbench.reporting.plots.of_study import save_run_plots  # matplotlib is slow
+    def save(self, show: Callable[["Results"], None] = lambda results: None) -> None:
+        """Write the files that a run leaves beside its store. `show` precedes the slow ones."""
+        if self.out is None:
+            return
+        write_csv(self.summary, self.out / "summary.csv")
+        save_measures(self.out, self.manifest, self.summaries, [one.name for one in self._own])
+        try:
+            show(self)
+        finally:  # a closed pipe costs no file
+            self._save_plots(self.out)
+        for name, table in self.named_tables().items():
+            stem = self.out / "tables" / file_name(name)
+            write_text(table.to_latex(label=f"tab:{stem.name}"), f"{stem}.tex")
+            write_text(table.to_markdown() + "\n", f"{stem}.md")
+            write_text(table.to_html(), f"{stem}.html")
 
-            write_csv(self.summary, self.out / "summary.csv")
-            save_run_plots(self.by_cell, self.summary, self.out)
+    def _save_plots(self, out: Path) -> None:
+        from simbench.reporting.plots.of_study import save_run_plots  # matplotlib is slow
+
+        save_run_plots(self.by_cell, self.summary, out)
+
+    def _overview(self) -> tuple[list[Table], list[str]]:
+        names = names_of(self.config.get("measures"))
+        tables, notes = overview(self.summaries, names)
+        return tables, notes + ([] if names or self.source else missing_se_note(self.summaries))
+
+    def as_text(self) -> str:
+        """The main tables, and their notes."""
+        tables, notes = self._overview()
+        return "\n\n".join(filter(None, [*(table.to_text() for table in tables), wrapped(notes)]))
 
     def __repr__(self) -> str:
-        from simbench.reporting.terminal import summary_text
-
-        return summary_text(self.summary)
+        return "\n\n".join(filter(None, [self.as_text(), failure_note(self)]))
 
     def _repr_html_(self) -> str:
-        from simbench.reporting.html import summary_html
+        from simbench.reporting.html import tables_html
 
-        return summary_html(self.summary)
+        tables, notes = self._overview()
+        return tables_html(tables, notes + failure_note(self).splitlines())
+
+
+class ImportedResults(Results):
+    """Of replicates that were made elsewhere. They have no store, and no folder."""
+
+    def __init__(self, cells: list[Replicates], source: str, config: dict[str, Any]) -> None:
+        super().__init__(Store(), Manifest(config=config, versions={}, descriptions={}))
+        self._kept, self.source = cells, source
 
 
 def _rows(cell: Replicates) -> pd.DataFrame:
@@ -133,6 +261,7 @@ def _rows(cell: Replicates) -> pd.DataFrame:
     columns = {
         **cell.keys,
         **{name: getattr(cell, name) for name in ("replicate", *NUMBERS, "oracle")},
+        **{name: getattr(cell, name) for name in TESTS if getattr(cell, name) is not None},
         "error": _texts(cell.errors, cell),
         "warning": _texts(cell.warnings, cell),
         **{INFO + name: values for name, values in cell.info.items()},
@@ -145,12 +274,65 @@ def _texts(by_replicate: Mapping[int, str], cell: Replicates) -> pd.Series:
     return texts.astype(str).where(texts.notna())  # before pandas 3, a NaN would become "nan"
 
 
-def load(folder: str | Path) -> Results:
-    """The results of the latest run in a folder. It needs none of the code that made them."""
+def load(
+    folder: str | Path | pd.DataFrame,
+    by: str | Sequence[str] | None = None,
+    *,
+    level: float | None = None,
+    null: float | None = None,
+    read: Mapping[str, Any] | None = None,
+) -> Results:
+    """The results of the latest run in a folder, or of replicates that were made elsewhere.
+
+    folder: the `out` of a run, which needs none of the code that made it. Or a data frame, or a
+        CSV, Stata, RDS or other data file, with the columns that `summarize` describes.
+    by, level, null: of replicates made elsewhere, as for `summarize`.
+    read: how to read such a file, as for `estimate`.
+    """
+    options = {"by": by, "level": level, "null": null, "read": read}
+    if isinstance(folder, pd.DataFrame) or _is_file(folder):
+        return _imported(folder, **options)
     store = DiskStore(as_folder(folder))
     manifest = store.manifest()
+    for name in (name for name, value in options.items() if value is not None):
+        raise UsageError(f"{name} is for replicates made elsewhere, but {folder} holds a run.")
     warn_of_gaps(store, manifest)
-    return Results(store, manifest)
+    return _StoredResults(store, manifest)
+
+
+class _StoredResults(Results):
+    """Its own measures have the values that the run saved, whatever code has their names now."""
+
+    @cached_property
+    def summaries(self) -> list[CellSummary]:
+        cells = self._summaries(())
+        self._saved = restore_measures(self.out or Path(), self.manifest, cells)
+        self._own = [one for one in self._own if one.name not in self._saved]
+        return self._joined(self._own, cells) if self._own else cells
+
+
+def _is_file(given: Any) -> bool:
+    """A name that is missing counts as a file's if it has a suffix, for the sake of the message."""
+    if not isinstance(given, str | os.PathLike):
+        return False
+    path = Path(os.path.expanduser(given))  # noqa: PTH111 (pathlib raises on an unknown user)
+    return os.path.isfile(path) or (path.suffix[1:].isalpha() and not os.path.exists(path))  # noqa: PTH110, PTH113
+
+
+def _imported(data: Any, by: Any, level: Any, null: Any, read: Any) -> Results:
+    level = validate("level", 0.95 if level is None else level)
+    config = {"level": level, "null": validate("null", 0.0 if null is None else null)}
+    if isinstance(data, pd.DataFrame):
+        if read is not None:
+            raise UsageError("read is for a file, and not for a data frame. Leave it out.")
+        return ImportedResults(list(cells_in(data, by, level)), "a data frame", config)
+    from simbench.data.read import read_data_frame
+
+    frame = read_data_frame(data, read)
+    try:
+        return ImportedResults(list(cells_in(as_typed(frame), by, level)), str(data), config)
+    except UsageError as error:
+        raise UsageError(f"{data}: {error}") from None
 
 
 def warn_of_gaps(store: Store, manifest: Manifest) -> None:

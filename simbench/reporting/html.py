@@ -5,24 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import pandas as pd
 from markupsafe import Markup
 
-from simbench.analysis.settings import settings
-from simbench.analysis.summary import cell_summaries
-from simbench.reporting.tables import Table, legend, measures_table
+from simbench.reporting.tables import Table
 from simbench.reporting.text import printable
-
-MOST_NOTEBOOK_TABLES = 20
-
-
-def summary_html(summary: pd.DataFrame) -> str:
-    """The main measures, as a notebook shows them."""
-    cells = cell_summaries(summary)
-    groups, notes = settings(cells), legend(cells)
-    if len(groups) > MOST_NOTEBOOK_TABLES:
-        notes.append(f"{MOST_NOTEBOOK_TABLES} of {len(groups):,} settings; .summary has all.")
-    return tables_html([measures_table(one) for one in groups[:MOST_NOTEBOOK_TABLES]], notes)
 
 
 def tables_html(tables: list[Table], notes: list[str]) -> str:

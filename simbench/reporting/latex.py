@@ -60,6 +60,8 @@ def latex_table(
     """One float, or several if the table is longer than a page or wider than `width` cm."""
     if not re.fullmatch(r"[\w:.-]*", label, re.ASCII):
         raise UsageError(f"the label {label!r} may hold only letters, digits and the signs :._-")
+    if isinstance(width, bool) or not isinstance(width, int | float) or not width > 0:
+        raise UsageError(f"width must be a number of centimetres above 0, not {width!r}.")
     notes, points = [*table.notes, *legend], width * POINTS_A_CM
     around = sum(_points(text) / points for text in [table.title, *notes]) + len(table.above(0))
     pages = _pages(table, max(LINES_A_PAGE - 1.2 * around, FEWEST_LINES))

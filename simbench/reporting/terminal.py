@@ -1,34 +1,12 @@
-"""Tables of results in the terminal."""
+"""Tables and paragraphs in the terminal."""
 
 import textwrap
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
-import pandas as pd
 from rich.cells import cell_len
 
-from simbench.analysis.settings import Setting, settings
-from simbench.analysis.summary import CellSummary, cell_summaries
-from simbench.reporting.tables import Entry, Table, legend, measures_table
-from simbench.reporting.text import GAP, counted, printable, show, terminal_width, to_left, to_right
-
-MOST_TABLES = 100
-MOST_NAMES = 6
-
-
-def print_summary(summary: pd.DataFrame) -> None:
-    show(summary_text(summary))
-
-
-def summary_text(summary: pd.DataFrame, width: int = 0) -> str:
-    """The main measures, in one table for each setting, and then the legend."""
-    cells, width = cell_summaries(summary), width or terminal_width()
-    groups = settings(cells)
-    tables = [_compact_table(setting) for setting in groups[:MOST_TABLES]]
-    notes = legend(cells) + _missing_se_note(cells)
-    if len(groups) > MOST_TABLES:
-        notes.append(f"These are {MOST_TABLES} of {len(groups):,} settings; summary.csv has all.")
-    return "\n\n".join([*(table_text(table, width) for table in tables), wrapped(notes, width)])
+from simbench.reporting.tables import Entry, Table
+from simbench.reporting.text import GAP, printable, terminal_width, to_left, to_right
 
 
 def table_text(table: Table, width: int = 0) -> str:
@@ -135,22 +113,3 @@ def _aligned(column: list[Entry]) -> list[str]:
         texts.append((str(entry), None) if entry.value is None else (whole, tail))
     longest = max((len(tail or "") for _, tail in texts), default=0)
     return [printable(head + ("" if tail is None else tail.ljust(longest))) for head, tail in texts]
-
-
-def _compact_table(setting: Setting[CellSummary]) -> Table:
-    """Leave out the column of counts if the title can give them; the notes give the failures."""
-    table, attempted = measures_table(setting), {cell.attempted for cell in setting.cells}
-    if len(attempted) > 1:
-        return table
-    outcome = "with failures" if any(cell.failed for cell in setting.cells) else "none failed"
-    title = f"{table.title} ({counted(attempted.pop(), 'replicate')}, {outcome})".lstrip()
-    return replace(table, title=title, header=table.header[:-1], rows=[r[:-1] for r in table.rows])
-
-
-def _missing_se_note(cells: list[CellSummary]) -> list[str]:
-    lacking = (cell for cell in cells if cell.used and "ci_width" not in cell.measures)
-    names = list(dict.fromkeys(cell.estimator for cell in lacking))
-    if not names:
-        return []
-    who = ", ".join(names) if len(names) <= MOST_NAMES else counted(len(names), "estimator")
-    return [f"No standard error, and so no coverage, from {who}: se=bootstrap gives one."]

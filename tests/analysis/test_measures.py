@@ -9,7 +9,7 @@ from simbench.analysis.mcse import Moments, median, share
 from simbench.analysis.measures import MEASURES, measured, measures, register
 from simbench.analysis.settings import settings
 from simbench.analysis.summary import cell_summaries, summarize_cells
-from simbench.commands.gate.drift import missed
+from simbench.commands.gate.bounds import missed
 from simbench.reporting.tables import legend, measures_table
 from tests.analysis.made import A_SE, A, cell
 

@@ -24,7 +24,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 def test_each_command_has_help_with_examples_and_a_function(name, capsys):
     assert main([name, "--help"]) == 0
     assert f"simbench {name}" in capsys.readouterr().out.lower().partition("example")[2]
-    assert name == "list" or callable(getattr(simbench, name))
+    assert name in ("list", "table") or callable(getattr(simbench, name))
 
 
 def test_the_help_of_run_names_every_option():

@@ -5,12 +5,9 @@ import pandas as pd
 import pytest
 from rich.cells import cell_len
 
-from simbench.analysis.summary import summarize_cells
 from simbench.reporting.files import file_name, replacing, write_csv
-from simbench.reporting.html import summary_html
-from simbench.reporting.terminal import summary_text
 from simbench.reporting.text import markdown_table, percent, text_table, with_error
-from tests.analysis.made import A_SE, AWKWARD_NAMES, A, cell
+from tests.analysis.made import AWKWARD_NAMES
 
 NAN = float("nan")
 
@@ -43,33 +40,11 @@ def test_a_percentage_is_never_rounded_to_all_or_none():
     ]
 
 
-def test_the_terminal_table_gives_errors_counts_and_marks():
-    cells = [
-        cell(A, A_SE),
-        cell([NAN] * 10, name="dead"),
-        cell([2] * 29 + [1e4], name="wild", oracle=True),
-    ]
-    text = summary_text(summarize_cells(cells), 80)
-    assert re.search(r"a +0.267 \(0.207\) +0.643 \(0.219\) +0.200 \(0.150\) +0.667 \(0.157\)", text)
-    assert re.search(r"wild \(oracle\)\s+333 \(333\)!", text)
-    for words in ("9/10", "dead: all 10 failed", "conditional on success", "median absolute"):
-        assert words in text
-    assert max(map(len, text.splitlines())) <= 80
-
-
 def test_a_wide_table_is_stacked_and_loses_nothing():
     row = ["名前" * 30, *(f"{column}.123456789" for column in range(12))]
     text = text_table(["name", *"abcdefghijkl"], [row], width=130)
     assert max(map(cell_len, text.splitlines())) <= 130
     assert all(entry in text for entry in row)
-
-
-def test_names_stay_text_in_the_terminal_and_a_notebook():
-    summary = summarize_cells(cell(A, name=name) for name in AWKWARD_NAMES)
-    text, html = summary_text(summary), summary_html(summary)
-    assert "<b>a_1 & 50%</b>" in text
-    assert "&lt;b&gt;a_1 &amp; 50%&lt;/b&gt;" in html
-    assert "\x1b" not in text + html
 
 
 def test_names_stay_text_in_markdown():

@@ -3,12 +3,15 @@
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
+from simbench.analysis.choice import by_name
 from simbench.commands.results import Results
 from simbench.commands.run.dry_run import show_plan
 from simbench.commands.run.precision import extended
+from simbench.commands.run.shown import check_shown
 from simbench.engine.plan import Launcher, Plan
 from simbench.store.folder import holding
 from simbench.store.stores import DiskStore, Store
@@ -68,9 +71,11 @@ def simulate(
     launcher: Launcher | None = None,
 ) -> Results:
     """The study's results. `finish` gets them while their folder is still held."""
+    study = replace(study, **by_name(vars(study)))
     plan = Plan.of(study)
     plan.workers(execution)  # these find their mistakes before a folder is made
     recomputed = plan.to_recompute(execution)
+    check_shown(plan, execution)
     if execution.dry_run:
         return show_plan(plan, execution)
     with _store_of(plan, execution, recomputed) as store:
