@@ -84,6 +84,12 @@ class Formula:
         """Without a copy of those that the sample has."""
         return dict(self.over(sample.names)._labelled(_Variables(sample, latent)))
 
+    def levels(self, sample: Sample, latent: Latent = None) -> list[dict[str, Array]]:
+        """For each category in it, the indicator of every level."""
+        source, terms = _Variables(sample, latent), self.over(sample.names).terms
+        factors = dict.fromkeys(it for term in terms for it in term if source.is_categorical(it))
+        return [dict(source.indicators(factor, with_first=True)) for factor in factors]
+
     @cached_property
     def _only_bare_variables(self) -> bool:
         return all(

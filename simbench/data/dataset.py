@@ -1,7 +1,7 @@
 """From a user's data to a `Sample`: which column plays which part, and which rows are used."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -40,6 +40,13 @@ class Dataset:
     weights: str | None
     header: Sequence[object]  # the names of all the source's columns
     latent: Mapping[str, Array]  # the indicators of levels that have no column in the sample
+    index: Any  # the sample's rows as a data frame labels them; None for any other source
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether every observed outcome is 0 or 1."""
+        y = self.sample.y
+        return bool(((y == 0) | (y == 1) | np.isnan(y)).all())
 
     def description(self) -> Iterator[str]:
         """What was read and how, line by line."""
@@ -85,16 +92,20 @@ class Dataset:
             columns[name] = values
         return columns
 
-    def terms(self, formula: Formula | None) -> dict[str, Array]:
-        """A working model's columns by name, with the first level of each text covariate in it."""
-        everything = self.covariates()
-        if formula is None:
-            return everything
+    def terms(self, formulas: Iterable[Formula]) -> dict[str, Array]:
+        """The covariates, and then each further column of these models."""
+        columns = self.covariates()
+        for formula in formulas:
+            for levels in formula.levels(self.sample, self.latent):
+                columns |= levels if len(levels) > 2 else {}
+            columns |= formula.named_columns(self.sample, self.latent)
+        return columns
+
+    def named_columns(self, formula: Formula) -> dict[str, Array]:
+        """A model's columns and each first level, to say which of them stands in a fit's way."""
         columns = formula.named_columns(self.sample, self.latent)
-        for name, levels in self.levels.items():
-            first, *others = (f"{name}[{level}]" for level in levels)
-            if first in everything and columns.keys() >= set(others):
-                columns[first] = everything[first]
+        for levels in formula.levels(self.sample, self.latent):
+            columns |= levels
         return columns
 
 
@@ -167,6 +178,7 @@ def read_dataset(
         dates=dates,
         header=table.header,
         latent=latent,
+        index=None if table.index is None else table.index[rows - 1],
     )
 
 

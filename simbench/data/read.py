@@ -73,7 +73,8 @@ def read_table(data: Any, wanted: Sequence[str], reading: Reading) -> StoredTabl
     """A file of that name beats a data set of that name."""
     if not isinstance(data, str | os.PathLike):
         _check_settings(reading, "a data frame", ())
-        return typed.read_frame(_as_frame(data), wanted, reading)
+        frame = _as_frame(data)
+        return replace(typed.read_frame(frame, wanted, reading), index=frame.index)
     path = Path(os.path.expanduser(data))  # noqa: PTH111 (pathlib raises on an unknown user)
     if data in datasets.NAMES and not os.path.isfile(path):  # noqa: PTH113
         _check_settings(reading, "a built-in data set", ())

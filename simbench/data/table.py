@@ -94,6 +94,7 @@ class StoredTable:
     notes: list[str] = field(default_factory=list)
     source: str = "a data frame"
     header: Sequence[object] = ()  # the names of all its columns, wanted or not
+    index: Any = None  # of a data frame that the user gave
 
 
 def listed(given: Any) -> list[Any]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from simbench.causal.sample import Sample
 from simbench.core.components import ROLES, Design
-from simbench.core.draw import Draw
+from simbench.core.draw import Draw, bootstrap_draw
 
 
 def resample(rng: np.random.Generator, n: int, sample: Sample) -> Draw:
@@ -14,12 +14,12 @@ def resample(rng: np.random.Generator, n: int, sample: Sample) -> Draw:
     return Draw(sample.take(rng.integers(len(sample), size=n)))
 
 
-def resampling(sample: Sample) -> Design:
+def resampling(data: Draw) -> Design:
     """The design that resamples these rows. It is not registered."""
 
     def draw(rng: np.random.Generator, n: int) -> Draw:
         """Rows of the data or whole clusters, drawn with replacement."""
-        return Draw(sample.take(sample.resample(rng)))
+        return bootstrap_draw(data, rng)
 
     none: dict[str, Any] = {role: {} for role in ROLES}
     return Design(name="resampling", function=draw, models=none, correct=dict.fromkeys(ROLES, ()))

@@ -18,18 +18,26 @@ def separation(columns: Mapping[str, Array], y: Array, rows: Array, response: st
     ones = y == 1
     if ones.all() or not ones.any():
         return ""
+    causes = []
     for name, values in columns.items():
         for upper in (ones, ~ones):
             below, above = values[~upper].max(), values[upper].min()
             certain = (values > below) | (values < above)
             if below <= above and certain.any():
-                return f"{name!r} predicts {response} perfectly in {count_rows(certain, rows)}"
+                cause = f"{name!r} predicts {response} perfectly in {count_rows(certain, rows)}"
+                if values[certain].all():  # of a category's indicators, that of these rows' level
+                    return cause
+                causes.append(cause)
+    if causes:
+        return causes[0]
     names = _separating_together(columns, y)
     return f"{_listed(names)} together predict {response} perfectly in some rows" if names else ""
 
 
 def undetermined(columns: Mapping[str, Array], arm: Array, who: str) -> str:
     """The columns whose coefficients the rows of `arm` cannot give, though other rows need them."""
+    if absent := [name for name, it in columns.items() if it.any() and not it[arm].any()]:
+        return f"among {who}, {_listed(absent)}: always 0, though not in other rows"
     if arm.sum() <= len(columns):
         return f"{who} are {arm.sum():,}, too few for {len(columns):,} columns and an intercept"
     if not columns:

@@ -60,7 +60,7 @@ def test_estimates_and_checks_match_statsmodels():
     expected = {"naive": gap(y, 1 + 0 * w), "or": (m1 - m0).mean(), "ipw_ratio": gap(y)}
     expected["ipw"] = (np.where(t, w, -w) * y).mean()
     assert values(found) == pytest.approx(expected | {"aipw": aipw(FRAME)}, rel=1e-8)
-    np.testing.assert_allclose(found.propensity, p)
+    np.testing.assert_allclose(found.rows["propensity"], p)
     balance = found.balance.set_index("covariate")
     assert list(balance.index) == ["age", "x", "race[asian]", "race[black]", "race[white]"]
     for name, v in {"x": FRAME.x, "race[asian]": 1 * (FRAME.race == "asian")}.items():
@@ -246,11 +246,11 @@ def test_the_command_reads_prints_and_writes(tmp_path, capsys):
     assert "not simbench's" in capsys.readouterr().err
 
 
-def test_the_first_level_has_no_indicator_and_the_refusal_says_what_to_write():
-    with pytest.raises(UsageError, match="first level") as refusal:
-        estimate(ps_model="`race[asian]`")
-    found = estimate(ps_model=str(refusal.value).partition("Write ")[2].rstrip("."))
+@pytest.mark.parametrize("model", ["`race[asian]`", "I(race == 'asian')"])
+def test_a_formula_may_name_the_first_level(model):
+    found = estimate(ps_model=model, se="bootstrap", draws=3)
     assert values(found)["aipw"] == pytest.approx(aipw(FRAME, ps="I(race == 'asian')"))
+    assert values(found, "bootstrap_failed")["aipw"] == 0
 
 
 def test_a_variant_with_its_own_standard_error_does_not_pass_for_bootstrapped():

@@ -5,8 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from simbench.causal.formula import parse
-from simbench.core.components import ALL_COVARIATES, ROLES
+from simbench.causal.masking import has_dot, with_covariates
+from simbench.core.components import ALL_COVARIATES, ROLES, Learner
 from simbench.core.errors import UsageError
+from simbench.core.registry import LEARNERS
 from simbench.data.dataset import names_in
 from simbench.engine.grid import estimators_in
 from simbench.engine.plan import Plan
@@ -24,9 +26,14 @@ class Analysis:
 
     def __init__(self, study: Study, covariates: Any) -> None:
         given = {name: model for name in MODELS for model in study.values(name)}
-        estimators = estimators_in(study)
+        given = _written_out(given, covariates)
+        estimators = [
+            replace(one, pinned=_written_out(one.pinned, covariates))
+            for one in estimators_in(study)
+        ]
         sources = [given, *(estimator.pinned for estimator in estimators)]
-        self.formulas = [parse(it[m]) for it in sources for m in MODELS if it.get(m) is not None]
+        self.models = [(m, parse(it[m])) for it in sources for m in MODELS if it.get(m) is not None]
+        self.formulas = [formula for _, formula in self.models]
         named = [name for formula in self.formulas for name in formula.variables]
         self.columns = _without_levels(names_in(covariates), named)
         self.covariates = self.columns if covariates is None else names_in(covariates)
@@ -53,6 +60,9 @@ class Analysis:
         """None, if it was left out."""
         return next(iter(self.study.values(option)), None)
 
+    def learner(self, role: str) -> Learner:
+        return LEARNERS[role].find(self.value(ROLES[role].learner) or ROLES[role].default_learner)
+
     def uses(self, *options: str) -> bool:
         """Whether an estimator goes by all these options, and not by a variant's own."""
         return any(all(_goes_by(one, name) for name in options) for one in self.plan.series)
@@ -60,6 +70,19 @@ class Analysis:
 
 def _goes_by(series: Series, option: str) -> bool:
     return option in series.settings and option not in series.estimator.pinned
+
+
+def _written_out(settings: Mapping[str, Any], covariates: Any) -> dict[str, Any]:
+    """`.` stands for `covariates`, and not for the further columns of other formulas."""
+    written = dict(settings)
+    for model in (m for m in MODELS if isinstance(settings.get(m), str) and has_dot(settings[m])):
+        if covariates is None:
+            raise UsageError(
+                f"the `.` in {model} stands for the covariates. Name them, as in "
+                "covariates=[age,sex]."
+            )
+        written[model] = with_covariates(settings[model], names_in(covariates))
+    return written
 
 
 def _x_as_column(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -48,19 +48,24 @@ def estimate(
 ) -> Estimates:
     """Estimate an effect or a mean from real data, and check overlap and balance.
 
-    data: a data frame, a file (CSV, Excel, Stata, SPSS, Parquet or RDS), or a built-in data set
-        such as `birth_weight`.
+    data: a data frame, a file (CSV, Excel, Stata, SPSS, SAS, Parquet, Feather or RDS), or a
+        built-in data set such as `birth_weight`.
     outcome, treatment: columns. Without a treatment, an empty outcome is a missing one.
     covariates: the columns of both working models. By default, those that the formulas use.
     treated: the treated level, unless the column is 0/1 or boolean.
+    event: the outcome's level that counts as 1, if it has two that are not 0 and 1.
+    cluster: a column whose equal values mark rows that may depend on each other.
+    weights: a column of sampling weights.
     estimand: by default `ate`, or `mean` without a treatment.
     estimators: any that are not oracles. By default, those of `simbench.run`.
-    ps_model, or_model: formulas, such as `age * race + I(age**2)`.
+    ps_model, or_model: formulas, such as `age * race + ns(income, 3)`.
     se: True, False, or `bootstrap`, which fits everything again in each of `draws` resamples.
     categorical: covariates whose numbers are categories. Text always is.
     missing: `drop` leaves out incomplete rows, which are otherwise refused.
-    read: overrides of encoding, separator, decimal, header, sheet, na, skip_rows and labels.
-    out: a folder for estimates.csv, balance.csv and the plots. Without it, nothing is written.
+    read: overrides of encoding, separator, decimal, header, sheet, na, skip_rows, labels and
+        date_format.
+    out: a folder for estimates.csv, rows.csv, the balance tables and the plots. Without it,
+        nothing is written.
 
     The other options are those of `simbench.run`.
     """
@@ -96,10 +101,10 @@ def estimate(
         missing=missing,
         read=read,
     )
-    rows, weighting = on_the_data(analysis, dataset)
+    rows, checks = on_the_data(analysis, dataset)
     if se == "bootstrap":
         add_bootstrap(rows, analysis, dataset, execution)
-    found = Estimates(rows, weighting, dataset, analysis)
+    found = Estimates(rows, checks, dataset, analysis)
     if out is not None:
         with folder.holding(out) as path:
             save(found, path)

@@ -2,48 +2,76 @@
 
 import logging
 import math
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from simbench.causal.formula import Formula, NotFinite, parse
+import numpy as np
+
+from simbench.causal.fits import Propensity
+from simbench.causal.formula import NotFinite, parse
 from simbench.commands.estimate.analysis import MODELS, Analysis
-from simbench.commands.estimate.diagnostics import Weighting
+from simbench.commands.estimate.checks import Checks, check
 from simbench.commands.run.command import simulate
 from simbench.core.arrays import Array
+from simbench.core.components import ROLES
 from simbench.core.draw import Draw
-from simbench.core.errors import EstimationError, UsageError, reason
-from simbench.core.estimate import columns_of, interval
+from simbench.core.errors import EstimationError, UsageError, raise_unless_result, reason
+from simbench.core.estimate import Estimate, columns_of, interval
 from simbench.data.dataset import Dataset
+from simbench.data.table import folded
 from simbench.designs.resampling import resampling
+from simbench.engine.answers import wrong
 from simbench.engine.evaluate import Evaluation
 from simbench.engine.series import Series
 from simbench.learners.obstacles import separation, undetermined
 from simbench.numerics.regression import UNDETERMINED
-from simbench.reporting.text import counted
 from simbench.study.plain import is_list
 from simbench.study.study import Execution
-
-FEW_ROWS = 20
 
 Row = dict[str, Any]  # of estimates.csv
 
 logger = logging.getLogger("simbench")
 
 
-def on_the_data(analysis: Analysis, dataset: Dataset) -> tuple[list[Row], Weighting | None]:
+def on_the_data(analysis: Analysis, dataset: Dataset) -> tuple[list[Row], Checks]:
     _check_formulas(analysis, dataset)
-    evaluation = analysis.plan.evaluate(Draw(dataset.sample))
-    weighting = _weighting(analysis, dataset, evaluation)
-    rows = [row for series in analysis.plan.series for row in _rows(series, dataset, evaluation)]
+    with warnings.catch_warnings(record=True) as caught:
+        evaluation = analysis.plan.evaluate(Draw(dataset.sample, latent=dataset.latent))
+        propensity = _propensity(analysis, dataset, evaluation)
+    for one in caught:
+        warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+    rows, own_weights, own_errors = [], {}, []
+    for series in analysis.plan.series:
+        name = series.estimator.name
+        try:
+            estimates = evaluation.estimates(series)
+        except Exception as error:  # as in a run, one estimator's failure leaves the others
+            raise_unless_result(error, series.estimator)
+            problem = _explained(error, series.settings, dataset)
+            rows.append({"estimator": name, "parameter": series.estimand, "error": problem})
+            continue
+        for parameter, found in estimates.items():
+            row = {"estimator": name, "parameter": parameter, **columns_of(found), "error": ""}
+            rows.append({**(found.info or {}), **row})
+            if found.weights is not None:
+                own_weights[series] = _weights_of(found, series, dataset)
+            if series.se is True and found.ci is not None and found.influence is None:
+                own_errors.append(name)
     if all(row["error"] for row in rows):
         raise UsageError(f"{rows[0]['estimator']} has no estimate here: {rows[0]['error']}")
-    t = dataset.sample.t
-    if (fewest := int(min(t.sum(), len(t) - t.sum()) if dataset.arms else t.sum())) < FEW_ROWS:
-        logger.warning(
-            "A group has only %s. Standard errors assume large samples, and may be far too small.",
-            counted(fewest, "row"),
+
+    checks = check(analysis, dataset, propensity, own_weights)
+    further = [*_stalled(rows), *(_unconverged(one) for one in caught)]
+    if own_errors and dataset.cluster:
+        further.append(
+            f"The standard error of {', '.join(dict.fromkeys(own_errors))} is the estimator's own, "
+            "and may not allow for the clusters. se=bootstrap does."
         )
-    return rows, weighting
+    for warning in dict.fromkeys(filter(None, further)):
+        logger.warning("%s", warning)
+        checks.warnings.append(warning)
+    return rows, checks
 
 
 def add_bootstrap(
@@ -59,7 +87,8 @@ def add_bootstrap(
     ]
     if not cells:
         return
-    design = {"design": resampling(dataset.sample), "n": len(dataset.sample)}
+    data = Draw(dataset.sample, latent=dataset.latent)
+    design = {"design": resampling(data), "n": len(dataset.sample)}
     options = {  # a run would sweep a list, so each becomes a sweep of one value
         owner: {name: [value] if is_list(value) else value for name, value in given.items()}
         for owner, given in (analysis.study.options or {}).items()
@@ -74,63 +103,79 @@ def add_bootstrap(
 
 
 def _check_formulas(analysis: Analysis, dataset: Dataset) -> None:
-    firsts = {f"{name}[{it[0]}]": (name, it[1:]) for name, it in dataset.levels.items() if it[1:]}
-    for formula in analysis.formulas:
-        for first in firsts.keys() & formula.variables:
-            name, others = firsts[first]
-            rest = " - ".join(f"`{name}[{level}]`" for level in others)
-            raise UsageError(
-                f"{first!r} is the first level of {name!r}, which has no indicator of its own. "
-                f"Write I(1 - {rest})."
-            )
+    for model, formula in analysis.models:
+        if formula.response:
+            _check_response(model, formula.response, dataset)
         try:
-            formula.columns(dataset.sample)
+            formula.columns(dataset.sample, dataset.latent)
         except NotFinite as error:
             raise UsageError(
                 f"the term {error.term} is {error.value} in row {dataset.rows[error.row]}. "
                 "Change the formula, or correct that row."
             ) from None
+        except EstimationError as error:
+            raise UsageError(f"cannot use {model}: {error}.") from None
 
 
-def _weighting(analysis: Analysis, dataset: Dataset, evaluation: Evaluation) -> Weighting | None:
+def _check_response(model: str, response: str, dataset: Dataset) -> None:
+    part = "outcome" if model == ROLES["outcome"].model else "treatment"
+    column = getattr(dataset, part)
+    if column is not None and folded(response) == folded(column):
+        return
+    modelled = f"the {part}, {column!r}" if column else "whether the outcome is observed"
+    if folded(response) in map(folded, dataset.header):
+        raise UsageError(
+            f"{model} has the column {response!r} on the left of ~, but it models {modelled}. "
+            f"Leave the left side out, or give {part}={response}."
+        )
+    logger.warning("%r, on the left of ~, is no column. %s models %s.", response, model, modelled)
+
+
+def _propensity(analysis: Analysis, dataset: Dataset, evaluation: Evaluation) -> Propensity | None:
     if dataset.sample.t.all():
         logger.warning("No outcome is missing, so there is nothing to adjust for.")
     if dataset.sample.t.all() or not dataset.sample.names:
         return None
+    learner = analysis.learner("propensity")
+    if dataset.weights and not learner.sampling_weights:
+        logger.warning("Overlap is not checked: %s does not allow for sampling weights.", learner)
+        return None
     try:
-        propensity = evaluation.need("propensity")
-        weighting = Weighting.of(dataset.sample.t, propensity, analysis.study.values("estimand"))
-    except UsageError:
-        raise
+        return evaluation.need("propensity")
     except Exception as error:
+        raise_unless_result(error, learner)
         models = {name: analysis.value(name) for name in MODELS}
         problem = f"the propensity model has no fit. {_explained(error, models, dataset)}"
         if analysis.uses("ps_model", "ps_learner"):
             raise UsageError(problem) from None
-        logger.warning("Overlap and balance are not checked: %s", problem)
+        logger.warning("Overlap is not checked: %s", problem)
         return None
-    if signs := list(weighting.poor_overlap()):
-        logger.warning(
-            "Poor overlap: %s. The estimates lean on a few rows, or on extrapolation.",
-            "; ".join(signs),
-        )
-    return weighting
 
 
-def _rows(series: Series, dataset: Dataset, evaluation: Evaluation) -> list[Row]:
-    name = series.estimator.name
-    try:
-        estimates = evaluation.estimates(series)
-    except UsageError:
-        raise
-    except Exception as error:  # as in a run, one estimator's failure leaves the others
-        problem = _explained(error, series.settings, dataset)
-        return [{"estimator": name, "parameter": series.estimand, "error": problem}]
-    return [
-        {**(one.info or {}), "estimator": name, "parameter": parameter, **columns_of(one)}
-        | {"error": ""}
-        for parameter, one in estimates.items()
-    ]
+def _weights_of(found: Estimate, series: Series, dataset: Dataset) -> Array:
+    weights = np.asarray(found.weights)
+    if weights.shape != dataset.sample.t.shape or weights.dtype.kind not in "biuf":
+        got = f"{weights.dtype} of shape {weights.shape}"
+        raise wrong(series.estimator, "one number for each row as weights", got)
+    return weights.astype(np.float64)
+
+
+def _stalled(rows: list[Row]) -> Iterator[str]:
+    for row in rows:
+        for key in (key for key in row if "converged" in key and row[key] < 1):
+            roles = [name for name, role in ROLES.items() if key.startswith(role.prefix)]
+            yield (
+                f"The {f'{roles[0]} model' if roles else 'fit'} of {row['estimator']} did not "
+                "converge, so its estimate and its interval may be wrong."
+            )
+
+
+def _unconverged(warning: warnings.WarningMessage) -> str:
+    """scikit-learn and statsmodels each have a warning of this name."""
+    if warning.category.__name__ != "ConvergenceWarning":
+        return ""
+    said = str(warning.message).strip().partition("\n")[0].rstrip(":.")
+    return f"A learner did not converge, so the estimates that use it may be wrong: {said}."
 
 
 def _explained(error: Exception, models: Mapping[str, Any], dataset: Dataset) -> str:
@@ -141,7 +186,7 @@ def _explained(error: Exception, models: Mapping[str, Any], dataset: Dataset) ->
     if not (isinstance(error, EstimationError) and (separated or UNDETERMINED in text)):
         return text
     model = models.get("or_model" if of_outcome else "ps_model")
-    columns = _named_columns(None if model is None else parse(model), dataset)
+    columns = dataset.named_columns(parse("." if model is None else model))
     if of_outcome:
         control = text.startswith("outcome model of the controls")
         arm = sample.t != control
@@ -156,16 +201,3 @@ def _explained(error: Exception, models: Mapping[str, Any], dataset: Dataset) ->
         cause = separation(columns, sample.t, dataset.rows, response)
         fix = "Leave that out of the model, merge rare levels, or leave out the rows concerned."
     return f"{text}: {cause}. {fix}" if cause else text
-
-
-def _named_columns(formula: Formula | None, dataset: Dataset) -> dict[str, Array]:
-    everything = dataset.covariates()
-    if formula is None:
-        return everything
-    names = formula.names(dataset.sample)
-    columns = dict(zip(names, formula.columns(dataset.sample).T, strict=True))
-    for name, levels in dataset.levels.items():
-        first, *others = (f"{name}[{level}]" for level in levels)
-        if first in everything and columns.keys() >= set(others):
-            columns[first] = everything[first]
-    return columns

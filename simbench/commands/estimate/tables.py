@@ -1,79 +1,125 @@
 """Estimates from real data, and the checks behind them, as tables."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from simbench.commands.estimate.diagnostics import BALANCED, Weighting
+from simbench.commands.estimate.balance import BALANCED, STATISTICS, UNWEIGHTED, departure
+from simbench.commands.estimate.checks import Checks
+from simbench.commands.estimate.diagnostics import Weighting
+from simbench.core.estimands import estimand_named
 from simbench.reporting.tables import Entry, Table
 from simbench.reporting.text import LARGEST_PRECISE, MISSING, counted, decimals_for, number
 
 MOST_COVARIATES = 40
+HEADINGS = {"mean_difference": "Diff.", "variance_ratio": "Var. ratio", "ks": "KS"}
+POOR_MARK = "!"
 
 
 def estimate_tables(estimates: pd.DataFrame, level: float, draws: int | None) -> list[Table]:
     """One for each parameter. `draws` is the bootstrap's count, if there was one."""
-    header = ["Estimator", "Estimate", "SE", f"{level * 100:g}% interval"]
+    interval = f"{level * 100:g}% interval"
     method = f" (standard errors from {counted(draws, 'bootstrap draw')})" if draws else ""
     tables = []
     for parameter, rows in estimates.groupby("parameter", sort=False):
-        errors = rows["se"][rows["se"] > 0]
-        precision = errors.min() if len(errors) else rows["estimate"].abs().max() / 10
-        shown = precision / 10 if precision < 0.01 else precision  # not 0.001 for 0.0014
-        decimals = decimals_for(shown) if math.isfinite(shown) else None
-        body = []
-        for row in rows.to_dict("records"):
-            value, se, low, high = (
-                number(row[name], decimals, LARGEST_PRECISE)
-                for name in ("estimate", "se", "ci_low", "ci_high")
-            )
-            interval = MISSING if low == MISSING else f"{low} to {high}"
-            body.append([Entry(text) for text in (row["estimator"], value, se, interval)])
+        header = ["Estimator", "Estimate", "SE", interval]
+        value, se, low, high = _texts(rows, rows["se"], "estimate", "se", "ci_low", "ci_high")
+        columns = [value, se, _intervals(low, high)]
+        if scale := estimand_named(str(parameter)).scale:
+            header = ["Estimator", scale.name.capitalize(), interval, "Log", "SE of log"]
+            errors = rows["se"] * rows["ratio"]
+            ratio, low, high = _texts(rows, errors / 10, "ratio", "ratio_low", "ratio_high")
+            columns = [ratio, _intervals(low, high), value, se]
+        body = [list(map(Entry, row)) for row in zip(rows["estimator"], *columns, strict=True)]
         tables.append(Table(f"Estimates of {parameter}{method}", header, body, _remarks(rows)))
     return tables
 
 
-def weights_table(weighting: Weighting) -> Table:
-    kinds = list(weighting.groups)
-    rows = []
-    for groups in zip(*weighting.groups.values(), strict=True):
-        quantiles = np.quantile(weighting.propensity[groups[0].in_arm], [0, 0.5, 1])
-        cells = [groups[0].name, f"{groups[0].size:,}", *map(_probability_text, quantiles)]
-        rows.append([*map(Entry, cells), *(Entry(f"{it.effective_size:,.0f}") for it in groups)])
-    effective = [f"Effective ({kind})" if len(kinds) > 1 else "Effective rows" for kind in kinds]
-    header = ["Group", "Rows", "Lowest", "Median", "Highest", *effective]
-    return Table("Fitted propensity, and what its weights leave of each group", header, rows)
+def check_tables(checks: Checks) -> list[Table]:
+    tables = [_weights_table(checks)] if checks.weightings else []
+    if (details := checks.details) is not None:
+        tables += [_balance_table(details, one) for one in checks.weightings]
+    return tables
 
 
-def balance_table(balance: pd.DataFrame) -> Table:
-    shown = least_balanced(balance)
-    after = list(balance.columns[2:])
-    header = ["Covariate", "Unweighted", *(weighted_heading(name, after) for name in after)]
-    rows = [
-        [Entry(name), *(Entry(number(gap, 3)) for gap in gaps)]
-        for name, *gaps in shown.itertuples(index=False)
+def least_balanced(details: pd.DataFrame) -> list[str]:
+    """As many terms as can be read, in their own order: the worst after weighting, and before."""
+    terms, before = details["covariate"], details["weights"] == UNWEIGHTED
+    rankings = [
+        departure(details[statistic][rows], statistic)
+        .groupby(terms, sort=False)
+        .max()
+        .rank(ascending=False, method="first")
+        for statistic in STATISTICS
+        for rows in (~before, before)
     ]
-    notes = []
-    if len(shown) < len(balance):
-        notes.append(f"These are the {len(shown)} least balanced of {len(balance):,}.")
-    if unbalanced := int((balance[after].abs() > BALANCED).any(axis=1).sum()):
-        notes.append(
-            f"Weighting leaves {counted(unbalanced, 'difference')} above {BALANCED}. "
-            "Squares or products in ps_model may help."
-        )
-    sides = "observed minus all rows" if "weighted_mean" in after else "treated minus controls"
-    return Table(f"Balance: {sides}, in standard deviations", header, rows, notes)
+    best = pd.concat(rankings, axis=1).min(axis=1).fillna(np.inf)
+    chosen = set(best.nsmallest(MOST_COVARIATES).index)
+    return [name for name in terms.unique() if name in chosen]
 
 
-def least_balanced(balance: pd.DataFrame) -> pd.DataFrame:
-    """As many rows as can be read, in their own order."""
-    worst = balance.iloc[:, 2:].abs().max(axis=1).fillna(0)
-    return balance.loc[worst.nlargest(MOST_COVARIATES).index.sort_values()]
+def weighted_heading(weighting: Weighting, weightings: Sequence[Weighting]) -> str:
+    several = len({one.population for one in weightings}) > 1
+    plain = "Propensity" if any(one.estimator for one in weightings) else "Weighted"
+    return (weighting.estimator or plain) + f" ({weighting.population})" * several
 
 
-def weighted_heading(column: str, all_weighted: list[str]) -> str:
-    return f"Weighted ({column.removeprefix('weighted_')})" if len(all_weighted) > 1 else "Weighted"
+def _texts(rows: pd.DataFrame, errors: pd.Series, *names: str) -> list[list[str]]:
+    """These columns, with the decimals that the smallest error calls for."""
+    precision = errors[errors > 0].min() if (errors > 0).any() else rows[names[0]].abs().max() / 10
+    shown = precision / 10 if precision < 0.01 else precision  # not 0.001 for 0.0014
+    decimals = decimals_for(shown) if math.isfinite(shown) else None
+    return [[number(it, decimals, LARGEST_PRECISE) for it in rows[name]] for name in names]
+
+
+def _intervals(lows: list[str], highs: list[str]) -> list[str]:
+    pairs = zip(lows, highs, strict=True)
+    return [MISSING if low == MISSING else f"{low} to {high}" for low, high in pairs]
+
+
+def _weights_table(checks: Checks) -> Table:
+    weightings, propensity, rows = checks.weightings, checks.propensity, []
+    for place, group in enumerate(checks.before.groups):
+        cells = [group.name, f"{group.size:,}"]
+        if propensity is not None:
+            cells += map(_probability_text, np.quantile(propensity[group.in_arm], [0, 0.5, 1]))
+        for own in (one.groups[place] for one in weightings):
+            cells.append(f"{own.effective_size:,.0f}" if own.name == group.name else MISSING)
+        rows.append(list(map(Entry, cells)))
+    effective = [f"Effective ({', '.join(one.name.split('_', 1))})" for one in weightings]
+    header = ["Group", "Rows", *(["Lowest", "Median", "Highest"] * (propensity is not None))]
+    header += effective if len(weightings) > 1 else ["Effective rows"]
+    title = "What" if propensity is None else "Fitted propensity, and what"
+    return Table(f"{title} the weights leave of each group", header, rows)
+
+
+def _balance_table(details: pd.DataFrame, weighting: Weighting) -> Table:
+    own = details[details["weights"].isin([UNWEIGHTED, weighting.name])]
+    before, after = (rows.set_index("covariate") for _, rows in own.groupby("weights", sort=False))
+    shown, rows = least_balanced(own), []
+    for name in shown:
+        cells = [Entry(name)]
+        for statistic in STATISTICS:
+            mark = POOR_MARK * (statistic in after.loc[name, "imbalance"])
+            was, now = (float(side.loc[name, statistic]) for side in (before, after))
+            cells += [Entry(number(was, 3), was), Entry(number(now, 3), now, signs=mark)]
+        rows.append(cells)
+    first, second = (group.name for group in weighting.groups)
+    notes = [
+        f"Diff.: {first} minus {second}, in standard deviations. Var. ratio: the ratio of their "
+        "variances. KS: the largest gap between their distribution functions."
+    ]
+    if after["imbalance"].any():
+        notes.append(f"{POOR_MARK} Past its usual bound, and more than chance explains.")
+    if len(shown) < len(after):
+        notes.append(f"These are the {len(shown)} least balanced of {len(after):,}.")
+    if unbalanced := int((after["mean_difference"].abs() > BALANCED).sum()):
+        notes.append(f"Weighting leaves {counted(unbalanced, 'difference')} above {BALANCED}.")
+    header = ["Covariate", *(side for _ in STATISTICS for side in ("Before", "After"))]
+    spans = [(), *((HEADINGS[statistic],) for statistic in STATISTICS for _ in range(2))]
+    return Table(f"Balance under {weighting.description}", header, rows, notes, spans=spans)
 
 
 def _probability_text(value: float) -> str:
@@ -94,6 +140,4 @@ def _remarks(rows: pd.DataFrame) -> list[str]:
                 f"{name} failed in {counted(int(lost), 'bootstrap draw')}, which its standard "
                 "error leaves out. It may be too small."
             )
-        stalled = [key for key in row if "converged" in key and not math.isnan(row[key])]
-        remarks += [f"{name}: a fit did not converge ({key})." for key in stalled if row[key] < 1]
     return remarks
