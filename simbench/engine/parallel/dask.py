@@ -31,7 +31,7 @@ _workers: defaultdict[str, dict[int, Worker]] = defaultdict(dict)  # by run, the
 @contextmanager
 def cluster(address: str, timeout: float | None) -> Iterator[tuple[Any, Any]]:
     """The two functions of a `Backend`."""
-    with _connect(address) as client, _losses_explained(client, address):
+    with _quietly(), _connect(address) as client, _losses_explained(client, address):
         executor = client.get_executor(pure=False)
 
         def submit(batch: Batch, request: ChunkRequest) -> Future[ChunkResult]:
@@ -52,8 +52,6 @@ def _losses_explained(client: Any, address: str) -> Iterator[None]:
     from distributed import KilledWorker
     from distributed.comm import CommClosedError
 
-    log = logging.getLogger("distributed.client")  # it tells of the same loss with a traceback
-    log.addFilter(quiet := lambda record: record.levelno < logging.WARNING)
     try:
         yield
     except KilledWorker:
@@ -62,6 +60,15 @@ def _losses_explained(client: Any, address: str) -> Iterator[None]:
         if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
             raise
         raise MachineError(f"the Dask scheduler at {address} has gone away.") from error
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Dask's client logs a lost scheduler with a traceback, even as it closes."""
+    log = logging.getLogger("distributed.client")
+    log.addFilter(quiet := lambda record: record.levelno < logging.ERROR)
+    try:
+        yield
     finally:
         log.removeFilter(quiet)
 

@@ -79,7 +79,7 @@ class _Schedule:
         if left:  # shorter near the end, so that the workers finish together
             seconds = min(seconds, left / self.slots / 2)
         seconds = min(max(seconds, SHORTEST_SLICE), LONGEST_SLICE)
-        ahead = int(min(backend.backlog * self.slots, left) / seconds)
+        ahead = int(min(backend.backlog * self.slots, left) / seconds) if backend.backlog else 0
         idle = max(self.slots, ahead) - len(self.running)
         while 0 < len(self.waiting) < idle and self._halve_largest():
             pass
