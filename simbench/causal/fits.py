@@ -151,12 +151,12 @@ def empty_arm(sample: Sample, treated: bool) -> EstimationError:
 def arm_rows(sample: Sample, treated: bool, train: Rows = slice(None)) -> Array:
     """The numbers of an arm's rows among `train`, once it is sure that they have outcomes."""
     in_arm = sample.t == treated
-    rows = in_arm.nonzero()[0] if isinstance(train, slice) else train[in_arm[train]]
+    rows = np.flatnonzero(in_arm) if isinstance(train, slice) else train[in_arm[train]]
     if not len(rows):
         raise empty_arm(sample, treated)
     if sample.y is None:
         raise EstimationError("the sample has no outcome")
-    if not np.isfinite(sample.y[rows]).all():
+    if not np.isfinite(sample.y.take(rows)).all():
         arm = name_of_arm(sample, treated)
         raise EstimationError(f"the outcome is missing or infinite in some {arm} rows")
     return rows

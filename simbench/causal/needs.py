@@ -11,7 +11,8 @@ from simbench.causal.estimands import CONTROL, OBSERVED, TREATED
 from simbench.causal.fits import Certain, Propensity, as_fit
 from simbench.causal.formula import Formula, parse
 from simbench.causal.sample import Oracle, Sample
-from simbench.core.arrays import Array
+from simbench.core.arrays import Array, locked
+from simbench.core.blocks import Block, Members, Uneven, holds
 from simbench.core.components import ALL_COVARIATES, ROLES, Design, Learner
 from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError, UsageError
@@ -38,19 +39,43 @@ def _wire_columns(role: str, wiring: Wiring, ask: Ask) -> Node:
     model = wiring.setting(ROLES[role].model)
     formula = formula_of(wiring.design, role, model)
     call = partial(_columns, formula)
-    node = wiring.node(("columns", repr(formula)), call, (wiring.draw,))
+    node = wiring.node(("columns", repr(formula)), call, (wiring.draw,), vectorized=True)
     if node.call is call and formula and model not in wiring.design.model_names(role):
         _try_formula(formula, role, model, wiring)
     return node
 
 
-def _columns(formula: Formula | None, draw: Draw) -> Array:
+def _columns(formula: Formula | None, draw: Draw | Block) -> Array:
     if not isinstance(draw.sample, Sample):
         raise UsageError(
             f"a working model needs a simbench.Sample, but the design drew a "
             f"{type(draw.sample).__name__}. Return Draw(Sample(x, t, y), ...) from it."
         )
-    return draw.sample.x if formula is None else formula.columns(draw.sample, draw.latent)
+    if formula is None:
+        return draw.sample.x
+    if isinstance(draw, Block):
+        return _columns_of_block(formula, draw.members)
+    return formula.columns(draw.sample, draw.latent)
+
+
+def _columns_of_block(formula: Formula, members: Members) -> Array:
+    """Terms such as splines depend on all of a sample's rows, so only variables are gathered."""
+    names, first = formula.variables, members.example
+    known = {*first.sample.names, *(first.latent or ())}
+    if names and str(formula) == " + ".join(names) and known.issuperset(names):
+        columns = members.gather(lambda draw: [_variable(draw, name) for name in names])
+        if columns.dtype == np.float64 and np.isfinite(columns).all():
+            return columns.mT
+    draws = (members[member] for member in range(len(members)))
+    each = [formula.columns(draw.sample, draw.latent).T for draw in draws]
+    if len({columns.shape for columns in each}) > 1:
+        raise Uneven
+    return locked(np.array(each)).mT
+
+
+def _variable(draw: Any, name: str) -> Array:
+    names = draw.sample.names
+    return draw.sample.x[:, names.index(name)] if name in names else draw.latent[name]
 
 
 def _try_formula(formula: Formula, role: str, model: Any, wiring: Wiring) -> None:
@@ -83,11 +108,11 @@ def _wire_fit(role: str, wiring: Wiring, ask: Ask) -> Node:
     wiring.record_info(fit, f"{ROLES[role].prefix}{{}}{suffix}")
     if view is OBSERVED and role == "propensity":
         call = partial(_unless_complete, wiring.draw, fit)
-        return wiring.node((view.name, fit.key), call, (fit,), lazy=True)
+        return wiring.node((view.name, fit.key), call, (fit,), lazy=True, vectorized=True)
     if afresh or view is WHOLE or (role == "propensity" and view is TREATED):
         return fit
     seen = methodcaller("only", view is TREATED) if role == "outcome" else methodcaller("flipped")
-    return wiring.node((view.name, fit.key), seen, (fit,))
+    return wiring.node((view.name, fit.key), seen, (fit,), vectorized=True)
 
 
 def _stands_for_the_model(learner: Learner, ask: Ask) -> bool:
@@ -99,7 +124,7 @@ def _stands_for_the_model(learner: Learner, ask: Ask) -> bool:
 def _unless_complete(draw: Node, propensity: Node, values: Mapping[Node, Any]) -> Propensity:
     """With no row missing there is nothing to fit, and a learner would fail."""
     sample = values[draw].sample
-    if isinstance(sample, Sample) and sample.t.all():
+    if isinstance(sample, Sample) and not holds(~sample.t.all(axis=-1)):
         return Certain(len(sample))
     return values[propensity]
 

@@ -1,15 +1,17 @@
 """The analyst's sample of covariates, treatments and outcomes, and what only an oracle sees."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from functools import cache, partial
+from functools import cache, cached_property, partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simbench.core.arrays import Array, Rows, locked, locked_copy
+from simbench.core.blocks import Members, Uneven
 from simbench.core.draw import BaseSample, standard_error_of_mean
 from simbench.core.errors import EstimationError, unknown
 
@@ -66,7 +68,27 @@ class Sample(BaseSample):
         vars(self)["weights"] = None if weights is None else _sampling_weights(weights, len(self))
 
     def __len__(self) -> int:
-        return len(self.t)
+        return self.t.shape[-1]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.t.shape
+
+    @property
+    def nbytes(self) -> int:
+        return self.x.nbytes + 2 * self.t.nbytes
+
+    @property
+    def layout(self) -> Hashable:
+        return len(self), self.names, self.y is None, self.weights is None, self.cluster is None
+
+    def stacked(self, members: Members) -> "Sample":
+        block = object.__new__(SampleBlock)
+        vars(block).update(names=self.names, _members=members, _origin=None)
+        for name in ("t", "y", "weights", "cluster"):
+            absent = getattr(self, name) is None
+            vars(block)[name] = None if absent else members.gather(attrgetter(f"sample.{name}"))
+        return block
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, so that the arrays are read-only in a worker too.
@@ -95,7 +117,7 @@ class Sample(BaseSample):
         shifts = np.repeat(sizes.cumsum()[chosen] - sizes[chosen].cumsum(), sizes[chosen])
         return self.cluster.argsort(kind="stable")[np.arange(len(shifts)) + shifts]
 
-    def standard_error(self, influence: Array) -> float:
+    def standard_error(self, influence: Array) -> Any:
         if self.cluster is None:
             return standard_error_of_mean(influence)
         count = len(self._cluster_sizes())
@@ -109,9 +131,28 @@ class Sample(BaseSample):
         return sizes
 
     def _with(self, **changes: Any) -> "Sample":
-        changed = object.__new__(Sample)
+        changed = object.__new__(type(self))
         vars(changed).update(vars(self), **changes)
         return changed
+
+
+class SampleBlock(Sample):
+    """Samples stacked along a first axis: `t` and `y` are B by n, and `x` is B by n by p."""
+
+    _members: Members
+
+    @cached_property
+    def x(self) -> Array:  # type: ignore[override]
+        return self._members.gather(lambda draw: draw.sample.x.T).mT
+
+    def take(self, rows: Rows) -> "Sample":
+        raise Uneven
+
+    def standard_error(self, influence: Array) -> Array:
+        if self.cluster is None:
+            return standard_error_of_mean(influence)
+        samples = (self._members[member].sample for member in range(len(influence)))
+        return np.array([*map(Sample.standard_error, samples, influence)])
 
 
 def original_rows(sample: Sample) -> Array:

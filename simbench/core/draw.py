@@ -1,6 +1,5 @@
 """What a design draws: the analyst's sample, the truth, and what only an oracle sees."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -17,6 +16,9 @@ class BaseSample:
     """A read-only sample that knows which of its rows are independent. By default, all are."""
 
     weights: Array | None = None  # sampling weights
+    cluster: Array | None = None
+    nbytes: Any = 0  # of its arrays, if it can be put in a block
+    layout: Any = None  # equal for samples that can share a block
 
     def __len__(self) -> int:
         raise NotImplementedError
@@ -30,11 +32,15 @@ class BaseSample:
         """The sample of these rows, which may repeat."""
         raise NotImplementedError
 
+    def stacked(self, members: Any) -> Self:
+        """The one sample of a block's `Members`, whose samples have this one's layout."""
+        raise NotImplementedError
+
     def resample(self, rng: np.random.Generator) -> Array:
         """The rows of one bootstrap draw."""
         return rng.integers(len(self), size=len(self))
 
-    def standard_error(self, influence: Array) -> float:
+    def standard_error(self, influence: Array) -> Any:
         """That of an estimate with these influence terms, one a row."""
         return standard_error_of_mean(influence)
 
@@ -58,9 +64,12 @@ class Draw:
             raise UsageError(f"truth must be a dict such as {{'ate': 1.0}}, not {self.truth!r}")
 
 
-def standard_error_of_mean(terms: Array) -> float:
-    centred = terms - terms.sum() / len(terms)
-    return math.sqrt(centred.dot(centred)) / len(terms)
+def standard_error_of_mean(terms: Array) -> Any:
+    """Along the last axis."""
+    n = terms.shape[-1]
+    centred = np.ascontiguousarray(terms)
+    centred = centred - np.add.reduce(centred, axis=-1, keepdims=True) / n
+    return np.sqrt(np.vecdot(centred, centred)) / n
 
 
 def bootstrap_draw(draw: Draw, rng: np.random.Generator) -> Draw:

@@ -21,6 +21,10 @@ class Fit:
         """The same model, fitted on these rows (numbers or a mask) and predicted for all."""
         return self._refit(rows)
 
+    def member(self, number: int) -> Self | None:
+        """Of a block's fit, that of one sample. If it is None, that sample is fitted afresh."""
+        return None
+
     def __deepcopy__(self, memo: Any) -> Self:
         """Of its arrays alone: `_refit` leads to the whole replicate."""
         other = copy(self)

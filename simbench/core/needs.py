@@ -23,6 +23,7 @@ class Node:
     call: Callable[..., Any]
     needs: tuple["Node", ...] = ()
     lazy: bool = False
+    vectorized: bool = False  # it also works where the draw is a block
 
     def closure(self) -> list["Node"]:
         """This node, and all behind it."""
@@ -57,7 +58,12 @@ class Wiring(Protocol):
         """A draw on which to find mistakes early. There is none if the data are given."""
 
     def node(
-        self, key: Hashable, call: Any, needs: tuple[Node, ...] = (), lazy: bool = False
+        self,
+        key: Hashable,
+        call: Any,
+        needs: tuple[Node, ...] = (),
+        lazy: bool = False,
+        vectorized: bool = False,
     ) -> Node:
         """The one node with this key."""
 

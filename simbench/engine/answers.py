@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from simbench.core.arrays import Array
 from simbench.core.components import Estimator
+from simbench.core.current import CURRENT_SAMPLE
 from simbench.core.draw import BaseSample, standard_error_of_mean
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimands import Estimand
@@ -51,17 +53,45 @@ def combined(
     return {estimand.name: whole}
 
 
+def split(
+    estimator: Estimator, estimate: Estimate, sample: Any, fit_info: dict[str, Any], se: bool
+) -> list[Estimate]:
+    """A block's estimate as that of each of its samples, with `se` in place of influence terms."""
+    count = sample.shape[0]
+
+    def each(numbers: Any) -> list[Any]:
+        return (
+            [None] * count if numbers is None else _column(estimator, numbers, count)[:, 0].tolist()
+        )
+
+    errors = estimate.se if se else None
+    if se and errors is None and estimate.influence is not None:
+        errors = _from_influence(estimator, estimate.influence, sample, axes=2)
+    members = [*map(Estimate, each(estimate.value), each(errors))]
+    if fit_info or estimate.info is not None:
+        info = {name: each(part) for name, part in {**fit_info, **(estimate.info or {})}.items()}
+        for number, member in enumerate(members):
+            member.info = {name: numbers[number] for name, numbers in info.items()}
+    if se and any(part is not None for part in (estimate.ci, estimate.df, estimate.p_value)):
+        ends = [None] * count if estimate.ci is None else zip(*map(each, estimate.ci), strict=True)
+        dfs = each([estimate.df] * count if isinstance(estimate.df, int) else estimate.df)
+        for member, *own in zip(members, ends, dfs, each(estimate.p_value), strict=True):
+            member.ci, member.df, member.p_value = own
+    return members
+
+
 def standard_error(estimator: Estimator, estimate: Estimate, sample: Any) -> float:
     """Its own, or else that of its influence terms, or else NaN."""
     if estimate.se is not None:
         return _number(estimator, estimate.se, "a number as se")
     if estimate.influence is None:
         return math.nan
-    terms, has_rows = (
-        np.asarray(estimate.influence, dtype=np.float64),
-        isinstance(sample, BaseSample),
-    )
-    if terms.ndim != 1 or not len(terms) or (has_rows and len(terms) != len(sample)):
+    return float(_from_influence(estimator, estimate.influence, sample, axes=1))
+
+
+def _from_influence(estimator: Estimator, influence: Any, sample: Any, axes: int) -> Any:
+    terms, has_rows = np.asarray(influence, dtype=np.float64), isinstance(sample, BaseSample)
+    if terms.ndim != axes or not terms.size or (has_rows and terms.shape != sample.shape):
         raise wrong(estimator, "one influence term for each row", f"shape {terms.shape}")
     return sample.standard_error(terms) if has_rows else standard_error_of_mean(terms)
 
@@ -102,11 +132,23 @@ def _as_estimate(estimator: Estimator, result: Any, se: bool) -> Estimate:
     estimate = copy(result) if isinstance(result, Estimate) else Estimate(result)
     formula = estimate.value
     expected = "a number as the Estimate's value" if isinstance(result, Estimate) else EXPECTED
-    estimate.value = _number(estimator, formula, expected)
+    sample, in_block = CURRENT_SAMPLE.get()
+    if in_block:
+        estimate.value = _column(estimator, formula, sample.shape[0])
+    else:
+        estimate.value = _number(estimator, formula, expected)
     if se and isinstance(formula, Differentiable) and estimate.influence is None:
         estimate.influence = formula.influence(doubly_robust=estimator.doubly_robust)
     estimate.weights = _untracked(estimate.weights)
     return estimate
+
+
+def _column(estimator: Estimator, numbers: Any, count: int) -> Array:
+    """One number for each sample of a block. A lone one may be a mixture of them all."""
+    array = np.asarray(_untracked(numbers))
+    if array.shape not in ((count,), (count, 1)) or array.dtype.kind not in "biuf":
+        raise wrong(estimator, f"a number for each of {count} samples", f"shape {array.shape}")
+    return array.astype(np.float64, copy=False).reshape(count, 1)
 
 
 def _untracked(value: Any) -> Any:
@@ -114,6 +156,8 @@ def _untracked(value: Any) -> Any:
 
 
 def _number(estimator: Estimator, value: Any, expected: str) -> float:
+    if type(value) is float:
+        return value
     value = _untracked(value)
     if isinstance(value, NUMBERS) or (isinstance(value, np.ndarray) and value.ndim == 0):
         return float(value)

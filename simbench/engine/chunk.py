@@ -1,15 +1,19 @@
 """The inner loop: draw each replicate once, and evaluate all its series on it."""
 
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field
 from functools import partial
 from time import perf_counter
 from typing import Any, NamedTuple
 
-from simbench.core.errors import EstimationError, UsageError, reason
+from simbench.core.blocks import Members, capacity, detached
+from simbench.core.draw import Draw
+from simbench.core.errors import EstimationError, raise_unless_result, reason
+from simbench.engine.blocks import BlockSize, InBlocks, vectorized
 from simbench.engine.evaluate import evaluate
 from simbench.engine.provenance import with_provenance
 from simbench.engine.row_buffer import RowBuffer
@@ -48,13 +52,13 @@ def compute(
 ) -> ChunkResult:
     """The series have one sampler. `mark` is told of each step before it begins."""
     loop = _Loop(series, request.fatal, mark)
-    with _turn, one_thread(), _recording(loop.notes.warnings):
+    count, wanted = 0, len(request.replicates)
+    with _turn, one_thread(), _recording(loop.notes.warnings), redirect_stdout(sys.stderr):
         begun = perf_counter()
         generators = loop.sampler.generators(request.replicates)
-        for count, (replicate, rng) in enumerate(
-            zip(request.replicates, generators, strict=False), 1
-        ):
-            loop.replicate(replicate, rng)
+        streams = zip(request.replicates, generators, strict=False)
+        while count < wanted:
+            count += loop.advance(streams)
             if count == 1:  # it pays for imports and compilation, so it is timed only if alone
                 first = perf_counter() - begun, dict(loop.notes.seconds)
                 loop.notes.seconds.clear()
@@ -70,35 +74,77 @@ def compute(
     return ChunkResult(request.replicates[:count], columns, elapsed / timed)
 
 
+class _Drawn(NamedTuple):
+    replicate: int
+    draw: Draw
+    warnings: Sequence[str]
+
+
 class _Loop:
     def __init__(self, series: Sequence[Series], fatal: Mapping[Step, str], mark: Mark) -> None:
         self.series, self.sampler, self.fatal, self.mark = series, series[0].sampler, fatal, mark
         self.buffers = list(map(RowBuffer, series))
         self.notes = Notes()
+        self.vectorized, self.size = vectorized(dict(enumerate(series))), BlockSize()
 
-    def replicate(self, replicate: int, rng: Any) -> None:
-        try:
-            self._begin(replicate, DRAWING)
-            draw = self.sampler.draw(rng)
-        except UsageError:
-            raise
-        except (Exception, SystemExit) as error:
+    def advance(self, streams: Iterator[tuple[int, Any]]) -> int:
+        """Compute the next replicate, or the next block of them. The result is their number."""
+        most = self.size.most if self.vectorized and not self.fatal else 1
+        drawn: list[_Drawn] = []
+        failure = None
+        for replicate, rng in streams:
+            try:
+                self._begin(replicate, DRAWING)
+                draw = self.sampler.draw(rng)
+            except (Exception, SystemExit) as error:
+                raise_unless_result(error, self.sampler.design)
+                failure, of_failure = f"the design failed: {reason(error)}", self._take_warnings()
+                break
+            last = len(drawn) + 1 >= most or len(drawn) + 1 >= capacity(draw.sample)
+            kept = draw if last or self.sampler.design.built_in else detached(draw)
+            drawn.append(_Drawn(replicate, kept, self._take_warnings()))
+            if last:
+                break
+        if drawn and self.vectorized:
+            self._in_blocks(drawn)
+        elif drawn:
+            self._evaluate(drawn[0])
+        if failure:
             for buffer in self.buffers:
-                buffer.fail(replicate, f"the design failed: {reason(error)}", {})
-            return
-        of_design = next(iter(self.notes.warnings), None)
-        self.notes.warnings.clear()
-        values = Values(Inputs(draw, self.sampler.streams, replicate, self.notes))
-        results = evaluate(self.series, values, partial(self._begin, replicate))
+                buffer.fail(replicate, failure, {}, of_failure)
+        return len(drawn) + bool(failure)
+
+    def _in_blocks(self, drawn: list[_Drawn]) -> None:
+        found = InBlocks(
+            self.vectorized,
+            Members([one.draw for one in drawn]),
+            Inputs(drawn[0].draw, self.sampler.streams, drawn[0].replicate, self.notes),
+            lambda member, place: self._begin(drawn[member].replicate, place),
+        )
+        for one, known, fits in zip(drawn, found.rows, found.fits, strict=True):
+            self._evaluate(one, known, fits)
+        self.size.done(len(drawn))
+
+    def _evaluate(self, drawn: _Drawn, known: Any = None, fits: Any = None) -> None:
+        replicate, draw, of_design = drawn
+        values = Values(Inputs(draw, self.sampler.streams, replicate, self.notes), fits)
+        results = evaluate(self.series, values, partial(self._begin, replicate), known)
         for buffer, result in zip(self.buffers, results, strict=True):
+            warned = (
+                [*of_design, *values.warnings_of(buffer.series)] if values.warnings else of_design
+            )
             if isinstance(result, dict):
-                warning = values.warning(buffer.series.node) or of_design
-                buffer.add(replicate, result, draw.truth, warning)
+                buffer.add(replicate, result, draw.truth, warned)
             else:
-                buffer.fail(replicate, reason(result), draw.truth)
+                buffer.fail(replicate, reason(result), draw.truth, warned)
                 result.__traceback__ = None  # it leads back to the sample, which is done with
         self.notes.warnings.clear()
         values.release()
+
+    def _take_warnings(self) -> Sequence[str]:
+        taken = tuple(self.notes.warnings)
+        self.notes.warnings.clear()
+        return taken
 
     def _begin(self, replicate: int, step: int) -> None:
         if self.fatal and (replicate, step) in self.fatal:

@@ -64,7 +64,7 @@ class Graph:
             case "se":
                 return self._constant(self.settings[name] is True)
             case "train":
-                return self.node(name, attrgetter("inputs.train"), lazy=True)
+                return self.node(name, attrgetter("inputs.train"), lazy=True, vectorized=True)
             case "rng":  # never shared: reading a stream changes it
                 purpose = f"{ask.readers[-1].kind}\0{ask.readers[-1].name}{ask.view.stream}"
                 return Node((name, purpose), partial(_generator, purpose), lazy=True)
@@ -88,7 +88,8 @@ class Graph:
         further = Ask(ask.estimand, ask.view, handed_on, (*ask.readers, component))
         needs = tuple(
             self._constant(None)
-            if name in NEEDS and NEEDS[name].is_oracle and not reads_oracle
+            if (name in NEEDS and NEEDS[name].is_oracle and not reads_oracle)
+            or not component.reads(name, options)
             else self.need(name, further)
             for name in component.needs
         )
@@ -101,16 +102,23 @@ class Graph:
             key, call = (*key, ask.estimand, se), partial(answer, component, ask.estimand, se, call)
         if wrapper:
             call, needs = partial(wrapper, call), (self.draw, *needs)
-        return self.node(key, call, needs)
+        declared = isinstance(component, Estimator) and component.vectorized
+        vectorized = declared or hasattr(component.function, "takes_blocks")
+        return self.node(key, call, needs, vectorized=vectorized)
 
     @property
     def draw(self) -> Node:
-        return self.node("draw", attrgetter("inputs.draw"), lazy=True)
+        return self.node("draw", attrgetter("inputs.draw"), lazy=True, vectorized=True)
 
     def node(
-        self, key: Hashable, call: Any, needs: tuple[Node, ...] = (), lazy: bool = False
+        self,
+        key: Hashable,
+        call: Any,
+        needs: tuple[Node, ...] = (),
+        lazy: bool = False,
+        vectorized: bool = False,
     ) -> Node:
-        return self.nodes.setdefault(key, Node(key, call, needs, lazy))
+        return self.nodes.setdefault(key, Node(key, call, needs, lazy, vectorized))
 
     def setting(self, name: str) -> Any:
         self.used.add(name)
@@ -130,16 +138,19 @@ class Graph:
         ]
         parts = tuple(self.component(estimator, ask) for ask in asks)
         call = partial(combined, estimator, estimand, [ask.estimand for ask in asks])
-        return self.node((estimand.name, *(part.key for part in parts)), call, parts)
+        return self.node(
+            (estimand.name, *(part.key for part in parts)), call, parts, vectorized=True
+        )
 
     def _sample(self, ask: Ask) -> Node:
-        seen = self.node("drawn", attrgetter("inputs.draw.sample"), lazy=True)
+        seen = self.node("drawn", attrgetter("inputs.draw.sample"), lazy=True, vectorized=True)
         if ask.view.show:
-            seen = self.node(("view", ask.view.name), ask.view.show, (seen,))
-        return Node(seen.key, partial(_own_copy, seen), (seen,), lazy=True)  # never shared
+            seen = self.node(("view", ask.view.name), ask.view.show, (seen,), vectorized=True)
+        # This one is never shared.
+        return Node(seen.key, partial(_own_copy, seen), (seen,), lazy=True, vectorized=True)
 
     def _constant(self, value: Any) -> Node:
-        return self.node(repr(value), partial(_first, value), lazy=True)
+        return self.node(repr(value), partial(_first, value), lazy=True, vectorized=True)
 
     def _options(self, component: Shared, handed: Handed) -> tuple[dict[str, Any], Handed]:
         """Its own options, and those that it lacks and so hands on to its needs."""
@@ -209,7 +220,7 @@ def _private(node: Node, ask: Ask) -> Node:
     """A user's function gets a copy, so that it cannot change what others see."""
     if not ask.readers or ask.readers[-1].built_in:
         return node
-    return Node(node.key, partial(_own_piece, node), (node,), lazy=True)
+    return Node(node.key, partial(_own_piece, node), (node,), lazy=True, vectorized=True)
 
 
 def _own_copy(shared: Node, values: Values) -> Any:

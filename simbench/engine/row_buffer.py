@@ -1,7 +1,7 @@
 """One series' rows as they come in, and their columns for the store."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,33 +9,41 @@ import numpy as np
 from simbench.core.errors import UsageError, reason
 from simbench.core.estimands import truth_of
 from simbench.core.estimate import interval
-from simbench.engine.evaluate import Row, not_finite
+from simbench.engine.evaluate import not_finite
+from simbench.engine.rows import Row
 from simbench.engine.series import Series
 
 LONGEST_MESSAGE = 1000
+NEGATIVE_ERROR = "the standard error is negative"
+SWAPPED_ENDS = "the interval's ends are swapped: ci must be (low, high)"
 NOTHING = Row(math.nan, math.nan, math.nan, math.nan, None)
 
 
 class RowBuffer:
     def __init__(self, series: Series) -> None:
         self.series = series
-        self._rows: list[tuple[int, str | None, Row, Any, str | None, str | None]] = []
+        self._rows: list[tuple[int, str | None, Row, Any, str | None, Sequence[str]]] = []
 
     def add(
-        self, replicate: int, rows: dict[str, Row], truth: Mapping[str, Any], warning: str | None
+        self,
+        replicate: int,
+        rows: dict[str, Row],
+        truth: Mapping[str, Any],
+        warnings: Sequence[str],
     ) -> None:
         for parameter, row in rows.items():
             error = None
             if not math.isfinite(row.value):
                 row, error = NOTHING, reason(not_finite(row.value))
             self._rows.append(
-                (replicate, parameter, row, truth_of(parameter, truth), error, warning)
+                (replicate, parameter, row, truth_of(parameter, truth), error, warnings)
             )
 
-    def fail(self, replicate: int, why: str, truth: Mapping[str, Any]) -> None:
-        self._rows.append(
-            (replicate, None, NOTHING, truth_of(self.series.estimand, truth), why, None)
-        )
+    def fail(
+        self, replicate: int, why: str, truth: Mapping[str, Any], warnings: Sequence[str]
+    ) -> None:
+        true = truth_of(self.series.estimand, truth)
+        self._rows.append((replicate, None, NOTHING, true, why, warnings))
 
     def columns(self, seconds: float) -> dict[str, Any]:
         replicates, parameters, rows, truths, errors, warnings = zip(*self._rows, strict=True)
@@ -43,6 +51,10 @@ class RowBuffer:
         estimate, se, low, high, df, p_value = np.array([*numbers, dfs, p_values], dtype=np.float64)
         tests = {"df": df, "p_value": p_value}
         low, high = interval(estimate, se, self.series.level, (low, high), df)
+        warned = list(warnings)
+        for text, faulty in ((NEGATIVE_ERROR, se < 0), (SWAPPED_ENDS, low > high)):
+            for row in np.flatnonzero(faulty):
+                warned[row] = [*warned[row], text]
         names = dict.fromkeys(name for info in infos if info for name in info)
         return {
             "replicate": np.array(replicates),
@@ -54,7 +66,7 @@ class RowBuffer:
             **{name: column for name, column in tests.items() if not np.isnan(column).all()},
             "truth": _truths(truths),
             "error": [text and _storable(text) for text in errors],
-            "warning": [text and _storable(text) for text in warnings],
+            "warning": [_lines(texts) if texts else None for texts in warned],
             "seconds": np.full(len(rows), seconds),
             **{
                 f"info.{name}": np.array([(info or {}).get(name, math.nan) for info in infos])
@@ -72,6 +84,11 @@ def _truths(values: tuple[Any, ...]) -> Any:
         wrong = next(v for v in values if v is not None and not isinstance(v, float | int))
         raise UsageError(f"a design's truth must hold one number a parameter, not {wrong!r}.")
     return truths
+
+
+def _lines(texts: Sequence[str]) -> str:
+    """Each distinct one, on a line of its own."""
+    return "\n".join(dict.fromkeys(_storable(" ".join(text.splitlines())) for text in texts))
 
 
 def _storable(message: str) -> str:

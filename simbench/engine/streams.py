@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.random import PCG64, SeedSequence
 
+from simbench.engine.seeding import KnownSeed, states
 from simbench.study.options import SEED_BYTES
 
 Seed = int | str
+PAGE = 512  # replicates whose streams are seeded together
 
 
 class Generator(np.random.Generator):
@@ -40,12 +42,19 @@ class Streams:
         place = hashlib.sha256(json.dumps([design, n]).encode()).digest()[:16]
         # Words of a fixed length: SeedSequence gives (2**32 + 5,) and (5, 1) the same stream.
         self._key = np.frombuffer(number.to_bytes(SEED_BYTES, "little") + place + bytes(8), "<u4")
+        self._latest: tuple[int, Any] = -1, None  # a page of replicates, and their first states
 
     def generator(self, replicate: int, purpose: str = "") -> Generator:
         """A new generator at the start of its stream. The one with no purpose draws the data."""
         key = self._key.astype(np.uint32)
         key[-2], key[-1] = replicate, _word(purpose)
-        return Generator(PCG64(SeedSequence(key)))
+        if purpose:
+            return Generator(PCG64(SeedSequence(key)))
+        page, line = divmod(replicate, PAGE)
+        if (latest := self._latest)[0] != page:
+            replicates = np.arange(page * PAGE, (page + 1) * PAGE, dtype=np.uint32)
+            latest = self._latest = page, states(self._key[:-2], replicates)
+        return Generator(PCG64(KnownSeed(key, latest[1][line])))
 
 
 @lru_cache(maxsize=4096)

@@ -1,6 +1,7 @@
 """The values of a graph's nodes on one sample: each is computed at most once."""
 
 from collections import defaultdict
+from collections.abc import Hashable, Iterable
 from copy import copy
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,11 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simbench.core.arrays import Rows, locked
+from simbench.core.blocks import Block, Uneven
 from simbench.core.current import CURRENT_SAMPLE
-from simbench.core.draw import Draw
 from simbench.core.errors import UsageError
 from simbench.core.fit import Fit
 from simbench.core.needs import Node
+from simbench.engine.series import Series
 from simbench.engine.streams import Streams
 
 
@@ -25,12 +27,13 @@ class Notes:
 
     seconds: defaultdict[Node, float] = field(default_factory=lambda: defaultdict(float))
     warnings: list[str] = field(default_factory=list)  # raised, and not yet traced to a node
+    verified: set[Hashable] = field(default_factory=set)  # series that blocks were shown to suit
 
 
 class Inputs(NamedTuple):
     """All that a node's value depends on."""
 
-    draw: Draw
+    draw: Any  # a Draw, or a Block of them
     streams: Streams
     replicate: int
     notes: Notes
@@ -41,19 +44,20 @@ class Inputs(NamedTuple):
 class Values(dict[Node, Any]):
     """One replicate's values, computed when first read. A node that failed fails each reader."""
 
-    __slots__ = ("errors", "inputs", "warnings")
+    __slots__ = ("_block", "errors", "inputs", "warnings")
 
-    def __init__(self, inputs: Inputs) -> None:
-        self.inputs = inputs
+    def __init__(self, inputs: Inputs, block: tuple["Values", int] | None = None) -> None:
+        """`block` gives the values of a block that holds this draw, and its number there."""
+        self.inputs, self._block = inputs, block
         self.errors: dict[Node, Exception] = {}
-        self.warnings: dict[Node, str] = {}
+        self.warnings: dict[Hashable, dict[str, None]] = {}  # by node or series, each in order
 
     def __missing__(self, node: Node) -> Any:
         if node in self.errors:
             raise self.errors[node]
         if node.lazy:
             value = node.call(self)
-        else:
+        elif not (self._block and (value := _fit_of_member(node, *self._block))):
             value = self._call(node, [self[need] for need in node.needs])
         if isinstance(value, Fit):
             if "_refit" in vars(value):  # handed on from the node behind, which keeps its own
@@ -64,10 +68,19 @@ class Values(dict[Node, Any]):
         self[node] = value
         return value
 
-    def warning(self, node: Node) -> str | None:
-        """The first that this node raised, or one behind it."""
-        behind = node.closure() if self.warnings else ()
-        return next((self.warnings[each] for each in behind if each in self.warnings), None)
+    def warnings_of(self, series: Series) -> list[str]:
+        """Those of the nodes behind it, and then its own."""
+        sources = [*reversed(series.node.closure()), series] if self.warnings else []
+        return [text for source in sources for text in self.warnings.get(source, ())]
+
+    def add_warnings(self, source: Hashable, texts: Iterable[str]) -> None:
+        for text in texts:
+            self.warnings.setdefault(source, {})[text] = None
+
+    def claim_warnings(self, source: Hashable) -> None:
+        """Trace those that have been raised to this node or series."""
+        self.add_warnings(source, self.inputs.notes.warnings)
+        self.inputs.notes.warnings.clear()
 
     def release(self) -> None:
         """Free the sample now: a traceback leads back here, and would wait for the collector."""
@@ -76,7 +89,8 @@ class Values(dict[Node, Any]):
 
     def _call(self, node: Node, arguments: list[Any]) -> Any:
         notes, start = self.inputs.notes, perf_counter()
-        outer = CURRENT_SAMPLE.set((self.inputs.draw.sample, 0))
+        draw = self.inputs.draw
+        outer = CURRENT_SAMPLE.set((draw.sample, type(draw) is Block))
         try:
             return node.call(*arguments)
         except Exception as error:
@@ -86,11 +100,20 @@ class Values(dict[Node, Any]):
             CURRENT_SAMPLE.reset(outer)
             notes.seconds[node] += perf_counter() - start
             if notes.warnings:
-                self.warnings[node] = notes.warnings[0]
-                notes.warnings.clear()
+                self.claim_warnings(node)
+
+
+def _fit_of_member(node: Node, block: Values, number: int) -> Fit | None:
+    fit = block.get(node)
+    if not isinstance(fit, Fit):
+        return None
+    warned = block.warnings and any(behind in block.warnings for behind in node.closure())
+    return None if warned else fit.member(number)
 
 
 def _refit(node: Node, inputs: Inputs, rows: ArrayLike) -> Any:
+    if isinstance(inputs.draw, Block):
+        raise Uneven
     if not any(behind.key == "train" for behind in node.closure()):
         raise UsageError(
             "this learner cannot refit on some rows. Give it the argument `train`, "

@@ -4,53 +4,63 @@ Each formula gives one arm's mean. An effect is the difference of two such means
 """
 
 from functools import partial
+from typing import Any
 
+import numpy as np
+
+from simbench.causal.estimands import EVERYONE, from_means, target_of
 from simbench.causal.fits import Outcome, Propensity
-from simbench.core.arrays import Array
+from simbench.core.blocks import takes_blocks
 from simbench.core.decorators import estimator, shared
 from simbench.core.errors import EstimationError
-from simbench.core.estimate import Estimate
-from simbench.estimators.targets import EVERY_MEAN, adjusted, arm_mean
-from simbench.learners.inputs import Arm, Arms
-from simbench.numerics.weighting import WeightedMean, Weights, inverse_weights, weighted_mean
+from simbench.estimators.targets import EVERY_MEAN, adjusted, observed_mean
+from simbench.learners.inputs import Arms
+from simbench.numerics.tracked import Tracked, total
 
-classical = partial(estimator, estimands=EVERY_MEAN, paper="shu_tan")
+formula = partial(estimator, estimands=EVERY_MEAN, vectorized=True, sampling_weights=True)
+classical = partial(formula, paper="shu_tan")
 
 
 class InverseWeights:
-    """Calling it gives the weights that make an arm stand for a population."""
+    """Calling it gives the weights that make an arm stand for the estimand's population."""
 
     def __init__(self, arms: Arms, propensity: Propensity) -> None:
-        self._arms, self._propensity = arms, propensity
-        self._weights: dict[tuple[bool, bool], Weights] = {}
+        self._arms, self._p = arms, propensity.tracked
+        self._inverses: dict[bool, Tracked] = {}
 
-    def __call__(self, treated: bool, population: Arm | None) -> Weights:
-        odds = population is not None and not treated
-        if (treated, odds) not in self._weights:
-            in_arm, fit = self._arms(treated).in_arm, self._propensity
-            self._weights[treated, odds] = inverse_weights(
-                in_arm, fit.fitted, fit.complement, treated=treated, odds=odds
-            )
-        return self._weights[treated, odds]
+    def __call__(self, treated: bool, estimand: str) -> Tracked:
+        if treated not in self._inverses:
+            self._inverses[treated] = self._inverse(treated)
+        target, inverse = target_of(estimand), self._inverses[treated]
+        return inverse if target is EVERYONE else target.tilt(self._p) * inverse
+
+    def _inverse(self, treated: bool) -> Tracked:
+        in_arm, own = self._arms(treated).in_arm, self._p if treated else 1 - self._p
+        if not own.value.min() > 0:
+            own = own + (1 - in_arm)  # outside the arm it does not matter
+            if not own.value.min() > 0:
+                raise EstimationError("a row's fitted probability of its own treatment is 0")
+        return in_arm / own
 
 
 @shared
+@takes_blocks
 def inverse_probability_weights(observed_arms: Arms, propensity: Propensity) -> InverseWeights:
     """Each arm's inverse probability weights, neither normalised nor clipped."""
     return InverseWeights(observed_arms, propensity)
 
 
-@estimator(estimands=EVERY_MEAN, consistent=False, shift_invariant=True)
-def naive(observed_arms: Arms, estimand: str, se: bool) -> Estimate:
+@formula(consistent=False, shift_invariant=True)
+def naive(observed_arms: Arms, estimand: str) -> Tracked:
     """The mean of the observed outcomes, or the difference of the two arms' means.
 
     It adjusts for nothing, so it shows how much confounding there is to remove.
     """
-    return adjusted(estimand, observed_arms, se, lambda arm, _: arm_mean(observed_arms(arm), se))
+    return from_means(estimand, lambda treated: observed_mean(observed_arms(treated)))
 
 
 @classical(name="or", shift_invariant=True)
-def outcome_regression(observed_arms: Arms, outcome: Outcome, estimand: str, se: bool) -> Estimate:
+def outcome_regression(observed_arms: Arms, outcome: Outcome, estimand: str) -> Tracked:
     """Outcome regression: the mean prediction over the population.
 
     ::
@@ -61,22 +71,16 @@ def outcome_regression(observed_arms: Arms, outcome: Outcome, estimand: str, se:
     consistent when the outcome model is right. OR in Shu and Tan (2018).
     """
 
-    def mean_of(treated: bool, population: Arm | None) -> Estimate:
-        y, m = observed_arms(treated).y, outcome.arm(treated)
-        mean = weighted_mean(y, m, None, _in_population(population))
-        return _estimate(mean, treated, se and outcome.parametric, None, outcome)
+    def mean_of(treated: bool, s: Any) -> Tracked:
+        observed_arms(treated)  # fails if the arm is empty or lacks outcomes
+        m = outcome.tracked.arm(treated)
+        return total(s * m) / total(s)
 
-    return adjusted(estimand, observed_arms, se, mean_of)
+    return adjusted(estimand, observed_arms, mean_of)
 
 
 @classical()
-def ipw(
-    observed_arms: Arms,
-    inverse_probability_weights: InverseWeights,
-    propensity: Propensity,
-    estimand: str,
-    se: bool,
-) -> Estimate:
+def ipw(observed_arms: Arms, inverse_probability_weights: InverseWeights, estimand: str) -> Tracked:
     """Inverse probability weighting, in the form of Horvitz and Thompson.
 
     ::
@@ -90,22 +94,17 @@ def ipw(
     clipped, so adding a constant to the outcome changes an estimated effect.
     """
 
-    def mean_of(treated: bool, population: Arm | None) -> Estimate:
-        weights = inverse_probability_weights(treated, population)
-        mean = weighted_mean(observed_arms(treated).y, None, weights, _in_population(population))
-        return _estimate(mean, treated, se and propensity.parametric, propensity, None)
+    def mean_of(treated: bool, s: Any) -> Tracked:
+        y, w = observed_arms(treated).y, inverse_probability_weights(treated, estimand)
+        return total(w * y) / total(s)
 
-    return adjusted(estimand, observed_arms, se, mean_of)
+    return adjusted(estimand, observed_arms, mean_of)
 
 
 @classical(shift_invariant=True)
 def ipw_ratio(
-    observed_arms: Arms,
-    inverse_probability_weights: InverseWeights,
-    propensity: Propensity,
-    estimand: str,
-    se: bool,
-) -> Estimate:
+    observed_arms: Arms, inverse_probability_weights: InverseWeights, estimand: str
+) -> Tracked:
     """Inverse probability weighting with weights that sum to one, in the form of Hajek.
 
     ::
@@ -117,25 +116,22 @@ def ipw_ratio(
     IPW.ratio in Shu and Tan (2018).
     """
 
-    def mean_of(treated: bool, population: Arm | None) -> Estimate:
-        weights = inverse_probability_weights(treated, population)
-        if population is not None and not weights.values.any():
-            raise EstimationError("no overlap: every control has a fitted propensity of 0")
-        mean = weighted_mean(observed_arms(treated).y, None, weights, None, ratio=True)
-        return _estimate(mean, treated, se and propensity.parametric, propensity, None)
+    def mean_of(treated: bool, s: Any) -> Tracked:
+        y, w = observed_arms(treated).y, inverse_probability_weights(treated, estimand)
+        if not np.all((size := total(w)) > 0):
+            raise EstimationError("no overlap: every row of an arm has a weight of 0")
+        return total(w * y) / size
 
-    return adjusted(estimand, observed_arms, se, mean_of)
+    return adjusted(estimand, observed_arms, mean_of)
 
 
 @classical(doubly_robust=True, shift_invariant=True)
 def aipw(
     observed_arms: Arms,
     inverse_probability_weights: InverseWeights,
-    propensity: Propensity,
     outcome: Outcome,
     estimand: str,
-    se: bool,
-) -> Estimate:
+) -> Tracked:
     """Augmented inverse probability weighting: outcome regression plus its weighted residuals.
 
     ::
@@ -150,35 +146,9 @@ def aipw(
     comes from the plain influence function.
     """
 
-    def mean_of(treated: bool, population: Arm | None) -> Estimate:
-        y, m = observed_arms(treated).y, outcome.arm(treated)
-        weights = inverse_probability_weights(treated, population)
-        mean = weighted_mean(y, m, weights, _in_population(population))
-        if propensity.parametric and outcome.parametric:
-            return _estimate(mean, treated, se, propensity, outcome)
-        return _estimate(mean, treated, se, None, None)
+    def mean_of(treated: bool, s: Any) -> Tracked:
+        y, m = observed_arms(treated).y, outcome.tracked.arm(treated)
+        w = inverse_probability_weights(treated, estimand)
+        return total(s * m + w * (y - m)) / total(s)
 
-    return adjusted(estimand, observed_arms, se, mean_of)
-
-
-def _in_population(population: Arm | None) -> Array | None:
-    return None if population is None else population.in_arm
-
-
-def _estimate(
-    mean: WeightedMean,
-    treated: bool,
-    se: bool,
-    propensity: Propensity | None,
-    outcome: Outcome | None,
-) -> Estimate:
-    """With `se`, its influence allows for the fits that are given."""
-    if not se:
-        return Estimate(mean.value)
-    value, influence, in_propensity, in_prediction = mean
-    if propensity is not None:
-        influence += propensity.correction(in_propensity)
-    if outcome is not None:
-        derivatives = (in_prediction, None) if treated else (None, in_prediction)
-        influence += outcome.correction(*derivatives)
-    return Estimate(value, influence=influence)
+    return adjusted(estimand, observed_arms, mean_of)

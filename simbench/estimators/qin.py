@@ -41,7 +41,7 @@ def aipw_cao(
     paper's Theorem 3, which needs both models right. It allows for a parametric propensity's fit.
     """
     arm, basis = observed_arms(True), model_basis(or_columns)
-    w, slope = inverse_probability_weights(True, None)
+    w = inverse_probability_weights(True, "mean").value
     fit = least_squares(basis.vectors[1:].T, arm.y, w * w * propensity.complement)
     unweighted = fit.rank < len(basis.vectors)
     m = _unweighted_fit(basis, arm) if unweighted else fit.fitted
@@ -50,7 +50,7 @@ def aipw_cao(
     if not se:
         return Estimate(value, info=info)
     if propensity.parametric:
-        terms += propensity.correction(slope * (arm.y - m))
+        terms += propensity.correction(-w * w * (arm.y - m))
     return Estimate(value, influence=terms - value, info=info)
 
 

@@ -1,33 +1,36 @@
 """An estimand as the mean of a potential outcome over a population: all rows, or the treated."""
 
 from collections.abc import Callable
+from typing import Any
 
-from simbench.causal.estimands import ATE, ATT, from_means
+from simbench.causal.estimands import ATE, ATT, from_means, target_of
 from simbench.core.estimate import Estimate
 from simbench.learners.inputs import Arm, Arms
+from simbench.numerics.tracked import Tracked, total
 
 EVERY_MEAN = ("mean", *ATE.names, *ATT.names)
 
 
-def arm_mean(arm: Arm, se: bool) -> Estimate:
+def observed_mean(arm: Arm) -> Tracked:
     """The mean of an arm's outcomes."""
-    value = arm.y.sum() / arm.size
-    if not se:
-        return Estimate(value)
-    return Estimate(value, influence=(arm.y - value * arm.in_arm) * (len(arm.y) / arm.size))
+    return total(arm.y) / total(arm.in_arm)
 
 
-def adjusted(
-    estimand: str, arms: Arms, se: bool, mean_of: Callable[[bool, Arm | None], Estimate]
-) -> Estimate:
-    """The estimand, from `mean_of(treated, population)`. A population of None is all rows.
+def arm_mean(arm: Arm, se: bool) -> Estimate:
+    """`observed_mean`, for an estimator that makes its own influence terms."""
+    mean = observed_mean(arm)
+    return Estimate(mean.value, influence=mean.influence() if se else None)
 
-    The treated rows' own mean is observed, so it needs no model.
+
+def adjusted(estimand: str, arms: Arms, mean_of: Callable[[bool, Any], Tracked]) -> Tracked:
+    """The estimand, from `mean_of(treated, s)`. s marks the population, and is 1 for all rows.
+
+    If the population is an arm, that arm's own mean is observed, so it needs no model.
     """
-    if estimand not in ATT.names:
-        return from_means(estimand, lambda treated: mean_of(treated, None))
-    population = arms(True)
+    if (own := target_of(estimand).arm) is None:
+        return from_means(estimand, lambda treated: mean_of(treated, 1))
+    arm = arms(own)
     return from_means(
         estimand,
-        lambda treated: arm_mean(population, se) if treated else mean_of(False, population),
+        lambda treated: observed_mean(arm) if treated == own else mean_of(treated, arm.in_arm),
     )

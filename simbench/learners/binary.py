@@ -3,8 +3,9 @@
 from simbench.causal.fits import Propensity
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array, Rows, locked
+from simbench.core.blocks import takes_blocks
 from simbench.core.decorators import learner
-from simbench.learners.inputs import model_basis, require_both_arms, times_used
+from simbench.learners.inputs import model_basis, require_both_arms, row_weights
 from simbench.numerics.regression import Regression, fit_binary
 
 
@@ -23,8 +24,12 @@ class BinaryPropensity(Propensity):
     def correction(self, derivative: Array) -> Array:
         return self.regression.correction(derivative)
 
+    def member(self, number: int) -> "BinaryPropensity":
+        return BinaryPropensity(self.regression.member(number), probit=self.probit)
 
-@learner(role="propensity", parametric=True)
+
+@learner(role="propensity", parametric=True, sampling_weights=True)
+@takes_blocks
 def logistic(sample: Sample, ps_columns: Array, train: Rows) -> BinaryPropensity:
     """Logistic regression by maximum likelihood, with no penalty and no clipping.
 
@@ -33,7 +38,8 @@ def logistic(sample: Sample, ps_columns: Array, train: Rows) -> BinaryPropensity
     return _fit(sample, ps_columns, train, probit=False)
 
 
-@learner(role="propensity", parametric=True)
+@learner(role="propensity", parametric=True, sampling_weights=True)
+@takes_blocks
 def probit(sample: Sample, ps_columns: Array, train: Rows) -> BinaryPropensity:
     """Probit regression by maximum likelihood, with no penalty and no clipping.
 
@@ -44,6 +50,6 @@ def probit(sample: Sample, ps_columns: Array, train: Rows) -> BinaryPropensity:
 
 def _fit(sample: Sample, columns: Array, train: Rows, *, probit: bool) -> BinaryPropensity:
     require_both_arms(sample, train)
-    weights = times_used(train, len(sample.t))
+    weights = row_weights(sample, train)
     regression = fit_binary(model_basis(columns), sample.t, weights, probit=probit)
     return BinaryPropensity(regression, probit=probit)

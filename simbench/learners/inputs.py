@@ -2,16 +2,17 @@
 
 import weakref
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simbench.causal.fits import arm_rows, empty_arm
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array, Rows
+from simbench.core.blocks import alike, holds, takes_blocks
 from simbench.core.decorators import shared
+from simbench.numerics.arms import arm_outcomes
 from simbench.numerics.basis import Basis, basis_of
-from simbench.numerics.weighting import arm_outcomes
 
 
 class Arm(NamedTuple):
@@ -19,7 +20,7 @@ class Arm(NamedTuple):
 
     in_arm: Array  # 1 in the arm, else 0
     y: Array  # 0 outside the arm
-    size: float
+    size: Any  # its number of rows; in a block, one for each sample
 
 
 class Arms:
@@ -34,13 +35,14 @@ class Arms:
             sample = self._sample
             if sample.y is not None:
                 in_arm, y, size, finite = arm_outcomes(sample.t, sample.y, treated)
-            if sample.y is None or not (size and finite):
+            if sample.y is None or not (holds(size > 0) and alike(finite)):
                 arm_rows(sample, treated)  # fails, and says why
             self._arms[treated] = Arm(in_arm, y, size)
         return self._arms[treated]
 
 
 @shared
+@takes_blocks
 def observed_arms(sample: Sample) -> Arms:
     """Each arm's indicator and outcomes: `observed_arms(True)` is the treated arm."""
     return Arms(sample)
@@ -51,10 +53,19 @@ def times_used(train: Rows, n: int) -> Array | None:
     return None if isinstance(train, slice) else np.bincount(train, minlength=n).astype(np.float64)
 
 
+def row_weights(sample: Sample, train: Rows) -> Array | None:
+    """Each row's weight in a fit on `train`, with its sampling weight. None stands for all 1."""
+    counts = times_used(train, len(sample))
+    if sample.weights is None:
+        return counts
+    relative = sample.weights / sample.weights.mean(axis=-1, keepdims=True)
+    return relative if counts is None else relative * counts
+
+
 def require_both_arms(sample: Sample, train: Rows = slice(None)) -> None:
-    t = sample.t[train]
-    treated = t.dot(t)
-    if treated in (0, len(t)):
+    t = sample.t[..., train]
+    treated = np.vecdot(t, t)
+    if not holds((treated > 0) & (treated < t.shape[-1])):
         raise empty_arm(sample, not treated)
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from simbench.causal.fits import Outcome, arm_rows
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array, Rows
+from simbench.core.blocks import alike, takes_blocks
 from simbench.core.decorators import learner
 from simbench.core.errors import EstimationError
-from simbench.learners.inputs import Arm, Arms, model_basis, times_used
+from simbench.learners.inputs import Arm, Arms, model_basis, row_weights
 from simbench.numerics.basis import Basis, basis_of
 from simbench.numerics.regression import Regression, fit_binary, fit_linear
 
@@ -31,6 +32,12 @@ class SeparateFits(Outcome):
         effect = self._regression(True).correction(treated)
         return effect if control is None else effect + self._regression(False).correction(control)
 
+    def member(self, number: int) -> "SeparateFits":
+        control, treated = (
+            fit if isinstance(fit, EstimationError) else fit.member(number) for fit in self._fits
+        )
+        return SeparateFits(treated, control)
+
     def _regression(self, treated: bool) -> Regression:
         fit = self._fits[treated]
         if isinstance(fit, EstimationError):
@@ -44,23 +51,28 @@ class ParallelFit(Outcome):
     parametric = True
 
     def __init__(self, regression: Regression) -> None:
-        super().__init__(*regression.fitted.reshape(2, -1))
+        super().__init__(*np.split(regression.fitted, 2, axis=-1))
         self.regression = regression
 
     def correction(self, treated: Array | None = None, control: Array | None = None) -> Array:
-        none = np.zeros(len(self.treated))
-        both = np.concatenate([none if part is None else part for part in (treated, control)])
-        return self.regression.correction(both).reshape(2, -1).sum(axis=0)
+        none = np.zeros(self.treated.shape)
+        both = np.hstack([none if part is None else part for part in (treated, control)])
+        return np.add(*np.split(self.regression.correction(both), 2, axis=-1))
+
+    def member(self, number: int) -> "ParallelFit":
+        return ParallelFit(self.regression.member(number))
 
 
-@learner(role="outcome", parametric=True)
+@learner(role="outcome", parametric=True, sampling_weights=True)
+@takes_blocks
 def auto(sample: Sample, observed_arms: Arms, or_columns: Array, train: Rows) -> Outcome:
     """A regression in each arm: logistic if every outcome is 0 or 1, and otherwise linear."""
     fit = _fit_logistic if _is_binary(sample.y) else fit_linear
     return _fit_by_arm(fit, sample, observed_arms, or_columns, train)
 
 
-@learner(role="outcome", parametric=True)
+@learner(role="outcome", parametric=True, sampling_weights=True)
+@takes_blocks
 def linear(sample: Sample, observed_arms: Arms, or_columns: Array, train: Rows) -> Outcome:
     """Least squares in each arm.
 
@@ -70,7 +82,8 @@ def linear(sample: Sample, observed_arms: Arms, or_columns: Array, train: Rows) 
     return _fit_by_arm(fit_linear, sample, observed_arms, or_columns, train)
 
 
-@learner(role="outcome", parametric=True)
+@learner(role="outcome", parametric=True, sampling_weights=True)
+@takes_blocks
 def logistic(sample: Sample, observed_arms: Arms, or_columns: Array, train: Rows) -> Outcome:
     """Logistic regression in each arm, for outcomes between 0 and 1.
 
@@ -80,21 +93,24 @@ def logistic(sample: Sample, observed_arms: Arms, or_columns: Array, train: Rows
     return _fit_by_arm(_fit_logistic, sample, observed_arms, or_columns, train)
 
 
-@learner(role="outcome", parametric=True)
+@learner(role="outcome", parametric=True, sampling_weights=True)
+@takes_blocks
 def parallel(sample: Sample, observed_arms: Arms, or_columns: Array, train: Rows) -> Outcome:
     """One least-squares fit over both arms, with the treatment as a term.
 
     For a `mean`, only one arm has outcomes, so it is `linear`.
     """
-    if sample.y is None or np.isnan(sample.y[sample.t == 0]).all():
+    if sample.y is None or alike((np.isnan(sample.y) | (sample.t == 1)).all(axis=-1)):
         return linear(sample, observed_arms, or_columns, train)
     arms = [observed_arms(treated) for treated in (True, False)]
     weights = [_weights(sample, arms[0], True, train), _weights(sample, arms[1], False, train)]
-    as_treated = np.repeat([1.0, 0.0], len(sample.t))
-    basis = basis_of(np.vstack([np.tile(or_columns.T, 2), as_treated]).T)
-    y = np.concatenate([arm.y for arm in arms])
+    shape = (*sample.shape[:-1], 1, 2 * len(sample))
+    as_treated = np.broadcast_to(np.repeat([1.0, 0.0], len(sample)), shape)
+    basis = basis_of(np.concatenate([np.tile(or_columns.mT, 2), as_treated], axis=-2).mT)
     try:
-        return ParallelFit(fit_linear(basis, y, np.concatenate(weights)))
+        return ParallelFit(
+            fit_linear(basis, np.hstack([arm.y for arm in arms]), np.hstack(weights))
+        )
     except EstimationError as error:
         raise EstimationError(f"outcome model: {error}") from None
 
@@ -114,28 +130,28 @@ def _fit_by_arm(fit: ArmFit, sample: Sample, arms: Arms, columns: Array, train: 
 
 
 def _weights(sample: Sample, arm: Arm, treated: bool, train: Rows) -> Array:
-    counts = times_used(train, len(sample.t))
-    if counts is None:
-        return arm.in_arm
-    arm_rows(sample, treated, train)  # fails if none of them is in the arm
-    return arm.in_arm * counts
+    if not isinstance(train, slice):
+        arm_rows(sample, treated, train)  # fails if none of them is in the arm
+    weights = row_weights(sample, train)
+    return arm.in_arm if weights is None else arm.in_arm * weights
 
 
 def _fit_logistic(basis: Basis, y: Array, weights: Array) -> Regression:
-    seen = y[weights > 0]
-    lowest, highest = seen.min(), seen.max()
-    if lowest < 0 or highest > 1:
+    seen = np.where(weights > 0, y, np.nan)
+    lowest, highest = np.fmin.reduce(seen, axis=-1), np.fmax.reduce(seen, axis=-1)
+    if alike((lowest < 0) | (highest > 1)):
         raise EstimationError("a logistic fit needs outcomes between 0 and 1")
-    if highest == 0 or lowest == 1:  # the likelihood's supremum is the constant
-        return fit_linear(basis_of(np.empty((len(y), 0))), y, weights)
+    if alike((highest == 0) | (lowest == 1)):  # the likelihood's supremum is the constant
+        return fit_linear(basis_of(np.empty((*y.shape, 0))), y, weights)
     return fit_binary(basis, y, weights)
 
 
 def _is_binary(y: Array | None) -> bool:
-    # One row usually settles it, and NaN passes both tests.
-    if y is None or (len(y) and abs(y[0] * (1.0 - y[0])) > 0):
-        return False
-    return not (np.abs(y * (1.0 - y)) > 0).any()
+    def has_other_values(rows: Array) -> Array:  # NaN is not one
+        return (np.abs(rows * (1.0 - rows)) > 0).any(axis=-1)
+
+    # A few rows usually settle it.
+    return not (y is None or has_other_values(y[..., :16]).all() or alike(has_other_values(y)))
 
 
 def _predictions(fit: Regression | EstimationError) -> Array | EstimationError:

@@ -48,14 +48,13 @@ def influence(last: Step, *, doubly_robust: bool) -> Array | None:
             terms += [links[0][1](_spread(d, shape)) for (_, shape, _, links), d in fits]
         elif not doubly_robust:
             return None
-        if not terms:
-            return None
-        if len(sizes := {each.shape[-1] for each in terms}) > 1:
+        sizes = {each.shape[-1] for each in terms if each.ndim}
+        if len(sizes := sizes - {1} or sizes) > 1:
             raise UsageError(
                 f"the totals of one formula must run over the same rows, not {sorted(sizes)} rows. "
                 "To leave rows out, multiply by an indicator or use np.where."
             )
-        return sum(terms[1:], terms[0]) * sizes.pop()
+        return sum(terms[1:], terms[0]) * sizes.pop() if sizes else None
 
 
 def from_shape(shape: Shape, source: Step, pull: PullBack) -> PullBack:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from simbench.core.arrays import Array, locked
+from simbench.core.blocks import holds
 from simbench.core.errors import EstimationError
 from simbench.numerics.jit import kernel
-from simbench.numerics.linear import dot, frozen
+from simbench.numerics.linear import as_block, dot, frozen
 
 # A column is redundant when the earlier ones leave less than this share of its spread. In Shu and
 # Tan's designs true directions lie above 1e-5, and redundant ones below 1e-15.
@@ -21,7 +22,7 @@ class Basis(NamedTuple):
     """`vectors` (rank by n) are orthogonal with mean square 1, and equal `transform @ columns.T`.
 
     The intercept, if there is one, counts as the first column. A redundant column has only zeros
-    in `transform`.
+    in `transform`. For a block, both have a first axis for the samples.
     """
 
     vectors: Array
@@ -30,16 +31,29 @@ class Basis(NamedTuple):
 
 def basis_of(columns: Array, *, intercept: bool = True) -> Basis:
     """The basis of n by k columns. Each is kept unless the ones before it already span it."""
-    vectors, transform, rank = _gram_schmidt(frozen(columns.T), int(intercept))
-    if rank < 0:
-        raise EstimationError("a working model has missing or infinite values in its columns")
-    return Basis(locked(vectors)[:rank], transform[:rank])
+    vectors, transform, ranks = _bases(as_block(columns.mT, 2), int(intercept))
+    if columns.ndim == 2:
+        if (rank := ranks[0]) < 0:
+            raise EstimationError("a working model has missing or infinite values in its columns")
+        return Basis(locked(vectors)[0, :rank], transform[0, :rank])
+    holds(ranks == max(rank := ranks[0], 0))
+    return Basis(frozen(vectors[:, :rank]), transform[:, :rank])
 
 
 @kernel
-def _gram_schmidt(columns: Array, intercepts: int) -> tuple[Array, Array, int]:
-    width, n = columns.shape[0] + intercepts, columns.shape[1]
-    vectors, transform = np.empty((width, n)), np.zeros((width, width))
+def _bases(columns: Array, intercepts: int) -> tuple[Array, Array, Array]:
+    count, width, n = len(columns), columns.shape[1] + intercepts, columns.shape[2]
+    vectors, transform = np.empty((count, width, n)), np.zeros((count, width, width))
+    ranks = np.empty(count, np.int64)
+    for b in range(count):
+        ranks[b] = _gram_schmidt(columns[b], intercepts, vectors[b], transform[b])
+    return vectors, transform, ranks
+
+
+@kernel
+def _gram_schmidt(columns: Array, intercepts: int, vectors: Array, transform: Array) -> int:
+    """Fill in the basis, and return its rank: -1 if a column is not finite."""
+    width, n = vectors.shape
     rank = 0
     for column in range(width):
         new, recipe = vectors[rank], transform[rank]
@@ -53,7 +67,7 @@ def _gram_schmidt(columns: Array, intercepts: int) -> tuple[Array, Array, int]:
         for i in range(n):
             size += abs(new[i])
         if not math.isfinite(size):
-            return vectors, transform, -1
+            return -1
         for k in range(width):
             recipe[k] = 0.0
         recipe[column] = 1.0
@@ -73,7 +87,7 @@ def _gram_schmidt(columns: Array, intercepts: int) -> tuple[Array, Array, int]:
         if left > REDUNDANT * spread and left > ROUNDING * length:
             _scale(new, recipe, 1.0 / left)
             rank += 1
-    return vectors, transform, rank
+    return rank
 
 
 @kernel

@@ -1,18 +1,19 @@
 """One Newton solver for the logistic, probit, balancing and calibration equations."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simbench.core.arrays import Array
 from simbench.numerics.jit import kernel
 from simbench.numerics.linear import (
+    as_block,
     cholesky,
     cholesky_solve,
     combine,
     dot,
-    frozen,
     inner_products,
+    like,
     weighted_gram,
 )
 from simbench.numerics.scores import Score, evaluate
@@ -31,7 +32,7 @@ class Solution(NamedTuple):
     score: Array
     curvature: Array
     factor: Array
-    converged: bool
+    converged: Any
 
 
 def solve(
@@ -47,20 +48,41 @@ def solve(
 
     That maximises a concave function. `vectors` come from a `Basis`, and b = 0 must lie in the
     domain. A solution that has not converged means that there is none, or no unique one.
+    For a block, every array has a first axis for the samples.
     """
-    start = np.zeros(len(target)) if offset is None else np.array(offset, dtype=np.float64)
-    return Solution(
-        *_newton(int(kind), frozen(vectors), frozen(target), frozen(weight), start, most_steps)
-    )
+    target = np.asarray(target)
+    start = np.zeros(target.shape) if offset is None else np.array(offset, np.float64, order="C")
+    rows = (as_block(target), as_block(weight), np.atleast_2d(start))
+    return Solution(*like(target, _solutions(int(kind), as_block(vectors, 2), *rows, most_steps)))
+
+
+@kernel
+def _solutions(
+    kind: int, vectors: Array, target: Array, weight: Array, u: Array, most_steps: int
+) -> tuple[Array, Array, Array, Array, Array, Array]:
+    count, rank, n = vectors.shape
+    coefficients, factor = np.zeros((count, rank)), np.zeros((count, rank, rank))
+    score, curvature = np.empty((count, n)), np.empty((count, n))
+    converged = np.empty(count, np.bool_)
+    for b in range(count):
+        solution = (coefficients[b], u[b], score[b], curvature[b], factor[b])
+        converged[b] = _newton(kind, vectors[b], target[b], weight[b], solution, most_steps)
+    return coefficients, u, score, curvature, factor, converged
 
 
 @kernel
 def _newton(
-    kind: int, vectors: Array, target: Array, weight: Array, u: Array, most_steps: int
-) -> tuple[Array, Array, Array, Array, Array, bool]:
+    kind: int,
+    vectors: Array,
+    target: Array,
+    weight: Array,
+    solution: tuple[Array, ...],
+    most_steps: int,
+) -> bool:
+    """Fill in the arrays of a `Solution`, from its u. The result is whether it converged."""
     rank, n = vectors.shape
-    coefficients, step, factor = np.zeros(rank), np.empty(rank), np.zeros((rank, rank))
-    score, curvature, move, trial = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    coefficients, u, score, curvature, factor = solution
+    step, move, trial = np.empty(rank), np.empty(n), np.empty(n)
     total_weight = 0.0
     for i in range(n):
         total_weight += min(weight[i], 1.0)  # a few huge weights must not loosen the test
@@ -78,7 +100,7 @@ def _newton(
         if not cholesky(factor):
             break
         if arrived or steps == most_steps:
-            return coefficients, u, score, curvature, factor, arrived
+            return arrived
         inner_products(vectors, score, step)
         cholesky_solve(factor, step)
         combine(vectors, step, move)
@@ -99,8 +121,9 @@ def _newton(
             size, slope, halvings = size / 2, halfway, halvings + 1
         if halvings == MOST_HALVINGS:
             break
-        u, trial = trial, u
+        for i in range(n):
+            u[i] = trial[i]
         for j in range(rank):
             coefficients[j] += size * step[j]
     evaluate(kind, u, target, weight, score, curvature)
-    return coefficients, u, score, curvature, factor, False
+    return False

@@ -4,6 +4,8 @@
 """
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +24,20 @@ def frozen(values: ArrayLike) -> Array:
         array = array.view()
         array.setflags(write=False)
     return array
+
+
+def as_block(values: ArrayLike, ndim: int = 1) -> Array:
+    """`frozen`, with a first axis for the samples if it has only one sample's `ndim` axes.
+
+    One sample goes through the same kernel as a block does, and so gets the same bits.
+    """
+    array = frozen(values)
+    return array[None] if array.ndim == ndim else array
+
+
+def like(rows: Array, parts: tuple[Array, ...]) -> Sequence[Any]:
+    """A kernel's results, without their first axis if these are the rows of one sample."""
+    return parts if rows.ndim > 1 else [part[0] for part in parts]
 
 
 @kernel

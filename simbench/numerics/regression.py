@@ -1,21 +1,23 @@
 """Linear, logistic and probit regressions, each with its term of the sandwich."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simbench.core.arrays import Array
+from simbench.core.blocks import holds
 from simbench.core.errors import EstimationError
 from simbench.numerics.basis import Basis, basis_of
 from simbench.numerics.concave import MOST_STEPS, solve
 from simbench.numerics.jit import kernel
 from simbench.numerics.linear import (
+    as_block,
     cholesky,
     cholesky_solve,
     combine,
-    frozen,
     inner_products,
+    like,
     weighted_gram,
 )
 from simbench.numerics.scores import Score, probabilities
@@ -43,7 +45,7 @@ def least_squares(columns: Array, y: Array, weights: Array) -> LeastSquares:
 
 @dataclass(slots=True, eq=False)
 class Regression:
-    """A fit on a basis, predicted for all rows."""
+    """A fit on a basis, predicted for all rows. For a block, each array has a first axis more."""
 
     basis: Basis
     coordinates: Array  # the coefficients of the basis
@@ -65,6 +67,14 @@ class Regression:
         """Those of a binary fit's coefficients, from the observed information."""
         return np.linalg.norm(np.linalg.solve(self.factor, self.basis.transform), axis=0)
 
+    def member(self, number: int) -> "Regression":
+        """Of a block's fit, that of one sample."""
+        basis = Basis(self.basis.vectors[number], self.basis.transform[number])
+        rows = (self.coordinates, self.index, self.fitted, self.score, self.factor)
+        parts = (*rows, self.complement, self.slope)
+        each: list[Any] = [None if part is None else part[number] for part in parts]
+        return Regression(basis, *each)
+
     def correction(self, derivative: Array) -> Array:
         """Each row's effect, through the coefficients, on `sum(derivative * fitted)`."""
         return self._effects(derivative, self.slope)
@@ -74,21 +84,23 @@ class Regression:
         return self._effects(derivative, None)
 
     def _effects(self, derivative: Array, slope: Array | None) -> Array:
-        derivative = frozen(derivative)
+        derivative = np.asarray(derivative)
         if derivative.shape != self.score.shape:  # kernels check no bounds
             raise ValueError(
                 f"a correction needs one derivative a row, of shape {self.score.shape}, "
                 f"but got {derivative.shape}"
             )
-        return _row_effects(self.basis.vectors, self.factor, self.score, derivative, slope)
+        vectors, factor = as_block(self.basis.vectors, 2), as_block(self.factor, 2)
+        slope = None if slope is None else as_block(slope)
+        effects = _row_effects(vectors, factor, as_block(self.score), as_block(derivative), slope)
+        return effects.reshape(derivative.shape)
 
 
 def fit_linear(basis: Basis, y: Array, weights: Array) -> Regression:
     """Least squares for weights of like size, such as an arm's 0/1. `y` must be finite."""
-    coordinates, fitted, score, factor, determined = _normal_equations(
-        basis.vectors, frozen(y), frozen(weights)
-    )
-    if not determined:
+    fits = _linear_fits(as_block(basis.vectors, 2), as_block(y), as_block(weights))
+    coordinates, fitted, score, factor, determined = like(np.asarray(y), fits)
+    if not holds(determined):
         raise EstimationError(UNDETERMINED)
     return Regression(basis, coordinates, fitted, fitted, score, factor)
 
@@ -107,12 +119,12 @@ def fit_binary(
 
     Under separation it fails, or with `strict=False` keeps the last iterate.
     """
-    target, trials = (y, np.ones(len(y))) if weights is None else (y * weights, weights)
+    target, trials = (y, np.ones(y.shape)) if weights is None else (y * weights, weights)
     kind = Score.PROBIT if probit else Score.LOGISTIC
     coordinates, index, score, _, factor, converged = solve(
         kind, basis.vectors, target, trials, offset, most_steps=most_steps
     )
-    if strict and not converged:
+    if not (converged := holds(converged)) and strict:
         fit_linear(basis, y, trials)  # raises if the rows are at fault, and not their outcomes
         link = "probit" if probit else "logistic"
         raise EstimationError(f"separation: the {link} likelihood has no maximum")
@@ -121,15 +133,28 @@ def fit_binary(
 
 
 @kernel
-def _normal_equations(
+def _linear_fits(
     vectors: Array, y: Array, weights: Array
-) -> tuple[Array, Array, Array, Array, bool]:
+) -> tuple[Array, Array, Array, Array, Array]:
+    count, rank, n = vectors.shape
+    coordinates, factor = np.zeros((count, rank)), np.zeros((count, rank, rank))
+    fitted, score = np.empty((count, n)), np.empty((count, n))
+    determined = np.empty(count, np.bool_)
+    for b in range(count):
+        weighted_gram(vectors[b], weights[b], factor[b])
+        determined[b] = cholesky(factor[b])
+        if determined[b]:
+            fit = (coordinates[b], fitted[b], score[b])
+            _normal_equations(vectors[b], y[b], weights[b], factor[b], fit)
+    return coordinates, fitted, score, factor, determined
+
+
+@kernel
+def _normal_equations(
+    vectors: Array, y: Array, weights: Array, factor: Array, fit: tuple[Array, Array, Array]
+) -> None:
     rank, n = vectors.shape
-    coordinates, step, factor = np.zeros(rank), np.empty(rank), np.zeros((rank, rank))
-    fitted, score = np.empty(n), np.empty(n)
-    weighted_gram(vectors, weights, factor)
-    if not cholesky(factor):
-        return coordinates, fitted, score, factor, False
+    (coordinates, fitted, score), step = fit, np.empty(rank)
     for i in range(n):
         score[i] = weights[i] * y[i]
     for _ in range(2):  # the second pass restores the digits that normal equations lose
@@ -140,19 +165,21 @@ def _normal_equations(
         combine(vectors, coordinates, fitted)
         for i in range(n):
             score[i] = weights[i] * (y[i] - fitted[i])
-    return coordinates, fitted, score, factor, True
 
 
 @kernel
 def _row_effects(
     vectors: Array, factor: Array, score: Array, derivative: Array, slope: Array | None
 ) -> Array:
-    direction, effects = np.empty(len(vectors)), np.empty(len(score))
-    for i in range(len(effects)):
-        effects[i] = derivative[i] if slope is None else derivative[i] * slope[i]
-    inner_products(vectors, effects, direction)
-    cholesky_solve(factor, direction)
-    combine(vectors, direction, effects)
-    for i in range(len(effects)):
-        effects[i] *= score[i]
+    count, rank, n = vectors.shape
+    direction, effects = np.empty(rank), np.empty((count, n))
+    for b in range(count):
+        own = effects[b]
+        for i in range(n):
+            own[i] = derivative[b, i] if slope is None else derivative[b, i] * slope[b, i]
+        inner_products(vectors[b], own, direction)
+        cholesky_solve(factor[b], direction)
+        combine(vectors[b], direction, own)
+        for i in range(n):
+            own[i] *= score[b, i]
     return effects

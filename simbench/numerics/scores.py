@@ -7,7 +7,7 @@ import numpy as np
 
 from simbench.core.arrays import Array
 from simbench.numerics.jit import kernel
-from simbench.numerics.linear import frozen
+from simbench.numerics.linear import as_block, like
 from simbench.numerics.links import LARGEST_EXPONENT
 
 LOG_2 = math.log(2.0)
@@ -31,20 +31,22 @@ LOGISTIC, EXPONENTIAL, RECIPROCAL, NORMAL, PROBIT = map(int, Score)
 
 def probabilities(index: Array, *, probit: bool = False) -> tuple[Array, Array, Array]:
     """The inverse link, its complement and its derivative, each accurate in both tails."""
-    return _probabilities(frozen(index), probit)
+    p, q, slope = like(index, _probabilities(as_block(index), probit))
+    return p, q, slope
 
 
 @kernel
 def _probabilities(index: Array, probit: bool) -> tuple[Array, Array, Array]:
-    n = len(index)
-    p, q, slope = np.empty(n), np.empty(n), np.empty(n)
-    if probit:
-        for i in range(n):
-            p[i], q[i], slope[i] = _normal(index[i]), _normal(-index[i]), _density(index[i])
-    else:
-        for i in range(n):
-            p[i], q[i] = _expit_pair(index[i])
-            slope[i] = p[i] * q[i]
+    p, q, slope = np.empty(index.shape), np.empty(index.shape), np.empty(index.shape)
+    for b in range(len(index)):
+        if probit:
+            for i in range(index.shape[1]):
+                u = index[b, i]
+                p[b, i], q[b, i], slope[b, i] = _normal(u), _normal(-u), _density(u)
+        else:
+            for i in range(index.shape[1]):
+                p[b, i], q[b, i] = _expit_pair(index[b, i])
+                slope[b, i] = p[b, i] * q[b, i]
     return p, q, slope
 
 

@@ -6,6 +6,7 @@ computation gives it for all rows, exactly, and for about the cost of the estima
 """
 
 from collections.abc import Callable
+from copy import deepcopy
 from functools import partial
 from typing import Any, NoReturn, TypeAlias, Union
 
@@ -102,7 +103,12 @@ class Tracked(Differentiable):
         raise _unsupported(f".{name}")
 
     def __deepcopy__(self, memo: Any) -> "Tracked":
-        return self  # it never changes
+        """It shares the record, which never changes."""
+        if type(self) is not Tracked:  # a fit's predictions are read-only
+            return self
+        other = object.__new__(Tracked)
+        other.value, other._step = deepcopy(self.value), self._step
+        return other
 
     def __repr__(self) -> str:
         return f"Tracked({self.value!r})"
@@ -150,6 +156,9 @@ def total(terms: Operand) -> Tracked:
     """
     sample, block_axes = CURRENT_SAMPLE.get()
     weights = sample.weights if isinstance(sample, BaseSample) else None
+    if isinstance(terms, int) and isinstance(sample, BaseSample) and weights is None:
+        count = np.full((*sample.shape[:-1], 1)[: 2 * block_axes], float(terms * len(sample)))
+        return _made(count, Kind.TOTAL, [(backward.ROW_WEIGHTS, partial(np.multiply, terms))])
     values = _one_a_row(_held(terms), sample, block_axes)
     # The order of a sum, and so its last bits, would otherwise depend on the layout in memory.
     values = np.ascontiguousarray(values if weights is None else values * weights, np.float64)
