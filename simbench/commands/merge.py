@@ -1,8 +1,10 @@
 """Join the folders of a study's shards, once it is clear that they are parts of one study."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from glob import glob
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +15,7 @@ from simbench.core.errors import UsageError
 from simbench.engine.key_columns import NOT_EXTRA, short_name
 from simbench.store.chunks import Chunk, decode
 from simbench.store.folder import as_folder, holding
-from simbench.store.manifest import Manifest, StoredSeries
+from simbench.store.manifest import Manifest, StoredSeries, joined_versions, warn_of_versions
 from simbench.store.stores import DiskStore, Store
 from simbench.study.study import PER_CELL, merge_options
 
@@ -30,7 +32,7 @@ def merge(*folders: str | Path | Sequence[str | Path], out: str | Path | None = 
     ]
     if not paths:
         raise UsageError("name the folders to merge, as in `simbench merge a b out=joined`.")
-    sources = [DiskStore(path) for path in dict.fromkeys(map(as_folder, paths))]
+    sources = [DiskStore(path) for path in dict.fromkeys(f for p in paths for f in _matching(p))]
     manifests = [source.manifest() for source in sources]
     joined = _joined(sources, manifests)
     if out is None:
@@ -40,6 +42,13 @@ def merge(*folders: str | Path | Sequence[str | Path], out: str | Path | None = 
         results = _copied(sources, manifests, joined, store)
         results.save()
     return results
+
+
+def _matching(given: str | Path) -> list[Path]:
+    """Windows' shells leave a pattern such as part* to the program."""
+    folder = as_folder(given)
+    matches = [] if folder.exists() else sorted(glob(os.path.expanduser(given)))
+    return [as_folder(match) for match in matches if os.path.isdir(match)] or [folder]
 
 
 def _joined(sources: list[DiskStore], manifests: list[Manifest]) -> Manifest:
@@ -54,8 +63,6 @@ def _joined(sources: list[DiskStore], manifests: list[Manifest]) -> Manifest:
             )
         if list(manifest.series[0].keys) != list(first.series[0].keys):
             raise UsageError(f"{pair} sweep different settings, so they are not one study.")
-        if manifest.versions != first.versions:
-            log.warning("%s were computed with different versions of the packages.", pair)
         for entry in manifest.series:
             known = entries.get(str(entry), entry)
             if known.digest != entry.digest:
@@ -68,8 +75,12 @@ def _joined(sources: list[DiskStore], manifests: list[Manifest]) -> Manifest:
         for kind, texts in manifest.descriptions.items():
             descriptions.setdefault(kind, {}).update(texts)
     _check_settings(sources, manifests)
+    _check_opened(sources, manifests)
     config = _config(manifests)
-    return replace(first, config=config, descriptions=descriptions, series=list(entries.values()))
+    versions = joined_versions(manifest.versions for manifest in manifests)
+    return Manifest(
+        config=config, versions=versions, descriptions=descriptions, series=list(entries.values())
+    )
 
 
 def _config(manifests: list[Manifest]) -> dict[str, Any]:
@@ -107,7 +118,8 @@ def _copied(
                     store.put(places[entry.digest], chunk, source.content(entry.folder, chunk))
                 except UsageError as damage:
                     log.warning("%s", damage)
-    store.save(joined)
+    store.save(joined := store.with_versions(joined))
+    warn_of_versions(joined)
     warn_of_gaps(store, joined)
     return Results(store, joined)
 
@@ -119,7 +131,9 @@ def _check_settings(sources: Sequence[DiskStore], manifests: Sequence[Manifest])
     for source, manifest in zip(sources, manifests, strict=True):
         for entry in (one for one in manifest.series if one.digest not in digests):
             digests.add(entry.digest)
-            code = {f"the code of {name}": source.code_of(name) for name in entry.components}
+            code = {
+                f"the code of {name}": source.history.hash_of(name) for name in entry.components
+            }
             facts = dict(_settings_without_column(entry)) | {k: v for k, v in code.items() if v}
             for what, value in facts.items():
                 known, first = seen.setdefault(what, (value, source))
@@ -128,6 +142,24 @@ def _check_settings(sources: Sequence[DiskStore], manifests: Sequence[Manifest])
                         f"{first.out} and {source.out} differ in {what}, so they are not one study."
                         "\nRun that shard again as the others were run."
                     )
+
+
+def _check_opened(sources: Sequence[DiskStore], manifests: Sequence[Manifest]) -> None:
+    """A file that the code of two shards opened must have held the same for both."""
+    seen: dict[str, tuple[str, DiskStore]] = {}
+    for source, manifest in zip(sources, manifests, strict=True):
+        for folder in {entry.folder for entry in manifest.series}:
+            for chunk in source.chunks(folder):
+                opened: Mapping[str, str] = {}
+                with suppress(UsageError):  # a damaged chunk, which the copy reports
+                    opened = source.provenance(folder, chunk).opened
+                for path, held in opened.items():
+                    known, first = seen.setdefault(path, (held, source))
+                    if known != held and first is not source:
+                        raise UsageError(
+                            f"{first.out} and {source.out} read different contents from {path}."
+                            "\nRun that shard again as the others were run."
+                        )
 
 
 def _settings_without_column(entry: StoredSeries) -> Iterator[tuple[str, Any]]:

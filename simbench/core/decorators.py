@@ -6,7 +6,6 @@ parameters); annotate one with `Literal[...]` to have its value checked before a
 
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar, overload
 
@@ -19,9 +18,10 @@ from simbench.core.components import (
     Shared,
 )
 from simbench.core.errors import UsageError, unknown
-from simbench.core.hashing import stamp
+from simbench.core.hashing import source_file
 from simbench.core.needs import built_in_needs
 from simbench.core.registry import ATTRIBUTE, registry_of
+from simbench.core.user_code import as_run
 
 F = TypeVar("F", bound=Callable[..., Any])
 Models = Mapping[str, str | Sequence[str]]
@@ -197,9 +197,8 @@ def _registering(kind: type[Component], name: str | None, **declared: Any) -> Ca
         if not inspect.isfunction(function):
             raise UsageError(f"a {kind.kind} must be a function, not {function!r}.")
         component = kind(name=name or function.__name__, function=function, **declared)
-        if not component.built_in:  # ours are hashed by their modules, and only when they run
-            functions = filter(None, [function, declared.get("setup")])
-            component = replace(component, stamp="".join(map(stamp, functions)))
+        if not component.built_in and source_file(function):
+            as_run(inspect.unwrap(function).__globals__)  # the file may be edited before a run
         _check_signature(component)
         registry_of(component).add(component, built_in=component.built_in)
         setattr(function, ATTRIBUTE, component)

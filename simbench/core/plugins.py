@@ -4,34 +4,41 @@ import sys
 import traceback
 from collections.abc import Container, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
+from importlib import invalidate_caches
 from importlib.metadata import entry_points
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from typing import Any
 
 from simbench.core.errors import UsageError, reason
-from simbench.core.hashing import digest, is_library
+from simbench.core.hashing import digest
+from simbench.core.opened import Opened, changed, watched
 from simbench.core.registry import distinct_names
+from simbench.core.sources import is_library
+from simbench.core.user_code import as_run, forget, forget_edited, imported_by, on_disk
 
 ENTRY_POINTS = "simbench.plugins"
 
-_loaded: dict[Path, str] = {}  # each file, with a hash of what it held
+_loaded: dict[Path, list[bytes]] = {}  # what each file held, and the modules that it imports
+_opened: dict[Path, Opened] = {}  # the files that it read as it ran
+_folders: set[str] = set()  # that were added to sys.path
 _loading: list[Path] = []
 
 
 def load_plugins(files: Any = None) -> bool:
-    """Run each file, unless it has run before and is unchanged. Say whether there are plugins."""
+    """Run each file, unless it has run and all that it read is unchanged. Say whether there are plugins."""
     paths = plugin_paths(files)
     with distinct_names():
         installed = _load_installed()
+        _make_importable(paths)
+        due = {path: held for path in paths if (held := _if_due(path))}
         earlier = set(sys.modules)
-        for path in paths:
-            if _load_file(
-                path, earlier
-            ):  # it may have replaced what an earlier call's files defined
-                for other in _loaded.keys() - paths:
-                    del _loaded[other]
+        for path, held in due.items():
+            for other in _loaded.keys() - paths:  # this one may replace what they defined
+                del _loaded[other]
+            _load_file(path, earlier)
+            _loaded[path] = held
     return installed or bool(paths)
 
 
@@ -56,35 +63,60 @@ def _load_installed() -> bool:
     return bool(points)
 
 
-def _load_file(path: Path, earlier: Container[str]) -> bool:
-    """Say whether it ran. `earlier` has the modules from before this call's plugins."""
+def _make_importable(paths: list[Path]) -> None:
+    """Their neighbours come after the libraries, but before those of an earlier call's plugins."""
+    folders = list(dict.fromkeys(str(path.parent) for path in paths))
+    _folders.update(folder for folder in folders if folder not in sys.path)
+    others = [folder for folder in sys.path if folder in _folders and folder not in folders]
+    if folders:
+        sys.path[:] = [folder for folder in sys.path if folder not in others]
+        sys.path += [*(folder for folder in folders if folder not in sys.path), *others]
+        invalidate_caches()
+    for name in {file.stem for folder in folders if others for file in Path(folder).glob("*")}:
+        spec = getattr(sys.modules.get(name), "__spec__", None)
+        places = spec and (spec.submodule_search_locations or [spec.origin or ""])
+        if any(str(Path(place).parent) in others for place in places or ()):
+            forget(name)
+
+
+def _if_due(path: Path) -> list[bytes]:
+    """If the plugin has to run, what it and its modules hold. Those out of date are forgotten."""
     if not path.is_file():
         raise UsageError(f"there is no plugin file {path}.")
-    source = path.read_bytes()
-    if _loaded.get(path) == digest(source):
-        return False
-    # Under its own name it can be imported by its neighbours, unless that would hide a library.
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
+    modules = imported_by(path, None)
+    held = [path.read_bytes(), *(on_disk(file).content for file in modules.values())]
+    has_new_data = bool(changed(_opened.get(path, {})))
+    if _loaded.get(path) == held and not has_new_data:
+        return []
+    _loaded.pop(path, None)
+    forget_edited(modules, everything=has_new_data)
+    if has_new_data:
+        del _opened[path]
+    return held
+
+
+def _load_file(path: Path, earlier: Container[str]) -> None:
+    """`earlier` has the modules from before this call's plugins."""
     spec = spec_from_file_location(_module_name(path), path)
     if spec is None:
         raise UsageError(f"the plugin {path} must be a Python file, ending in .py.")
     if spec.name in sys.modules and spec.name not in earlier:  # another plugin imported it
-        _loaded[path] = digest(source)
-        return True
+        return
     module = sys.modules[spec.name] = module_from_spec(spec)
     _loading.append(path)
     try:
         with _explained(str(path)):
             # Not through the loader, whose cache can miss an edit and leaves files beside ours.
-            exec(compile(source, path, "exec", dont_inherit=True), vars(module))
+            code = compile(path.read_bytes(), path, "exec", dont_inherit=True)
+            watched(partial(exec, code, vars(module)), _opened.setdefault(path, {}))
     except BaseException:
         del sys.modules[spec.name]
         raise
     finally:
         _loading.pop()
-    _loaded[path] = digest(source)
-    return True
+        for name in imported_by(path, None):  # to tell later whether they have been edited
+            if getattr(sys.modules.get(name), "__file__", None):
+                as_run(vars(sys.modules[name]))
 
 
 def _module_name(path: Path) -> str:

@@ -4,9 +4,13 @@ import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
+from simbench.core.components import Component
 from simbench.core.errors import UsageError
 from simbench.core.registry import ESTIMATORS, component_of, registry_of
+
+_bases: WeakKeyDictionary[Component, list[Component]] = WeakKeyDictionary()
 
 
 def variant(base: Any, /, name: str, **pinned: Any) -> Any:
@@ -33,12 +37,20 @@ def derive(base: Any, name: str, pinned: dict[str, Any]) -> Any:
     original = component_of(base) or ESTIMATORS.find(base)
     if not isinstance(name, str) or not name.strip():
         raise UsageError(f"a variant of {original} needs a name, but got {name!r}.")
-    return replace(
+    derived = replace(
         original,
         name=name,
         pinned={**original.pinned, **pinned},
         variant_of=original.name,
     )
+    _bases[derived] = [original, *bases_of(original)]
+    return derived
+
+
+def bases_of(component: Component) -> list[Component]:
+    """The components that it is a variant of, directly or not."""
+    root = component_of(component.function) if component.variant_of else None
+    return _bases.get(component, [root] if root else [])
 
 
 def estimators_of(wanted: Iterable[Any], described: Mapping[str, Any]) -> list[Any]:
@@ -51,8 +63,9 @@ def estimators_of(wanted: Iterable[Any], described: Mapping[str, Any]) -> list[A
     for name, pins in described.items():
         if not isinstance(pins, Mapping) or "base" not in pins:
             raise UsageError(f"the variant {name!r} needs a base, as in {{base: aipw, se: false}}.")
-        if ESTIMATORS.is_built_in(name):
+        if ESTIMATORS.is_taken(name):
             raise UsageError(f"the estimator name {name!r} is taken. Give the variant another.")
+        ESTIMATORS.note_shadowing(name)
         pinned = dict(pins)
         variants[name] = derive(find(pinned.pop("base")), name, pinned)
     return list(map(find, wanted))

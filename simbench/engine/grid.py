@@ -17,9 +17,10 @@ from simbench.core.needs import Ask, Node, Origin
 from simbench.core.options import sweep_values
 from simbench.core.registry import DESIGNS, LEARNERS
 from simbench.core.variants import estimators_of
+from simbench.engine.code import Code, code_of, declared_paths, options_code
 from simbench.engine.graph import Graph, dependencies
 from simbench.engine.sampling import Population, Sampler
-from simbench.engine.series import Series, code_hash
+from simbench.engine.series import Series
 from simbench.study.study import CROSSED, DEFAULT_ESTIMATORS, Study
 
 MOST_COMBINATIONS = 200_000
@@ -38,7 +39,9 @@ class Grid:
         self._populations: dict[str, Population] = {}
         self._samplers: dict[tuple[Population, int], Sampler] = {}
         self._nodes: defaultdict[Sampler, dict[Hashable, Node]] = defaultdict(dict)
-        self._code: dict[Component, str] = {}
+        self._code: dict[Component, Code] = {}
+        self._given: dict[tuple[Sampler, Component, str], Code] = {}
+        self._drawn: dict[Sampler, Draw] = {}  # the latest example alone, as samples may be large
         self._named: dict[str, tuple[str, str]] = {}
         # The components of each graph, with the options that they took.
         self._takers: defaultdict[tuple[Shared, ...], set[Origin]] = defaultdict(set)
@@ -54,12 +57,14 @@ class Grid:
 
     def series(self) -> list[Series]:
         self._check_options()
+        self._drawn.clear()
         series = list(self._series.values())
         _refuse_past(sum(one.reps for one in series), MOST_ESTIMATES, "estimates")
         return series
 
     def samplers(self, part: Study) -> Iterator[Sampler]:
         for design in designs_of(part):
+            self._code_of(design)  # before it runs, and perhaps changes the values that it reads
             values = {
                 name: sweep_values(design, name, value)
                 for name, value in (part.params or {}).items()
@@ -87,8 +92,29 @@ class Grid:
     def _estimands(self, part: Study, sampler: Sampler) -> list[str]:
         """Those asked for that this design allows, or by default all that it has."""
         if asked := _asked(part):
-            return [name for name in asked if _allows(sampler.design, name)]
-        return _own_estimands(sampler)
+            return [name for name in asked if self._allows(sampler, name)]
+        return self._own_estimands(sampler)
+
+    def _allows(self, sampler: Sampler, name: str) -> bool:
+        """A design that has a contrast also has what is estimated only when asked for by name."""
+        declared = sampler.design.estimands
+        if not declared or name in declared or name not in ESTIMANDS:
+            return True
+        if not ESTIMANDS[name].by_default and any(estimand_named(own).of for own in declared):
+            return True
+        return not ESTIMANDS[name].reserved and name in self._truths(sampler)
+
+    def _own_estimands(self, sampler: Sampler) -> list[str]:
+        names = list(sampler.design.estimands) or self._truths(sampler)
+        several = (one for one in ESTIMANDS.values() if one.prefix)
+        names += [one.name for one in several if any(name.startswith(one.prefix) for name in names)]
+        if not names:
+            raise UsageError(f"{sampler.design} has no truth to go by. Name one in estimand=.")
+        return by_default(names)
+
+    def _truths(self, sampler: Sampler) -> list[str]:
+        example = self._example(sampler)
+        return list(example.truth) if example else []
 
     def _settings(self, part: Study, design: Design) -> list[Settings]:
         values = {name: part.values(name) for name in CROSSED if name not in _CROSSED_APART}
@@ -118,13 +144,24 @@ class Grid:
         return Graph(settings, sampler.design, lambda: self._example(sampler), self._nodes[sampler])
 
     def _example(self, sampler: Sampler) -> Draw | None:
-        return sampler.example
+        if sampler not in self._drawn:
+            self._drawn.clear()
+            self._drawn[sampler] = sampler.example
+        return self._drawn[sampler]
 
     def _wired(
         self, sampler: Sampler, estimator: Estimator, graph: Graph, reps: int, part: int
     ) -> Series:
         node = graph.estimator(estimator)
         self._takers[tuple(graph.components)].update(graph.options)
+        options = {
+            one: {name: graph.in_effect[one.name, name] for name in one.options}
+            for one in graph.components
+        }
+        given = [sampler.population.code, *(self._given_code(sampler, *o) for o in options.items())]
+        code = {one: self._code_of(one) for one in (sampler.design, *graph.components)}
+        codes = [*code.values(), *given]
+        values = {sampler.design: sampler.population.params, **options}
         return Series(
             sampler=sampler,
             estimator=estimator,
@@ -136,14 +173,25 @@ class Grid:
             oracle=graph.oracle,
             settings=_used_settings(sampler, estimator, graph),
             options=_dotted(graph.in_effect),
-            code={one: self._code_of(one) for one in (sampler.design, *graph.components)},
+            code={one: found.digest for one, found in code.items()},
+            given=tuple(one.digest for one in given),
+            unknown=tuple(why for one in codes for why in one.unknown),
+            libraries=frozenset(name for one in codes for name in one.libraries),
+            paths={one: declared_paths(one, values[one]) for one in code if one.files},
         )
 
-    def _code_of(self, component: Component) -> str:
+    def _given_code(self, sampler: Sampler, component: Component, options: Settings) -> Code:
+        """Options that are equal as typed share a node, and so the hash of the first."""
+        key = sampler, component, fingerprint(options)
+        if key not in self._given:
+            self._given[key] = options_code(component, options)
+        return self._given[key]
+
+    def _code_of(self, component: Component) -> Code:
         """Nodes are shared by name, so a name stands for one function."""
         if component not in self._code:
-            self._code[component] = code_hash(component)
-            meaning = self._code[component], component.function.__qualname__
+            self._code[component] = code_of(component)
+            meaning = self._code[component].digest, component.function.__qualname__
             if self._named.setdefault(str(component), meaning) != meaning:
                 raise UsageError(f"two {component.kind}s are named {component.name!r}. Rename one.")
         return self._code[component]
@@ -163,7 +211,7 @@ class Grid:
             asked, estimators = _asked(part), estimators_in(part)
             for estimator in (one for one in estimators if one.name not in served):
                 if not set(asked) & set(estimator.supports):
-                    own = (name for one in self.samplers(part) for name in _own_estimands(one))
+                    own = (name for one in self.samplers(part) for name in self._own_estimands(one))
                     raise cannot_estimate(estimator, asked or list(dict.fromkeys(own)))
             for name in (name for name in asked if name not in estimated):
                 if not any(name in one.supports for one in estimators):
@@ -264,23 +312,6 @@ def estimators_in(part: Study) -> list[Estimator]:
 
 def _asked(part: Study) -> list[str]:
     return list(map(str, part.values("estimand")))
-
-
-def _allows(design: Design, name: str) -> bool:
-    """A design that has a contrast also has what is estimated only when asked for by name."""
-    declared = design.estimands
-    if not declared or name in declared or name not in ESTIMANDS:
-        return True
-    return not ESTIMANDS[name].by_default and any(estimand_named(own).of for own in declared)
-
-
-def _own_estimands(sampler: Sampler) -> list[str]:
-    names = list(sampler.design.estimands or sampler.example.truth)
-    several = (one for one in ESTIMANDS.values() if one.prefix)
-    names += [one.name for one in several if any(name.startswith(one.prefix) for name in names)]
-    if not names:
-        raise UsageError(f"{sampler.design} has no truth to go by. Name one in estimand=.")
-    return by_default(names)
 
 
 def _used_settings(sampler: Sampler, estimator: Estimator, graph: Graph) -> Settings:

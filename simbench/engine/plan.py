@@ -1,16 +1,18 @@
 """A study resolved into its series, ready to run into a store or to evaluate on one sample."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Self
 
-from simbench.core.components import Component
+from simbench.core.components import ROLES, Component
 from simbench.core.draw import Draw
 from simbench.core.errors import UsageError, unknown
 from simbench.core.needs import Node
+from simbench.core.opened import OPENED
 from simbench.core.plugins import load_plugins, refuse_while_loading
+from simbench.core.variants import bases_of
 from simbench.engine.evaluate import Evaluation
 from simbench.engine.grid import GivenDataGrid, Grid
 from simbench.engine.key_columns import keys_of
@@ -20,10 +22,14 @@ from simbench.engine.parallel.tasks import Task, tasks_for
 from simbench.engine.record import manifest_of
 from simbench.engine.series import Series
 from simbench.engine.values import Inputs, Notes
+from simbench.store.chunks import Chunk
+from simbench.store.history import CodeHistory
 from simbench.store.manifest import Manifest
 from simbench.store.stores import Store
 from simbench.study.plain import label, listed
-from simbench.study.study import Execution, Study
+from simbench.study.study import DEFAULTS, Execution, Study
+
+log = logging.getLogger("simbench")
 
 Launcher = Callable[[Sequence[Callable[[], None]]], None]  # runs jobs elsewhere, and waits
 
@@ -40,6 +46,7 @@ class Plan:
         """Every mistake in the study is found here."""
         refuse_while_loading()
         has_plugins = load_plugins(study.plugins)
+        OPENED.clear()
         return cls(study, _with_keys(Grid(study).series()), has_plugins)
 
     @classmethod
@@ -67,19 +74,35 @@ class Plan:
         workers, manifest = self.workers(execution), self.manifest(store)
         if resumed:
             store.set_aside_damage(entry.folder for entry in manifest.series)
+            doubtful = self.doubtful(manifest, store)
+            for folder, chunk in doubtful:
+                store.set_aside(folder, chunk, "stale")
+            for why in dict.fromkeys(doubtful.values()):
+                log.warning("Stored rows are computed again: %s.", why)
         tasks = self.tasks(manifest, store)
         for task in tasks:  # a set-up that fails should leave the folder's last study in place
             task.batch.series[0].sampler.prepare()
-        store.save(manifest)
+        store.save(expected := store.with_versions(manifest))
         total, left = manifest.estimates, sum(task.size for task in tasks)
         if resumed and left < total and execution.progress and store.out:
             stored = f"{total - left:,} of {total:,}"
-            logging.getLogger("simbench").info("%s estimates are stored already.", stored)
+            log.info("%s estimates are stored already.", stored)
         if launcher is None:
             run_tasks(tasks, store, workers)
         elif tasks:
             self._launch(manifest, store, replace(workers, isolate=True, built_in=False), launcher)
+        if (manifest := store.with_versions(manifest)) != expected:
+            store.save(manifest)
         return manifest
+
+    def doubtful(self, manifest: Manifest, store: Store) -> dict[tuple[str, Chunk], str]:
+        """The stored chunks that a new run might not give again, each with the reason."""
+        stale = store.stale(entry.folder for entry in manifest.series)
+        found = {(folder, chunk): f"{files[0]} has changed" for folder, chunk, files in stale}
+        for one, entry in zip(self.series, manifest.series, strict=True):
+            if one.unknown:
+                found |= {(entry.folder, c): one.unknown[0] for c in store.chunks(entry.folder)}
+        return found
 
     def manifest(self, store: Store) -> Manifest:
         return manifest_of(self.study, self.series, store)
@@ -104,10 +127,26 @@ class Plan:
 
     def to_recompute(self, execution: Execution) -> list[str]:
         names = [label(one) for one in listed(execution.recompute)]
-        known = [component.name for component in self.code]
+        components = [one for component in self.code for one in (component, *bases_of(component))]
+        known = [component.name for component in components]
         for name in (name for name in names if name not in known):
             raise unknown("name to recompute", name, known, "It must be part of this run.")
-        return [str(component) for component in self.code if component.name in names]
+        return list(dict.fromkeys(str(one) for one in components if one.name in names))
+
+    def note_code(self, history: CodeHistory) -> list[str]:
+        """Record it, and name the components whose code has changed."""
+        bases = {str(one): list(map(str, bases_of(one))) for one in self.code}
+        return history.note({str(one): digest for one, digest in self.code.items()}, bases)
+
+    def ignored(self) -> Iterator[str]:
+        """For each setting that was given, a note of the estimators that make no use of it."""
+        parts = self.study.expand()
+        for key in (*(k for role in ROLES.values() for k in (role.model, role.learner)), "draws"):
+            given = [listed(getattr(part, key)) not in ([], [DEFAULTS[key]]) for part in parts]
+            asked = [one for one in self.series if given[one.part]]
+            users = {one.estimator.name for one in asked if key in one.settings}
+            if others := [one.estimator.name for one in asked if one.estimator.name not in users]:
+                yield f"{key} is ignored by {', '.join(dict.fromkeys(others))}."
 
     def _launch(
         self, manifest: Manifest, store: Store, workers: Workers, launcher: Launcher

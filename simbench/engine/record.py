@@ -1,23 +1,18 @@
 """The record of a study that its folder keeps."""
 
-import platform
-from collections.abc import Iterable, Sequence
-from functools import cache
-from importlib.metadata import version
+from collections.abc import Iterable, Iterator, Sequence
 from inspect import Parameter
 from typing import Any
 
-from simbench.core.components import ROLES, Component, Estimator
+from simbench.core.components import ROLES, Component, Design, Estimator
 from simbench.core.plugins import plugin_paths
 from simbench.core.registry import ESTIMATORS, component_of
-from simbench.core.version import __version__
+from simbench.engine.provenance import versions
 from simbench.engine.series import Series
 from simbench.store.manifest import Manifest, StoredSeries
 from simbench.store.stores import Store
 from simbench.study.plain import label, plain
 from simbench.study.study import Study
-
-PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "pandas", "pyarrow")
 
 
 def manifest_of(study: Study, series: Sequence[Series], store: Store) -> Manifest:
@@ -25,6 +20,8 @@ def manifest_of(study: Study, series: Sequence[Series], store: Store) -> Manifes
     descriptions: dict[str, dict[str, str]] = {}
     for one in components:
         descriptions.setdefault(str(one).partition(" '")[0], {})[one.name] = _described(one)
+        for name, text in _working_models(one) if isinstance(one, Design) else ():
+            descriptions.setdefault("working model", {})[name] = text
     return Manifest(
         config=_config(study, components),
         versions=versions(),
@@ -33,10 +30,15 @@ def manifest_of(study: Study, series: Sequence[Series], store: Store) -> Manifes
     )
 
 
-@cache
-def versions() -> dict[str, str]:
-    ours = {"simbench": __version__, "python": platform.python_version()}
-    return ours | {name: version(name) for name in PACKAGES}
+def _working_models(design: Design) -> Iterator[tuple[str, str]]:
+    """The columns of each model that it names, and whether that model is right."""
+    for role, models in design.models.items():
+        correct = design.correct.get(role)
+        for name, terms in models.items():
+            text = terms if isinstance(terms, str) else ", ".join(terms)
+            if correct:
+                text += " (correctly specified)" if name in correct else " (misspecified)"
+            yield f"{design.name} {ROLES[role].model}={name}", text
 
 
 def _stored(series: Series, replicates: range, store: Store) -> StoredSeries:

@@ -1,21 +1,24 @@
 """A design with its parameters, n and seed: where one group of replicates' data come from."""
 
 import inspect
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 from simbench.core.arrays import read_only
 from simbench.core.components import Design
 from simbench.core.draw import Draw
 from simbench.core.errors import UsageError, reason
-from simbench.core.hashing import file_digest, fingerprint
+from simbench.core.hashing import fingerprint
+from simbench.core.opened import OPENED, Opened, content_of, watched
 from simbench.core.options import with_defaults
+from simbench.engine.code import Code, declared_paths, options_code
 from simbench.engine.streams import Seed, Streams
 from simbench.engine.threads import one_thread
 from simbench.study.options import PAPER
+
+T = TypeVar("T")
 
 DEFAULT_N = 1000
 PROBES = 20  # draws tried, to learn what a design gives
@@ -28,6 +31,7 @@ class Population:
     design: Design
     params: dict[str, Any]
     seed: Seed
+    opened: Opened = field(default_factory=lambda: OPENED)  # a worker does not run the set-up
 
     @classmethod
     def of(cls, design: Design, given: Mapping[str, Any], seed: Seed) -> "Population":
@@ -37,15 +41,37 @@ class Population:
     @cached_property
     def key(self) -> str:
         """A file counts by its content, wherever it lies."""
-        files = {name: _content(self.params[name]) for name in self.design.files}
+        files = {k: content_of(v) for k, v in self.params.items() if k in self.design.files}
         return fingerprint([self.design.name, self.params | files])
+
+    @cached_property
+    def arguments(self) -> dict[str, Any]:
+        """Its parameters. A 1 that is typed for a default of 1.0 is that default."""
+        defaults = self.design.options
+        return {
+            name: defaults[name] if _is_typed_default(value, defaults[name]) else value
+            for name, value in self.params.items()
+        }
+
+    @cached_property
+    def code(self) -> Code:
+        return options_code(self.design, self.arguments)
+
+    def watching(self, call: Callable[[], T]) -> T:
+        """Make a call of the design or its set-up, and note the files that it opens."""
+        if self.design.built_in:
+            return call()
+        paths = declared_paths(self.design, self.params)
+        functions = map(inspect.unwrap, filter(None, [self.design.function, self.design.setup]))
+        codes = (function.__code__ for function in functions if inspect.isfunction(function))
+        return watched(call, self.opened, dict.fromkeys(codes, paths))
 
     @cached_property
     def setup(self) -> Any:
         if (setup := self.design.setup) is None:
             return None
         offered = {
-            **self.params,
+            **self.arguments,
             "rng": Streams(self.seed, self.design.name, 0).generator(0, "setup"),
         }
         wanted = inspect.signature(setup).parameters
@@ -53,7 +79,7 @@ class Population:
             offered = {name: value for name, value in offered.items() if name in wanted}
         try:
             with one_thread():
-                return setup(**offered)
+                return self.watching(partial(setup, **offered))
         except UsageError:
             raise
         except Exception as error:
@@ -90,7 +116,7 @@ class Sampler:
     def prepare(self) -> Mapping[str, Any]:
         """Run the set-up, unless it has run. The result is the design's arguments."""
         population = self.population
-        return population.params | ({"setup": population.setup} if self.design.setup else {})
+        return population.arguments | ({"setup": population.setup} if self.design.setup else {})
 
     def generators(self, replicates: range) -> Iterator[Any]:
         if self.population.seed == PAPER and self.design.paper_streams:
@@ -106,12 +132,12 @@ class Sampler:
             )
         return draw
 
-    @cached_property
+    @property
     def example(self) -> Draw:
-        """A first draw, for what a design does not declare."""
+        """A first draw, for what a design does not declare. It is not kept, as it may be large."""
         for rng in self.generators(range(PROBES)):
             try:
-                return self.draw(rng)
+                return self.population.watching(partial(self.draw, rng))
             except UsageError:
                 raise
             except Exception as error:
@@ -126,10 +152,5 @@ class Sampler:
         return self.prepare() if self.design.built_in else read_only(self.prepare())
 
 
-def _content(value: Any) -> Any:
-    if isinstance(value, str | Path) and (path := Path(value).expanduser()).is_file():
-        try:
-            return file_digest(path)
-        except OSError as error:
-            raise UsageError(f"cannot read {value}: {error.strerror}.") from None
-    return value
+def _is_typed_default(value: Any, default: Any) -> bool:
+    return type(value) is int and type(default) is float and value == default

@@ -1,5 +1,6 @@
 """A chunk: one series' rows for a run of replicates, as a Parquet file named by its checksum."""
 
+import json
 import re
 import zlib
 from collections.abc import Mapping
@@ -22,7 +23,14 @@ SCHEMA = {
     "seconds": pa.float64(),
 }
 
+PROVENANCE = "provenance"  # its key among a chunk's columns, and in the file's metadata
+
 Columns = Mapping[str, Any]
+
+
+class Provenance(NamedTuple):
+    versions: Mapping[str, str]  # of the packages that computed a chunk
+    opened: Mapping[str, str]  # the files that a user's code read, each with a hash
 
 
 class Chunk(NamedTuple):
@@ -51,18 +59,30 @@ def checksum(content: bytes) -> str:
 
 
 def encode(columns: Columns) -> bytes:
-    arrays = {name: pa.array(v, SCHEMA.get(name, pa.float64())) for name, v in columns.items()}
+    table = pa.table(
+        {k: pa.array(v, SCHEMA.get(k, pa.float64())) for k, v in columns.items() if k != PROVENANCE}
+    )
     buffer = pa.BufferOutputStream()
-    pq.write_table(
-        pa.table(arrays),
+    with pq.ParquetWriter(
         buffer,
+        table.schema,
         use_dictionary=["parameter", "truth", "error", "warning", "seconds"],
         column_encoding={"replicate": "DELTA_BINARY_PACKED"},
         write_statistics=False,
         store_schema=False,
-    )
+    ) as writer:
+        writer.write_table(table)
+        if PROVENANCE in columns:
+            writer.add_key_value_metadata({PROVENANCE: json.dumps(columns[PROVENANCE]._asdict())})
     return bytes(buffer.getvalue())
 
 
 def decode(content: bytes) -> pa.Table:
     return pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
+
+
+def provenance_of(content: bytes) -> Provenance:
+    """It is empty if the chunk's release recorded none."""
+    metadata = pq.read_metadata(pa.BufferReader(content)).metadata or {}
+    recorded = json.loads(metadata.get(PROVENANCE.encode(), "{}"))
+    return Provenance(recorded.get("versions", {}), recorded.get("opened", {}))

@@ -35,7 +35,8 @@ def holding(out: str | Path, seed: int | str | None = None) -> Iterator[Path]:
         lock.acquire()
     except Timeout:
         raise UsageError(
-            f"another run is using {folder}. Wait for it to end, or choose another out."
+            f"another run is using {folder}. Wait for it to end, or choose another out.\n"
+            f"If that run was killed and its lock has stayed, delete {folder / LOCK}."
         ) from None
     except OSError as error:
         raise UsageError(

@@ -1,7 +1,11 @@
 """What a folder's latest run asked for, and where in the store its rows are."""
 
+import logging
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
+
+AND = " and "  # between the versions of one package
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,10 +35,25 @@ class StoredSeries:
 @dataclass(frozen=True, kw_only=True)
 class Manifest:
     config: dict[str, Any]
-    versions: dict[str, str]
+    versions: dict[str, str]  # of the packages that computed its rows
     descriptions: dict[str, dict[str, str]]  # docstrings, by kind of component and then by name
     series: list[StoredSeries] = field(default_factory=list)
 
     @property
     def estimates(self) -> int:
         return sum(len(one.replicates) for one in self.series)
+
+
+def warn_of_versions(manifest: Manifest) -> None:
+    if mixed := [f"{name} {text}" for name, text in manifest.versions.items() if AND in text]:
+        logging.getLogger("simbench").warning(
+            "The rows were computed with different versions: %s. A new folder would have one.",
+            "; ".join(mixed),
+        )
+
+
+def joined_versions(several: Iterable[Mapping[str, str]]) -> dict[str, str]:
+    found: dict[str, set[str]] = {}
+    for name, text in (item for versions in several for item in versions.items()):
+        found.setdefault(name, set()).update(text.split(AND))
+    return {name: AND.join(sorted(texts)) for name, texts in found.items()}

@@ -4,9 +4,11 @@ import json
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import asdict
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import asdict, replace
 from functools import cached_property
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +17,21 @@ import yaml
 
 from simbench.core.errors import UsageError
 from simbench.core.files import replacing, write_durably
+from simbench.core.opened import Opened, changed
 from simbench.store import folder as folders
-from simbench.store.chunks import TIMED_OUT, Chunk, Columns, checksum, decode, encode
-from simbench.store.manifest import Manifest, StoredSeries
+from simbench.store.chunks import (
+    PROVENANCE,
+    TIMED_OUT,
+    Chunk,
+    Columns,
+    Provenance,
+    checksum,
+    decode,
+    encode,
+    provenance_of,
+)
+from simbench.store.history import CodeHistory
+from simbench.store.manifest import Manifest, StoredSeries, joined_versions
 from simbench.store.ranges import gaps
 
 log = logging.getLogger("simbench")
@@ -31,6 +45,7 @@ class Store:
 
     def __init__(self) -> None:
         self._contents: defaultdict[str, dict[Chunk, bytes]] = defaultdict(dict)
+        self._provenance: dict[tuple[str, Chunk], Provenance] = {}
 
     def add(self, series: str, replicates: range, columns: Columns) -> None:
         content = encode(columns)
@@ -38,6 +53,24 @@ class Store:
         timeout = self._timeout_text if timed_out else ""
         chunk = Chunk(replicates.start, replicates.stop, checksum(content), timeout)
         self.put(series, chunk, content)
+        if PROVENANCE in columns:
+            self._provenance[series, chunk] = columns[PROVENANCE]
+
+    def provenance(self, series: str, chunk: Chunk) -> Provenance:
+        if (series, chunk) not in self._provenance:
+            self._provenance[series, chunk] = provenance_of(self.content(series, chunk))
+        return self._provenance[series, chunk]
+
+    def with_versions(self, manifest: Manifest) -> Manifest:
+        """With those of its stored rows. Its own stand for rows that record none or are to come."""
+        found = [
+            self.provenance(entry.folder, chunk).versions or manifest.versions
+            for entry in manifest.series
+            for chunk, _ in self._counting(entry.folder, entry.replicates)
+        ]
+        if any(self.missing(entry.folder, entry.replicates) for entry in manifest.series):
+            found.append(manifest.versions)
+        return replace(manifest, versions=joined_versions(found or [manifest.versions]))
 
     @property
     def _timeout_text(self) -> str:
@@ -48,12 +81,17 @@ class Store:
 
     def tables(self, series: str, wanted: range) -> Iterator[pa.Table]:
         """The wanted rows in order, chunk by chunk. Where chunks overlap, the first counts."""
+        for chunk, position in self._counting(series, wanted):
+            table = decode(self.content(series, chunk))
+            low, high = table["replicate"].to_numpy().searchsorted([position, wanted.stop])
+            yield table.slice(low, high - low)
+
+    def _counting(self, series: str, wanted: range) -> Iterator[tuple[Chunk, int]]:
+        """The chunks that hold the wanted rows, each with the replicate from which it counts."""
         position = wanted.start
         for chunk in self.chunks(series):
-            if position < chunk.stop and chunk.start < wanted.stop:
-                table = decode(self.content(series, chunk))
-                low, high = table["replicate"].to_numpy().searchsorted([position, wanted.stop])
-                yield table.slice(low, high - low)
+            if position < min(chunk.stop, wanted.stop) and chunk.start < wanted.stop:
+                yield chunk, position
                 position = chunk.stop
 
     def chunks(self, series: str) -> list[Chunk]:
@@ -71,6 +109,19 @@ class Store:
     def set_aside_damage(self, series: Iterable[str]) -> None:
         """Take damaged chunks out of use, so that their replicates count as missing."""
 
+    def stale(self, series: Iterable[str]) -> Iterator[tuple[str, Chunk, list[str]]]:
+        """The chunks whose code read files that have changed since, each with those files."""
+        now: Opened = {}
+        for name in series:
+            for chunk in self.chunks(name):
+                with suppress(UsageError):  # it is damaged
+                    if files := changed(self.provenance(name, chunk).opened, now):
+                        yield name, chunk, files
+
+    def set_aside(self, series: str, chunk: Chunk, why: str) -> None:
+        """Take it out of use."""
+        del self._contents[series][chunk]
+
     def save(self, manifest: Manifest) -> None:
         """Record what the run asks for."""
 
@@ -81,6 +132,7 @@ class DiskStore(Store):
     out: Path
 
     def __init__(self, out: Path, timeout: float | None = None) -> None:
+        super().__init__()
         self.out, self.timeout, self._root = out, timeout, out / "store"
 
     def chunks(self, series: str) -> list[Chunk]:
@@ -103,22 +155,12 @@ class DiskStore(Store):
 
     def folder_of(self, digest: str, components: Iterable[str]) -> str:
         """Each `recompute` of a component moves all of its series on to new folders."""
-        times = sum(self._code.get(name, {}).get("recomputed", 0) for name in components)
+        times = self.history.times_recomputed(components)
         return f"{digest}-{times}" if times else digest
 
-    def note_code(self, code: Mapping[str, str], recompute: Collection[str]) -> list[str]:
-        """Record the components' hashes, and name those that have changed."""
-        changed = []
-        for name, digest in code.items():
-            record = self._code.setdefault(name, {"hash": digest, "recomputed": 0})
-            changed += [name] * (record["hash"] != digest)
-            record.update(hash=digest, recomputed=record["recomputed"] + (name in recompute))
-        write_durably(self._root / "code.json", json.dumps(self._code, indent=1))
-        return changed
-
-    def code_of(self, component: str) -> str | None:
-        """Its hash in the latest run. A merged folder has none."""
-        return self._code.get(component, {}).get("hash")
+    def set_aside(self, series: str, chunk: Chunk, why: str) -> None:
+        path = self._root / series / chunk.name
+        path.replace(path.with_suffix(f".{why}"))
 
     def set_aside_damage(self, series: Iterable[str]) -> None:
         for name in series:
@@ -126,11 +168,31 @@ class DiskStore(Store):
                 path = self._root / name / chunk.name
                 if checksum(path.read_bytes()) != chunk.checksum:
                     log.warning("%s is damaged, so its rows will be computed again.", path)
-                    path.replace(path.with_suffix(".damaged"))
+                    self.set_aside(name, chunk, "damaged")
 
     def save(self, manifest: Manifest) -> None:
+        self._keep_earlier(manifest)
         write_durably(self._root / "study.json", json.dumps(asdict(manifest), indent=1))
         write_durably(self.out / "config.yaml", _as_study_file(manifest.config))
+
+    def _keep_earlier(self, coming: Manifest) -> None:
+        """Move the files of the latest study aside, unless the coming one has all its series."""
+        try:
+            before = DiskStore(self.out)
+            latest = before.manifest().series
+        except UsageError:  # there is none
+            return
+        held = {entry.folder for entry in coming.series}
+        if all(entry.folder in held for entry in latest):
+            return
+        files = [self.out / "config.yaml", self.out / "summary.csv", self._root / "study.json"]
+        # A command that runs many studies into one store leaves no summary of any.
+        if files[1].exists() or any(before.missing(e.folder, e.replicates) for e in latest):
+            places = (self.out / "earlier" / str(number) for number in count(1))
+            (place := next(place for place in places if not place.exists())).mkdir(parents=True)
+            for file in filter(Path.exists, files):
+                file.replace(place / file.name)
+            log.warning("This folder held another study. Its config and summary are in %s", place)
 
     def manifest(self) -> Manifest:
         """That of the latest run, whose timeout the store takes on."""
@@ -157,9 +219,8 @@ class DiskStore(Store):
         raise UsageError(f"{path} is damaged. Run the study again to write it anew.")
 
     @cached_property
-    def _code(self) -> dict[str, dict]:
-        path = self._root / "code.json"
-        return folders.read_json(path) if path.is_file() else {}
+    def history(self) -> CodeHistory:
+        return CodeHistory(self._root / "code.json")
 
 
 def _as_study_file(config: Mapping[str, Any]) -> str:

@@ -14,6 +14,7 @@ from simbench.commands.run.precision import extended
 from simbench.commands.run.shown import check_shown
 from simbench.engine.plan import Launcher, Plan
 from simbench.store.folder import holding
+from simbench.store.manifest import warn_of_versions
 from simbench.store.stores import DiskStore, Store
 from simbench.study.study import OPTIONS, Execution, Study, read
 
@@ -67,23 +68,30 @@ def simulate(
     study: Study,
     execution: Execution,
     *,
-    finish: Callable[[Results], None] = lambda results: None,
+    finish: Callable[[Results], None] | None = None,
     launcher: Launcher | None = None,
 ) -> Results:
-    """The study's results. `finish` gets them while their folder is still held."""
+    """The study's results. `finish` gets them while their folder is still held.
+
+    A study without `finish` is one that a command has made, so its settings get no notes.
+    """
     study = replace(study, **by_name(vars(study)))
     plan = Plan.of(study)
     plan.workers(execution)  # these find their mistakes before a folder is made
     recomputed = plan.to_recompute(execution)
     check_shown(plan, execution)
+    for note in plan.ignored() if finish else ():
+        log.warning("%s", note)
     if execution.dry_run:
         return show_plan(plan, execution)
     with _store_of(plan, execution, recomputed) as store:
         manifest = plan.run(store, execution, launcher)
         while study.target_mcse and (larger := extended(plan, manifest, store)):
             plan, manifest = larger, larger.run(store, execution, launcher, resumed=False)
+        warn_of_versions(manifest)
         results = Results(store, manifest)
-        finish(results)
+        if finish:
+            finish(results)
     return results
 
 
@@ -94,7 +102,15 @@ def _store_of(plan: Plan, execution: Execution, recomputed: list[str]) -> Iterat
         return
     with holding(execution.out, plan.study.seed) as out:
         store = DiskStore(out, plan.study.timeout)
-        code = {str(component): digest for component, digest in plan.code.items()}
-        if changed := store.note_code(code, recomputed):
+        if changed := plan.note_code(store.history):
             log.warning("The code has changed, so rows are recomputed for: %s.", ", ".join(changed))
-        yield store
+        if resumed := store.history.recompute(recomputed):
+            log.warning("Going on with the interrupted recompute of %s.", ", ".join(resumed))
+        store.history.save()
+        try:
+            yield store
+        except KeyboardInterrupt:
+            log.warning("The rows so far are in %s", out)
+            raise
+        store.history.finish(map(str, plan.code))
+        store.history.save()

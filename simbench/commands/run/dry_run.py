@@ -25,9 +25,13 @@ def show_plan(plan: Plan, execution: Execution) -> Results:
         out = folders.as_folder(execution.out)
         if folders.check(out, plan.study.seed):
             store = DiskStore(out, plan.study.timeout)
-    manifest, recomputed = plan.manifest(store), set(plan.to_recompute(execution))
-    entries = [replace(e, folder=f"{e.digest}-new") if recomputed & set(e.components) else e
-               for e in manifest.series]  # fmt: skip
+            plan.note_code(store.history)
+            store.history.recompute(plan.to_recompute(execution))
+    manifest = plan.manifest(store)
+    doubtful = {folder for folder, _ in plan.doubtful(manifest, store)}
+    entries = [
+        replace(e, folder=f"{e.digest}-new") if e.folder in doubtful else e for e in manifest.series
+    ]
     lines = [
         [*map(str, entry.keys.values()), entry.estimand, f"{len(entry.replicates):,}"]
         for entry in entries[:MOST_LINES]
