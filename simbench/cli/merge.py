@@ -10,6 +10,7 @@ examples:
   simbench run study.yaml shard=1/2 out=part1
   simbench run study.yaml shard=2/2 out=part2
   simbench merge part1 part2 out=whole
+  simbench merge part* out=whole
 """
 
 

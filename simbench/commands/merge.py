@@ -1,10 +1,8 @@
 """Join the folders of a study's shards, once it is clear that they are parts of one study."""
 
-import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from glob import glob
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -47,8 +45,9 @@ def merge(*folders: str | Path | Sequence[str | Path], out: str | Path | None = 
 def _matching(given: str | Path) -> list[Path]:
     """Windows' shells leave a pattern such as part* to the program."""
     folder = as_folder(given)
-    matches = [] if folder.exists() else sorted(glob(os.path.expanduser(given)))
-    return [as_folder(match) for match in matches if os.path.isdir(match)] or [folder]
+    pattern = str(folder.relative_to(folder.anchor)).replace("[", "[[]").replace("**", "*")
+    matches = [] if folder.exists() else sorted(Path(folder.anchor).glob(pattern))
+    return list(filter(Path.is_dir, matches)) or [folder]
 
 
 def _joined(sources: list[DiskStore], manifests: list[Manifest]) -> Manifest:

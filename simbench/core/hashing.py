@@ -31,6 +31,7 @@ from simbench.core.user_code import (
 GLOBAL_LOADS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS")
 CALL_FLAGS = inspect.CO_VARARGS | inspect.CO_VARKEYWORDS
 HEAP_TYPE = 1 << 9  # the flag of a class that was made at run time
+NO_MODULE = ("__main__", "builtins", "types", "abc", None)  # of a class from a prompt or a call
 # With these, code can read what it does not name.
 ANY_GLOBAL, ANY_ATTRIBUTE = {"globals", "eval", "exec"}, {"getattr", "vars", "__dict__"}
 
@@ -319,25 +320,24 @@ def _import_statements(outer: CodeType) -> Iterator[str]:
             yield from (constant for constant in code.co_consts if isinstance(constant, str))
 
 
-def _is_in_library(function: FunctionType) -> bool:
+def _is_in_library(thing: FunctionType | type) -> bool:
     """Whether a library's module offers it under its own name."""
-    found: Any = sys.modules.get(function.__module__)
+    found: Any = sys.modules.get(thing.__module__)
     if not is_library(getattr(found, "__file__", None) or ""):
         return False
-    for name in function.__qualname__.split("."):
+    for name in thing.__qualname__.split("."):
         found = getattr(found, name, None)
-    return found is function
+    return found is thing
 
 
 def _is_own_class(kind: type) -> bool:
     """Whether it is a user's, so that its name does not say what it does."""
+    if not kind.__flags__ & HEAP_TYPE or _is_in_library(kind):
+        return False
     file = getattr(sys.modules.get(kind.__module__), "__file__", None)
-    if file is None:  # compiled, or else from a notebook or a prompt
-        return bool(kind.__flags__ & HEAP_TYPE) and (
-            kind.__module__ in ("__main__", "builtins", None)
-            or any(map(_own_function, vars(kind).values()))
-        )
-    return kind.__module__ == "__main__" or not is_library(file)
+    if kind.__module__ in NO_MODULE or (file and not is_library(file)):
+        return True
+    return any(map(_own_function, vars(kind).values()))
 
 
 def _own_function(value: Any) -> FunctionType | None:

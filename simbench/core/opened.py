@@ -1,4 +1,4 @@
-"""The content of the files that a user's code depends on, whether it declares or just opens them."""
+"""The content of the files that a user's code declares, or just opens."""
 
 import hashlib
 import os
@@ -52,8 +52,9 @@ def paths_in(value: Any) -> list[Path]:
     if isinstance(value, Mapping | list | tuple):
         parts = value.values() if isinstance(value, Mapping) else value
         return [path for part in parts for path in paths_in(part)]
-    is_path = isinstance(value, str | os.PathLike) and os.path.exists(os.path.expanduser(value))
-    return [Path(value).expanduser().resolve()] if is_path else []
+    with suppress(OSError, TypeError, ValueError, RuntimeError):  # it names none
+        return [Path(value).expanduser().resolve(strict=True)] if str(value) else []
+    return []
 
 
 def watched(
@@ -71,7 +72,7 @@ def watched(
     finally:
         _watches.pop()
         for path in opened.keys() - before:  # drop temporary files
-            if opened[path] != ABSENT and not os.path.exists(path):
+            if opened[path] != ABSENT and not Path(path).exists():
                 del opened[path]
 
 
@@ -79,31 +80,34 @@ def changed(opened: Opened, known: Opened | None = None) -> list[str]:
     """The files that hold something else now. `known` saves hashing one twice."""
     known = {} if known is None else known
     inputs = {path: held for path, held in opened.items() if held != WRITTEN}
-    known |= {path: _held(path) for path in inputs if path not in known}
+    known |= {path: _held(Path(path)) for path in inputs if path not in known}
     return [path for path, held in inputs.items() if known[path] != held]
 
 
 def _content(path: Path) -> Any:
     if not path.is_dir():
         return _file_digest(path) if path.is_file() else str(path)
-    return {name: content_of(path / name) for name in _listing(path)}
+    # A link to a folder above would never end.
+    parts = (path / name for name in _listing(path))
+    return {one.name: content_of(one) for one in parts if not path.is_relative_to(one.resolve())}
 
 
-def _listing(folder: Path | str) -> list[str]:
-    return sorted(name for name in os.listdir(folder) if not name.startswith((".", "__pycache__")))
+def _listing(folder: Path) -> list[str]:
+    names = (path.name for path in folder.iterdir())
+    return sorted(name for name in names if not name.startswith((".", "__pycache__")))
 
 
-def _file_digest(path: Path | str) -> str:
-    with open(path, "rb") as file:
+def _file_digest(path: Path) -> str:
+    with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _held(path: str) -> str:
+def _held(path: Path) -> str:
     """Of a folder, the names in it: the files that are read count for themselves."""
     with suppress(OSError, ValueError):
-        if os.path.isdir(path):
+        if path.is_dir():
             return hashlib.sha256(ascii(_listing(path)).encode()).hexdigest()
-        if os.path.isfile(path):  # reading a pipe would empty it
+        if path.is_file():  # reading a pipe would empty it
             return _file_digest(path)
     return ABSENT
 
@@ -128,7 +132,7 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
         callers = list(_users_callers(sys._getframe(1)))
         covered = (parent for code in callers for parent in declared.get(code, ()))
         if callers and not any(map(Path(os.path.realpath(path)).is_relative_to, covered)):
-            opened[path] = WRITTEN if writes else _held(path)
+            opened[path] = WRITTEN if writes else _held(Path(path))
     finally:
         _hashing.busy = False
 

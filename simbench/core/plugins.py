@@ -3,7 +3,7 @@
 import sys
 import traceback
 from collections.abc import Container, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from functools import cache, partial
 from importlib import invalidate_caches
 from importlib.metadata import entry_points
@@ -27,7 +27,7 @@ _loading: list[Path] = []
 
 
 def load_plugins(files: Any = None) -> bool:
-    """Run each file, unless it has run and all that it read is unchanged. Say whether there are plugins."""
+    """Run each file, unless nothing that it read has changed. Say whether there are plugins."""
     paths = plugin_paths(files)
     with distinct_names():
         installed = _load_installed()
@@ -105,7 +105,7 @@ def _load_file(path: Path, earlier: Container[str]) -> None:
     module = sys.modules[spec.name] = module_from_spec(spec)
     _loading.append(path)
     try:
-        with _explained(str(path)):
+        with _explained(str(path)), redirect_stdout(sys.stderr):
             # Not through the loader, whose cache can miss an edit and leaves files beside ours.
             code = compile(path.read_bytes(), path, "exec", dont_inherit=True)
             watched(partial(exec, code, vars(module)), _opened.setdefault(path, {}))

@@ -17,7 +17,7 @@ from simbench.engine.evaluate import Evaluation
 from simbench.engine.grid import GivenDataGrid, Grid
 from simbench.engine.key_columns import keys_of
 from simbench.engine.parallel.backends import Workers
-from simbench.engine.parallel.scheduler import run_tasks
+from simbench.engine.parallel.scheduler import resume_tasks, run_tasks
 from simbench.engine.parallel.tasks import Task, tasks_for
 from simbench.engine.record import manifest_of
 from simbench.engine.series import Series
@@ -77,8 +77,9 @@ class Plan:
             doubtful = self.doubtful(manifest, store)
             for folder, chunk in doubtful:
                 store.set_aside(folder, chunk, "stale")
-            for why in dict.fromkeys(doubtful.values()):
-                log.warning("Stored rows are computed again: %s.", why)
+            reasons = [why for one in self.series for why in one.unknown if store.out]
+            for why in dict.fromkeys([*doubtful.values(), *reasons]):
+                log.warning("Stored rows cannot be reused: %s.", why)
         tasks = self.tasks(manifest, store)
         for task in tasks:  # a set-up that fails should leave the folder's last study in place
             task.batch.series[0].sampler.prepare()
@@ -154,7 +155,7 @@ class Plan:
         """One job for each part. They write to the store, which this process holds for them."""
         parts = sorted({one.part for one in self.series})
         shares = (self.tasks(manifest, store, part) for part in parts)
-        launcher([partial(run_tasks, share, store, workers) for share in shares if share])
+        launcher([partial(resume_tasks, share, store, workers) for share in shares if share])
         if left := sum(task.size for task in self.tasks(manifest, store)):
             raise UsageError(
                 f"the launcher's jobs left {left:,} estimates undone; their logs are under "

@@ -1,7 +1,9 @@
 """A design with its parameters, n and seed: where one group of replicates' data come from."""
 
 import inspect
+import sys
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import redirect_stdout
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -64,7 +66,8 @@ class Population:
         paths = declared_paths(self.design, self.params)
         functions = map(inspect.unwrap, filter(None, [self.design.function, self.design.setup]))
         codes = (function.__code__ for function in functions if inspect.isfunction(function))
-        return watched(call, self.opened, dict.fromkeys(codes, paths))
+        with redirect_stdout(sys.stderr):  # what it prints is no result
+            return watched(call, self.opened, dict.fromkeys(codes, paths))
 
     @cached_property
     def setup(self) -> Any:

@@ -13,11 +13,11 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import yaml
 
 from simbench.core.errors import UsageError
 from simbench.core.files import replacing, write_durably
 from simbench.core.opened import Opened, changed
+from simbench.core.yaml_text import as_yaml
 from simbench.store import folder as folders
 from simbench.store.chunks import (
     PROVENANCE,
@@ -232,4 +232,4 @@ def _as_study_file(config: Mapping[str, Any]) -> str:
             return list(map(escaped, value))
         return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
 
-    return yaml.safe_dump(escaped(config), sort_keys=False, allow_unicode=True)
+    return as_yaml(escaped(config))

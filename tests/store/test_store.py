@@ -33,6 +33,13 @@ def test_a_store_of_format_1_opens_whole(tmp_path):
     assert results.config["seed"] == 1
 
 
+def test_a_store_of_format_1_merges_whole_and_keeps_its_versions(tmp_path):
+    old = simbench.load(shutil.copytree(FORMAT_1, tmp_path / "copy"))
+    merged = simbench.merge(old.out)
+    assert_frame_equal(merged.replicates, old.replicates)
+    assert merged.versions == old.versions
+
+
 def test_a_newer_format_is_refused(tmp_path):
     toy_run(out=tmp_path)
     (tmp_path / "simbench.json").write_text(json.dumps({"format": 2, "seed": 1}))
