@@ -42,7 +42,7 @@ def merge(*folders: str | Path | Sequence[str | Path], out: str | Path | None = 
     return results
 
 
-def _matching(given: str | Path) -> list[Path]:
+def _matching(given: Any) -> list[Path]:
     """Windows' shells leave a pattern such as part* to the program."""
     folder = as_folder(given)
     pattern = str(folder.relative_to(folder.anchor)).replace("[", "[[]").replace("**", "*")

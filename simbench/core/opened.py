@@ -76,7 +76,7 @@ def watched(
                 del opened[path]
 
 
-def changed(opened: Opened, known: Opened | None = None) -> list[str]:
+def changed(opened: Mapping[str, str], known: Opened | None = None) -> list[str]:
     """The files that hold something else now. `known` saves hashing one twice."""
     known = {} if known is None else known
     inputs = {path: held for path, held in opened.items() if held != WRITTEN}

@@ -57,7 +57,7 @@ def declared_paths(component: Component, options: Mapping[str, Any]) -> list[Pat
 
 def fixed_paths(component: Component) -> list[Path]:
     """Those of its `files` that are no options: from the current folder, or beside its code."""
-    beside, paths = (source_file(component.function) or Path()).parent, []
+    beside, paths = (source_file(component.function) or Path()).parent, list[Path]()
     for name in (name for name in component.files if name not in component.options):
         if not (found := paths_in([name, beside / name])):
             raise UsageError(

@@ -161,7 +161,9 @@ class Grid:
         given = [sampler.population.code, *(self._given_code(sampler, *o) for o in options.items())]
         code = {one: self._code_of(one) for one in (sampler.design, *graph.components)}
         codes = [*code.values(), *given]
-        values = {sampler.design: sampler.population.params, **options}
+        values = dict[Component, Settings](
+            [*options.items(), (sampler.design, sampler.population.params)]
+        )
         return Series(
             sampler=sampler,
             estimator=estimator,
