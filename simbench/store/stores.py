@@ -36,6 +36,8 @@ from simbench.store.ranges import gaps
 
 log = logging.getLogger("simbench")
 
+OF_ONE_STUDY = ("config.yaml", "summary.csv", "measures.json", "tables")
+
 
 class Store:
     """The store of a run without `out`. It lives in memory, and starts empty."""
@@ -185,14 +187,15 @@ class DiskStore(Store):
         held = {entry.folder for entry in coming.series}
         if all(entry.folder in held for entry in latest):
             return
-        files = [self.out / "config.yaml", self.out / "summary.csv", self._root / "study.json"]
+        files = [*(self.out / name for name in OF_ONE_STUDY), self._root / "study.json"]
         # A command that runs many studies into one store leaves no summary of any.
-        if files[1].exists() or any(before.missing(e.folder, e.replicates) for e in latest):
+        is_summarised = (self.out / "summary.csv").exists()
+        if is_summarised or any(before.missing(e.folder, e.replicates) for e in latest):
             places = (self.out / "earlier" / str(number) for number in count(1))
             (place := next(place for place in places if not place.exists())).mkdir(parents=True)
             for file in filter(Path.exists, files):
                 file.replace(place / file.name)
-            log.warning("This folder held another study. Its config and summary are in %s", place)
+            log.warning("The config and summary of the earlier study are now in %s", place)
 
     def manifest(self) -> Manifest:
         """That of the latest run, whose timeout the store takes on."""
