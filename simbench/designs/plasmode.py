@@ -1,19 +1,23 @@
 """Simulated treatments and outcomes on the covariates of real data."""
 
 import logging
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from simbench.causal.estimands import ATE, ATT, truths
+from simbench.causal.estimands import EFFECTS, target_of, truths
+from simbench.causal.formula import parse
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
 from simbench.core.decorators import design
 from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError, UsageError
+from simbench.core.estimands import truth_of
+from simbench.designs.likeness import likeness
+from simbench.designs.planted_effect import treated_means
 from simbench.learners.obstacles import separation, undetermined
 from simbench.learners.scikit import assign_folds
 from simbench.learners.super_learner import super_learn
@@ -26,6 +30,10 @@ if TYPE_CHECKING:
 FLEXIBLE = ("mean", "linear", "splines", "boosting")
 FOLDS = 5
 FEWEST_ROWS = 2 * FOLDS  # of each arm
+# Its likeness to the data is judged on as many samples as hold this many rows, within these limits.
+LIKENESS_ROWS, FEWEST_SAMPLES, MOST_SAMPLES = 200_000, 5, 50
+
+logger = logging.getLogger("simbench")
 
 
 class Fitted(NamedTuple):
@@ -36,42 +44,79 @@ class Fitted(NamedTuple):
     propensity: Array
     treated: Array
     control: Array
-    residuals: Array | None  # None for a 0/1 outcome
+    residuals: list[Array]  # of the controls, or of each arm; none for a 0/1 outcome
+    latent: Mapping[str, Array]
     truth: dict[str, float]
+    likeness: dict[str, list[float]] | None = None
 
     @property
     def default_n(self) -> int:
         return len(self.x)
 
+    def draw(self, rng: Generator, n: int) -> Draw:
+        rows = rng.integers(len(self.x), size=n)
+        propensity = self.propensity[rows]
+        t = rng.random(n) < propensity
+        means = np.array([self.treated[rows], self.control[rows]])
+        if self.residuals:
+            y1, y0 = means + np.array([rng.choice(noise, n) for noise in self.residuals])
+        else:
+            y1, y0 = rng.random(n) < means
+        y = np.where(t, y1, np.nan if "mean" in self.truth else y0)
+        oracle = {"y1": y1, "y0": y0, "propensity": propensity}
+        latent = {name: column[rows] for name, column in self.latent.items()}
+        return Draw(Sample(self.x[rows], t, y, self.names), self.truth, oracle, latent)
 
-def _fit_population(rng: Generator, *, effect: float, models: str, **columns: Any) -> Fitted:
+
+def _fit_population(
+    rng: Generator, *, effect: Any, scale: str, varying: bool, models: str, **columns: Any
+) -> Fitted:
     from simbench.data.dataset import read_dataset
 
     dataset = read_dataset(**columns)
-    logging.getLogger("simbench").info("%s", "\n".join(dataset.description()))
-    sample, has_arms = dataset.sample, dataset.arms is not None
-    if not math.isfinite(effect):
-        raise UsageError(f"effect must be a finite number, not {effect}.")
-    if effect and not has_arms:
-        raise UsageError("an effect needs a treatment, as in design.treatment=smoker.")
-    base = sample.t != has_arms  # the controls, or the rows with an outcome
-    if min(base.sum(), (~base).sum()) < FEWEST_ROWS:
-        kinds = "treated rows and controls" if has_arms else "observed and missing outcomes"
-        raise UsageError(
-            f"a plasmode needs at least {FEWEST_ROWS} each of {kinds}, but the data have "
-            f"{int(sample.t.sum()):,} and {int((1 - sample.t).sum()):,}."
-        )
-    binary = bool(np.isin(sample.y[~np.isnan(sample.y)], (0, 1)).all())
+    logger.info("%s", "\n".join(dataset.description()))
+    sample, has_arms, binary = dataset.sample, dataset.arms is not None, dataset.is_binary
+    _check(dataset, effect, scale, varying)
     fit = _linear_fit if models == "linear" else _flexible_fit
     propensity = fit(dataset, sample.t, np.ones(len(sample), dtype=bool), True, rng)
+    base = sample.t != has_arms  # the controls, or the rows with an outcome
     control = fit(dataset, sample.y, base, binary, rng)
-    treated = np.clip(control + effect, 0, 1) if binary else control + effect
-    residuals = (sample.y - control)[base]
-    truth = _true_effects(treated, control, propensity) if has_arms else {"mean": control.mean()}
-    if has_arms and not binary:  # exactly, without the rounding of a difference
-        truth["ate"] = truth["att"] = effect
-    noise = None if binary else residuals - residuals.mean()
-    return Fitted(sample.x, sample.names, propensity, treated, control, noise, truth)
+    residuals, fitted = [(sample.y - control)[base]], None
+    if varying or effect == "fitted":
+        fitted = fit(dataset, sample.y, ~base, binary, rng)
+        residuals.insert(0, (sample.y - fitted)[~base])
+    if fitted is not None and effect == "fitted":
+        treated = fitted
+    else:
+        treated = treated_means(control, fitted, effect, scale, binary)
+
+    truth = _true_means(treated, control, propensity) if has_arms else {"mean": control.mean()}
+    if has_arms and not binary and fitted is None:  # exactly, without the rounding of a difference
+        truth["ate"] = truth["att"] = float(effect)
+    logger.info("True values: %s", ", ".join(_truth_texts(truth, binary)))
+    noise = [] if binary else [values - values.mean() for values in residuals]
+    population = Fitted(
+        sample.x, sample.names, propensity, treated, control, noise, dataset.latent, truth
+    )
+    count = min(max(LIKENESS_ROWS // len(sample), FEWEST_SAMPLES), MOST_SAMPLES)
+    samples = (population.draw(rng, len(sample)).sample for _ in range(count))
+    return population._replace(likeness=likeness(sample, samples, has_arms))
+
+
+def _check(dataset: "Dataset", effect: Any, scale: str, varying: bool) -> None:
+    if effect != "fitted" and (isinstance(effect, bool) or not isinstance(effect, Real)):
+        raise UsageError(f"effect must be a number, or fitted, not {effect!r}.")
+    if effect == "fitted" and scale != "difference":
+        raise UsageError("effect=fitted keeps the arms as they are fitted, so it takes no scale.")
+    if (effect or varying or scale != "difference") and not dataset.arms:
+        raise UsageError("an effect needs a treatment, as in design.treatment=smoker.")
+    ones = int(dataset.sample.t.sum())
+    if min(ones, len(dataset.sample) - ones) < FEWEST_ROWS:
+        kinds = "treated rows and controls" if dataset.arms else "observed and missing outcomes"
+        raise UsageError(
+            f"a plasmode needs at least {FEWEST_ROWS} each of {kinds}, but the data have "
+            f"{ones:,} and {len(dataset.sample) - ones:,}."
+        )
 
 
 def _flexible_fit(dataset: "Dataset", y: Array, used: Array, binary: bool, rng: Generator) -> Array:
@@ -87,7 +132,7 @@ def _linear_fit(dataset: "Dataset", y: Array, used: Array, binary: bool, rng: Ge
     try:
         return fit(basis_of(dataset.sample.x), np.where(used, y, 0.0), used.astype(float)).fitted
     except EstimationError as error:
-        columns = dataset.covariates()
+        columns = dataset.named_columns(parse("."))
         cause = undetermined(columns, used, "the rows fitted")
         if binary and not cause:
             within = {name: values[used] for name, values in columns.items()}
@@ -99,12 +144,28 @@ def _linear_fit(dataset: "Dataset", y: Array, used: Array, binary: bool, rng: Ge
         ) from None
 
 
-def _true_effects(treated: Array, control: Array, propensity: Array) -> dict[str, float]:
+def _true_means(treated: Array, control: Array, propensity: Array) -> dict[str, float]:
+    """Every population's two means. Only the effects that are run unasked are named too."""
     truth: dict[str, float] = {}
-    for effect, weights in ((ATE, None), (ATT, propensity)):
+    for effect in EFFECTS:
+        weights = target_of(effect.name).tilt(propensity)
         one, zero = (float(np.average(mean, weights=weights)) for mean in (treated, control))
         truth |= truths(effect, one, zero)
+        if not effect.by_default:
+            del truth[effect.name]
     return truth
+
+
+def _truth_texts(truth: Mapping[str, float], binary: bool) -> Iterator[str]:
+    if "mean" in truth:
+        yield f"mean {truth['mean']:.6g}"
+        return
+    for name in (effect.name for effect in EFFECTS):
+        text = f"{name} {truth_of(name, truth):.6g}"
+        if binary:
+            risk, odds = (np.exp(truth_of(f"{name}_log_{it}", truth)) for it in ("rr", "or"))
+            text += f" (risk ratio {risk:.4g}, odds ratio {odds:.4g})"
+        yield text
 
 
 @design(setup=_fit_population, files=["data"])
@@ -117,9 +178,12 @@ def plasmode(
     outcome: str,
     covariates: Sequence[str],
     treatment: str | None = None,
-    effect: float = 0.0,
+    effect: float | str = 0.0,
+    scale: Literal["difference", "risk_ratio", "odds_ratio"] = "difference",
+    varying: bool = False,
     models: Literal["flexible", "linear"] = "flexible",
     treated: Any = None,
+    event: Any = None,
     categorical: Sequence[str] = (),
     missing: Literal["refuse", "drop"] = "refuse",
     read: Mapping[str, Any] | None = None,
@@ -133,17 +197,11 @@ def plasmode(
         t ~ Bernoulli(p(x))        y = m(x) + effect * t + a resampled residual of the controls
 
     A 0/1 outcome is drawn with probability m(x) + effect * t, cut to [0, 1], and the truth allows
-    for that cut. Without a treatment, p is the chance that the outcome is observed, and the
-    estimand is `mean`. The other parameters are as in `simbench estimate`.
+    for that cut. With `scale`, its effect is the marginal risk or odds ratio of all rows instead.
+    With `varying`, the treated rows' outcome is fitted too: the effect then varies as the two fits
+    do, and is shifted so that its average is `effect`. `effect=fitted` leaves out that shift.
+
+    Without a treatment, p is the probability that the outcome is observed, and the estimand is
+    `mean`. The other parameters are as in `simbench estimate`.
     """
-    rows = rng.integers(len(setup.x), size=n)
-    propensity = setup.propensity[rows]
-    t = rng.random(n) < propensity
-    means = np.array([setup.treated[rows], setup.control[rows]])
-    if setup.residuals is None:
-        y1, y0 = rng.random(n) < means
-    else:
-        y1, y0 = means + rng.choice(setup.residuals, n)
-    y = np.where(t, y1, np.nan if treatment is None else y0)
-    oracle = {"y1": y1, "y0": y0, "propensity": propensity}
-    return Draw(Sample(setup.x[rows], t, y, setup.names), setup.truth, oracle)
+    return setup.draw(rng, n)
