@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+import simbench
 from simbench.analysis.measures import measured
 from simbench.analysis.replicates import Replicates
 from simbench.analysis.robust import exceedance
@@ -101,3 +102,16 @@ def test_some_huge_intervals_or_standard_errors_are_a_change(share, size):
     assert not failed(new)
     assert "extreme_width" in failed(replace(new, ci_high=np.where(huge, size, new.ci_high)))
     assert "extreme_se" in failed(replace(new, se=np.where(huge, 1e6, new.se)))
+
+
+def test_outliers_do_not_help_a_users_measure_either(own_names):
+    @simbench.measure
+    def own_rmse(estimate, truth):
+        return np.sqrt(np.mean((estimate - truth) ** 2))
+
+    def passes(bound, outlier):
+        errors = np.append(np.random.default_rng(6).standard_normal(300), outlier)
+        return missed(cell_of(errors), "own_rmse", bound, at_least=False).p >= threshold(1, 1)
+
+    assert [passes(0.7, outlier) for outlier in (0, 30)] == [False, False]
+    assert [passes(1.0, outlier) for outlier in (0, 1e6)] == [True, False]

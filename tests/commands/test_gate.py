@@ -269,3 +269,13 @@ def test_a_baseline_past_a_limit_is_refused(tmp_path, name, text):
     (tmp_path / name).write_text(text)
     with pytest.raises(simbench.UsageError, match="the limit of"):
         simbench.gate(tmp_path / name)
+
+
+def test_a_bound_takes_a_plugins_own_measure(tmp_path):
+    (plugin := tmp_path / "own.py").write_text(
+        "import simbench\n\n@simbench.measure\ndef within_an_sd(estimate, truth):\n"
+        f"    return (abs(estimate - truth) < {SD}).mean()\n"
+    )
+    path = record(tmp_path, plugins=plugin, at_least={"within_an_sd": 0.68})
+    assert failed(path).empty
+    assert list(failed(path, at_least={"within_an_sd": 0.9}).index) == ["within_an_sd"]

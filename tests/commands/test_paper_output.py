@@ -6,7 +6,8 @@ from simbench.commands.reproduce.figures import Panel, censored_boxplots
 from simbench.commands.reproduce.index import Reproduced, index_markdown
 from simbench.commands.reproduce.pages import Page
 from simbench.commands.reproduce.printed import KEYS, PrintedCell
-from simbench.commands.reproduce.tables import Labels, Layout
+from simbench.commands.reproduce.tables import Layout
+from simbench.reporting.labels import Labels
 from tests.analysis.made import A_SE, A, cell
 
 AXES = {"rows": ["metric"], "columns": ["estimator"], "percent": ["coverage"]}

@@ -303,7 +303,7 @@ def _intercepted(estimator: Estimator, middle: Callable[..., Any]) -> Estimator:
 
         return middle(call, dict(zip(estimator.needs, needs, strict=True)))
 
-    return replace(estimator, function=function)
+    return replace(estimator, function=function, vectorized=False)
 
 
 def _arrays(value: Any, path: str, depth: int = SEARCH_DEPTH) -> Iterator[tuple[str, Array]]:

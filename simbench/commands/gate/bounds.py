@@ -5,18 +5,22 @@ That rules out the measure's own Monte Carlo error, which an outlier inflates al
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from numbers import Real
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from simbench.analysis.measures import MEASURES, errors, measures
+from simbench.analysis.measures import MEASURES, errors, measured, measures
+from simbench.analysis.own_measures import SEED, OwnMeasure
 from simbench.analysis.replicates import Replicates
-from simbench.analysis.robust import exceedance, squared_deviations
+from simbench.analysis.robust import OVERWHELMING, exceedance, squared_deviations
 from simbench.commands.gate.drift import FAILURE_RATE, Test, widths
 from simbench.core.arrays import Array
 from simbench.core.errors import UsageError, unknown
+
+RESAMPLES = 5000  # of a user's measure
 
 Terms = Callable[[Replicates, float], Array]
 
@@ -68,9 +72,10 @@ def missed(cell: Replicates, measure: str, bound: float, *, at_least: bool) -> T
     """A one-sided test of a bound. It is None if the cell has no such measure."""
     from scipy.stats import binom
 
+    own = MEASURES[measure].function if measure in MEASURES else None
     if measure == FAILURE_RATE:
         value, reps = cell.failed / cell.attempted, cell.attempted
-    elif found := measures(cell).get(measure):
+    elif (found := measured(cell, measure)).reps or measure in measures(cell):
         value, reps = found.value, found.reps
     else:
         return None
@@ -78,6 +83,10 @@ def missed(cell: Replicates, measure: str, bound: float, *, at_least: bool) -> T
     with np.errstate(all="ignore"):
         if math.isnan(value):
             p = 0.0
+        elif isinstance(own, OwnMeasure):
+            values = _resampled(own, cell)
+            far = not at_least and values.min() >= 0 and value > OVERWHELMING * bound > 0
+            p = 0.0 if far else np.mean(sign * (values - bound) <= 0)
         elif is_share(measure):
             count = round(value * reps)
             p = binom.cdf(count, reps, bound) if at_least else binom.sf(count - 1, reps, bound)
@@ -87,6 +96,19 @@ def missed(cell: Replicates, measure: str, bound: float, *, at_least: bool) -> T
         else:
             p = NormalDist().cdf(-exceedance(sign * MEANS[measure](cell, bound)))
     return Test(measure, bound, value, float(p))
+
+
+def _resampled(measure: OwnMeasure, cell: Replicates) -> Array:
+    """The resamples are fixed, so a worse replicate makes none of these values better."""
+    columns = measure._columns(cell)
+    assert columns
+    reps, rng = len(next(iter(columns.values()))), np.random.default_rng(SEED)
+    values = np.full(RESAMPLES, np.nan)
+    for draw in range(RESAMPLES):
+        with suppress(Exception):  # a resample with no value does not meet the bound
+            rows = rng.integers(reps, size=reps)
+            values[draw] = measure._value(columns, rows, {"null": 0.0, "level": cell.level})
+    return values
 
 
 def checked_bounds(side: str, stored: Mapping[str, float], given: Any) -> dict[str, float]:
@@ -99,6 +121,8 @@ def checked_bounds(side: str, stored: Mapping[str, float], given: Any) -> dict[s
     for name, bound in bounds.items():
         if name not in (known := (*MEASURES, FAILURE_RATE)):
             raise unknown("measure", name, known)
+        if name in MEASURES:
+            MEASURES[name].try_out()
         if isinstance(bound, bool) or not isinstance(bound, Real) or not math.isfinite(bound):
             raise UsageError(f"{side}.{name} must be a number, not {bound!r}.")
         if is_share(name) and not 0 <= float(bound) <= 1:

@@ -14,9 +14,10 @@ from simbench.commands.reproduce.figures import Panel, censored_boxplots
 from simbench.commands.reproduce.pages import Page, troubles
 from simbench.commands.reproduce.runs import ScenarioRun
 from simbench.commands.reproduce.scenario import Scenario
-from simbench.commands.reproduce.tables import Labels, Layout, axes_of
+from simbench.commands.reproduce.tables import Layout, axes_of, in_words
 from simbench.core.errors import unknown
 from simbench.data.datasets import DATASETS
+from simbench.reporting.labels import Labels
 from simbench.reporting.tables import ORACLE_MARK, name_of
 from simbench.reporting.text import counted
 from simbench.study.options import PAPER
@@ -54,7 +55,7 @@ def figure_of(run: ScenarioRun) -> Figure:
 
     panels = [
         Panel(
-            labels.joined(keys),
+            in_words(labels, keys),
             {name_of(labels.of("estimator", e), c.oracle): values(c) for e, c in cells.items()},
             line(cells),
         )
@@ -115,7 +116,7 @@ def _recorded(run: ScenarioRun) -> Iterator[str]:
 def _figure_notes(run: ScenarioRun) -> Iterator[str]:
     labels = Labels(run.scenario.labels)
     cells = {
-        labels.joined({**keys, "estimator": name}): cell
+        in_words(labels, {**keys, "estimator": name}): cell
         for keys, boxes in _panels(run)
         for name, cell in boxes.items()
     }

@@ -66,7 +66,8 @@ def read_published(path: Path) -> list[PrintedCell]:
         logging.getLogger("simbench").warning("%s: %s", path, note)
     if missing := [name for name in REQUIRED if name not in columns]:
         raise UsageError(f"{path} lacks the column {missing[0]!r}. It needs {', '.join(REQUIRED)}.")
-    cells, rows = [], {}
+    cells = []
+    rows: dict[tuple[str, ...], int] = {}
     for number, *values in zip(table.rows, *columns.values(), strict=True):
         try:
             cells.append(cell := _cell(dict(zip(columns, map(key_text, values), strict=True))))

@@ -1,21 +1,20 @@
 """A paper's table in its own layout, with our value above each printed one."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
 from simbench.commands.reproduce.comparison import DIFFERS, INCONCLUSIVE, Compared
-from simbench.commands.reproduce.printed import key_text
 from simbench.commands.reproduce.scenario import AXES, Scenario
 from simbench.core.errors import UsageError, unknown
+from simbench.reporting.labels import Labels
 from simbench.reporting.tables import Entry, Table, name_of
 from simbench.reporting.text import number
 
 MARKS = {DIFFERS: "*", INCONCLUSIVE: "?"}
 LINES = ("ours", "print", "mcse")
 BLANK = Entry("")
-NAMED_BY_VALUE = ("design", "ps_model", "or_model", "estimator", "parameter", "metric")
 
 Names = tuple[str, ...]
 
@@ -48,29 +47,9 @@ def axes_of(scenario: Scenario) -> dict[str, Sequence[str]]:
     return axes
 
 
-class Labels:
-    """A paper's own words for the names in its published.csv."""
-
-    def __init__(self, texts: Mapping[str, Mapping[Any, str]]) -> None:
-        self._texts = {
-            key: {key_text(name): str(text) for name, text in (names or {}).items()}
-            for key, names in texts.items()
-        }
-
-    def of(self, key: str, name: Any) -> str:
-        text = key_text(name)
-        plain = text if key in NAMED_BY_VALUE or not text else f"{key} = {text}"
-        return self._texts.get(key, {}).get(text, plain)
-
-    def joined(self, keys: Mapping[str, Any]) -> str:
-        return ", ".join(
-            filter(None, (self.of(key, name) for key, name in keys.items() if name != ""))
-        )
-
-    def ordered(self, key: str, names: Iterable[str]) -> list[str]:
-        """Those with a label in the labels' order, and then the others as they come."""
-        present = dict.fromkeys(names)
-        return [name for name in {**self._texts.get(key, {}), **present} if name in present]
+def in_words(labels: Labels, keys: Mapping[str, Any]) -> str:
+    words = (labels.with_key(key, name) for key, name in keys.items() if name != "")
+    return ", ".join(filter(None, words))
 
 
 class Layout:
@@ -84,7 +63,7 @@ class Layout:
         self.percent = settings.get("percent", ())
         self._oracles = {c.printed.keys["estimator"] for c in cells if c.cell.oracle}
         self._order = {
-            key: labels.ordered(key, (c.printed.keys[key] for c in cells))
+            key: labels.ordered(key, dict.fromkeys(c.printed.keys[key] for c in cells))
             for key in cells[0].printed.keys
         }
 
@@ -111,7 +90,7 @@ class Layout:
     def place(self, compared: Compared, without: Sequence[str] = ()) -> str:
         """Where a cell stands in the table, in words."""
         keys = (key for axis in self.axes.values() for key in axis if key not in without)
-        return self.labels.joined({key: compared.printed.keys[key] for key in keys})
+        return in_words(self.labels, {key: compared.printed.keys[key] for key in keys})
 
     def number(self, compared: Compared, value: float) -> str:
         """To the paper's decimals."""
@@ -134,7 +113,7 @@ class Layout:
     def _words(self, axis: str, names: Names) -> tuple[str, str]:
         """The labels of all keys but the last, and that of the last."""
         words = [
-            name_of(self.labels.of(key, name), key == "estimator" and name in self._oracles)
+            name_of(self.labels.with_key(key, name), key == "estimator" and name in self._oracles)
             for key, name in zip(self.axes[axis], names, strict=True)
         ]
         return ", ".join(filter(None, words[:-1])), "".join(words[-1:])
