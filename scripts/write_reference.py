@@ -23,8 +23,9 @@ def reference() -> str:
         "[Shu and Tan](papers/shu_tan.md),\n[Qin et al.](papers/qin.md), "
         "[Liu, Ma and Wang](papers/liu.md), [Ghosh, Ma and de Luna](papers/ghosh.md).",
     ]
-    for title, listed in (listings | {"Shared pieces": shared_items()}).items():
-        listed = [item for item in listed if item.name in ours]
+    listings |= {"Shared pieces": shared_items()}
+    listings = {title: [i for i in listed if i.name in ours] for title, listed in listings.items()}
+    for title, listed in (listings | {"Estimands": items("estimands")}).items():
         facts = [fact for fact in listed[0].facts if any(item.facts[fact] for item in listed)]
         rows = [[i.name, i.headline, *(i.facts[fact] for fact in facts)] for i in listed]
         header = ["name", "is", *facts]

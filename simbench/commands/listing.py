@@ -78,7 +78,7 @@ def _of_estimator(estimator: Estimator) -> dict[str, str]:
         effects = [Estimand(name) for name in estimator.supports]
     return {
         "estimands": ", ".join(one.name for one in effects if not one.scale)
-        + " (also as log ratios)" * any(one.scale for one in effects),
+        + ", log ratios" * any(one.scale for one in effects),
         "traits": ", ".join([*(name for name, has in traits.items() if has), *_oracle(estimator)]),
         "options": _options(estimator),
     }

@@ -384,3 +384,19 @@ def test_a_ratio_is_checked_on_a_binary_outcome_and_another_population_on_its_ow
     assert not failures(risk_ratio, estimands=["ate_log_rr"], shift_invariant=True)
     assert list(failures(risk_ratio, estimands=["ate_log_or"])) == ["consistency"]
     assert list(failures(regression, estimands=["atc"])) == ["consistency"]
+
+
+def test_a_vectorized_estimator_must_give_what_it_gives_on_one_sample():
+    def by_rows(outcome):
+        return np.mean(outcome.treated - outcome.control, axis=-1)
+
+    def pooling(outcome):
+        return outcome.treated.mean(axis=-1) - outcome.control.mean()
+
+    def needing_one(outcome):
+        return float(by_rows(outcome))
+
+    assert not failures(by_rows, vectorized=True)
+    assert "in a block and" in failures(pooling, vectorized=True)["vectorized"]
+    assert "fails on a block" in failures(needing_one, vectorized=True)["vectorized"]
+    assert not failures(pooling)

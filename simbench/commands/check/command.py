@@ -12,7 +12,7 @@ from simbench.commands.check.contract import contract_verdicts
 from simbench.commands.check.design import PROVING_GROUND, needs_binary_outcome
 from simbench.commands.check.simulations import Simulations, with_models
 from simbench.commands.check.subjects import Subject, refuse_sweeps, subjects_of
-from simbench.commands.check.verdicts import CHECKS, Verdict
+from simbench.commands.check.verdicts import CHECKS, VECTORIZED, Verdict
 from simbench.commands.findings import Findings
 from simbench.core.errors import UsageError
 from simbench.core.plugins import load_plugins
@@ -126,7 +126,9 @@ def _verdicts(
                 one = replace(right, estimand=name, options=subject.options)
                 found = contract_verdicts(subject.estimator, sampler, one)
             verdicts |= {(subject.estimator.name, name, check): v for check, v in found.items()}
-            answered += [name] * (len(found) > 1)  # or it holds only why there is no answer
+            answers = len(found) > 1  # or it holds only why there is no answer
+            mixes_samples = VECTORIZED in found and found[VECTORIZED].status == "failed"
+            answered += [name] * (answers and not mixes_samples)  # a run would refuse it
         working += [subject._replace(estimands=answered)] * bool(answered)
     faults = {key: verdict for key, verdict in verdicts.items() if verdict.status == "failed"}
     return verdicts | Simulations(study, sampler, execution).verdicts(working) | faults

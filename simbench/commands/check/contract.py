@@ -17,6 +17,7 @@ from simbench.commands.check.design import PROVING_GROUND
 from simbench.commands.check.verdicts import (
     CONTRACT,
     NOT_CLAIMED,
+    VECTORIZED,
     Verdict,
     exemption,
     failed,
@@ -24,15 +25,18 @@ from simbench.commands.check.verdicts import (
     skipped,
 )
 from simbench.core.arrays import Array, locked
+from simbench.core.blocks import capacity
 from simbench.core.components import Estimator
 from simbench.core.draw import Draw, resampled
 from simbench.core.errors import EstimationError, raise_unless_result, reason
 from simbench.core.estimands import ESTIMANDS, estimand_named
 from simbench.core.estimate import Estimate
 from simbench.core.sources import PACKAGE
+from simbench.engine.blocks import block_fault, vectorized
 from simbench.engine.grid import designs_of
 from simbench.engine.plan import Plan
 from simbench.engine.sampling import Sampler
+from simbench.engine.values import Inputs, Notes
 from simbench.study.study import Study
 
 # Of the estimate's size or standard error. It leaves room for a solver's stopping rule.
@@ -48,7 +52,8 @@ Answer = dict[str, Estimate] | BaseException
 
 def contract_verdicts(estimator: Estimator, sampler: Sampler, study: Study) -> dict[str, Verdict]:
     """On the first sample that it can answer. If there is none, only why not."""
-    contracts = (_Contract(estimator, draw, study) for draw in _draws(sampler))
+    plain = replace(estimator, vectorized=False)
+    contracts = (_Contract(plain, draw, study) for draw in _draws(sampler))
     for contract in contracts:
         if contract.error is None:
             break
@@ -58,7 +63,25 @@ def contract_verdicts(estimator: Estimator, sampler: Sampler, study: Study) -> d
         other.error or other.void_uncertainty() for other in contracts
     ):
         verdicts["standard_errors"] = exemption(estimator, "standard_errors") or failed(fault)
+    if estimator.vectorized and contract.error is None:
+        verdicts[VECTORIZED] = exemption(estimator, VECTORIZED) or _in_blocks(
+            estimator, sampler, study
+        )
     return verdicts
+
+
+def _in_blocks(estimator: Estimator, sampler: Sampler, study: Study) -> Verdict:
+    (series,) = Plan.for_data(replace(study, estimators=estimator)).series
+    if not vectorized({0: series}):
+        return skipped("one of its needs takes no blocks, so it gets one sample at a time")
+    if capacity(sampler.example.sample) < 2:
+        return skipped("these samples are never put in blocks")
+    streams = series.sampler.streams
+    inputs = [Inputs(draw, streams, k, Notes()) for k, draw in enumerate(_draws(sampler))]
+    with warnings.catch_warnings(action="ignore"):
+        if fault := block_fault(series, inputs):
+            return failed(f"{fault}. Work along the last axis only, or leave out vectorized=True.")
+    return passed("gives in a block of samples what it gives on each alone")
 
 
 def _draws(sampler: Sampler) -> Iterator[Draw]:
@@ -303,7 +326,7 @@ def _intercepted(estimator: Estimator, middle: Callable[..., Any]) -> Estimator:
 
         return middle(call, dict(zip(estimator.needs, needs, strict=True)))
 
-    return replace(estimator, function=function, vectorized=False)
+    return replace(estimator, function=function)
 
 
 def _arrays(value: Any, path: str, depth: int = SEARCH_DEPTH) -> Iterator[tuple[str, Array]]:

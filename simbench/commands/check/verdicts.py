@@ -16,7 +16,8 @@ CONTRACT = {
     "shift": "follows a shift of the outcome",
 }
 CLAIMS = ("consistency", "double_robustness", "standard_errors")
-CHECKS = (*CONTRACT, *CLAIMS)
+VECTORIZED = "vectorized"  # only of an estimator that is so marked
+CHECKS = (*CONTRACT, VECTORIZED, *CLAIMS)
 
 
 class Verdict(NamedTuple):
