@@ -1,5 +1,6 @@
 import pytest
 
+from simbench.analysis.measures import MEASURES
 from simbench.core.registry import DESIGNS, ESTIMATORS, LEARNERS, SHARED
 
 
@@ -8,3 +9,7 @@ def own_names(monkeypatch):
     """What the test registers is forgotten when it ends."""
     for registry in (DESIGNS, ESTIMATORS, SHARED, *LEARNERS.values()):
         monkeypatch.setattr(registry, "_components", dict(registry))
+    known = dict(MEASURES)
+    yield
+    MEASURES.clear()
+    MEASURES.update(known)
