@@ -4,8 +4,9 @@ Shared data make their estimates correlated, so each error here is that of a dif
 replicates. Adding the two cells' own errors in quadrature would overstate it.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from math import comb
 from statistics import NormalDist
 from typing import Any
 
@@ -76,14 +77,32 @@ def judge(measures: dict[str, Measured], comparisons: int) -> str:
     return verdict(wins._replace(value=wins.value - 0.5), comparisons)
 
 
+def best_of(cells: Sequence[CellSummary]) -> CellSummary:
+    """The one with the smallest RMSE or, if that has heavy tails, the smallest median error.
+
+    An oracle, and an estimator that fails in half its replicates, is chosen only among its like.
+    """
+
+    def handicap(cell: CellSummary) -> tuple[bool, bool]:
+        return cell.oracle, cell.used <= cell.failed
+
+    least = min(map(handicap, cells))
+    rivals = [cell for cell in cells if handicap(cell) == least]
+    best = min(rivals, key=lambda cell: np.nan_to_num(cell["rmse"].value, nan=np.inf))
+    return min(rivals, key=lambda cell: cell["mae"].value) if best["rmse"].heavy_tail else best
+
+
 def compare(
     cells: Callable[[], Iterable[Replicates]],
     summaries: list[CellSummary],
     reference: str | None = None,
+    *,
+    with_best: bool = False,
 ) -> list[Setting[Comparison]]:
     """Compare each estimator with its setting's reference: by default, the first with results.
 
-    The reference is never picked for its results, which would bias each comparison with it.
+    `with_best` takes the best of the setting instead. Chosen for its results, it could have been
+    any of them, so the verdicts then allow for all the pairs in the setting.
     `cells()` yields the cells of `summaries`, in their order. Only the references stay in memory.
     """
     names = {cell.estimator for cell in summaries}
@@ -95,6 +114,8 @@ def compare(
     for setting in settings(summaries):
         judged = [cell for cell in setting.cells if cell["bias"].reps]
         base = next((cell for cell in judged if reference in (None, cell.estimator)), None)
+        if with_best and judged:
+            base = best_of(judged)
         if base is not None and (others := [cell for cell in judged if cell is not base]):
             groups.append((setting.keys, base, others))
             for cell in others:
@@ -110,7 +131,8 @@ def compare(
 
     def comparison(base: CellSummary, cell: CellSummary, count: int) -> Comparison:
         measures = found[place[id(base)], place[id(cell)]]
-        return Comparison(cell, base, measures, judge(measures, count))
+        comparisons = comb(count + 1, 2) if with_best else count
+        return Comparison(cell, base, measures, judge(measures, comparisons))
 
     return [
         Setting(keys, [comparison(base, cell, len(others)) for cell in others])
@@ -121,11 +143,14 @@ def compare(
 def paired_frame(compared: Iterable[Setting[Comparison]]) -> pd.DataFrame:
     """One row for each measure of each comparison. Its keys are those of the setting."""
     own = ["reference", "metric", *Measured._fields, "verdict", "judged_by"]
+    own += ["coverage", "reference_coverage"]
     rows: list[dict[str, Any]] = [
         {name + "_" * (name in own): setting.keys.get(name, "") for name in one.keys}
         | {"estimator": one.cell.estimator, "reference": one.reference.estimator}
         | {"metric": measure, **measured._asdict()}
         | {"verdict": one.verdict, "judged_by": judged_by(one.measures)}
+        | {"coverage": one.cell["coverage"].value}
+        | {"reference_coverage": one.reference["coverage"].value}
         for setting in compared
         for one in setting.cells
         for measure, measured in one.measures.items()

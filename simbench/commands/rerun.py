@@ -10,6 +10,7 @@ from simbench.commands.results import Results
 from simbench.core.registry import DESIGNS, ESTIMATORS
 from simbench.reporting.documents import Passage
 from simbench.reporting.text import spelt
+from simbench.store.manifest import AND
 from simbench.study.study import DEFAULTS
 
 ALWAYS_SHOWN = ("reps", "seed")
@@ -26,7 +27,9 @@ class _NoSpellingError(Exception):
 def rerun_prose(results: Results) -> Iterator[Passage]:
     versions = ", ".join(f"{name} {version}" for name, version in results.versions.items())
     yield Passage("Software", "heading")
-    yield Passage(f"Computed with {versions}. To run it again:")
+    mixed = any(AND in version for version in results.versions.values())
+    note = " Where a package has several versions, each computed some of the rows." * mixed
+    yield Passage(f"Computed with {versions}.{note} To run it again:")
     yield Passage(rerun_command(results.config), "code")
     for name in dict.fromkeys(_OBJECT.findall(repr(results.config))):
         yield Passage(f"{name} stands for data that were given in Python. Give them in its place.")

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
@@ -26,6 +26,7 @@ from simbench.reporting.files import file_name, write_csv, write_text
 from simbench.reporting.layout import Layout
 from simbench.reporting.measures_table import table_of
 from simbench.reporting.overview import main_tables, missing_se_note, overview
+from simbench.reporting.plots.source import Source
 from simbench.reporting.tables import Table
 from simbench.reporting.terminal import wrapped
 from simbench.store.chunks import INFO, NUMBERS, TESTS
@@ -189,23 +190,37 @@ class Results:
         """
         return paired_frame(compare(self.by_cell, self.summaries, reference))
 
+    @property
+    def plotted(self) -> Source:
+        """What its figures are drawn from."""
+        return Source(self.by_cell, self.summaries, self.config | {"source": self.source})
+
     def plot(
         self,
-        kind: Literal["box", "zip", "trend"] = "box",
+        kind: str = "box",
         *,
+        row: str | Sequence[str] | None = None,
+        col: str | Sequence[str] | None = None,
         against: str | None = None,
-        metrics: Sequence[str] = (),
+        metrics: Any = (),
         **where: Any,
     ) -> "Figure":
-        """A matplotlib figure of one setting: boxplots, zip plots, or measures against a key.
+        """A matplotlib figure: box, zip, scatter, trend, lollipop, nested_loop or heat.
 
-        against, metrics: of a trend. By default, the main measures against n.
-        where: values of the summary's keys, such as `n=200, estimator=["ipw", "aipw"]`.
+        row, col: keys whose values make the rows and columns of panels.
+        against: the key of a trend, by default n. For a scatter plot, an estimator or `se`.
+        metrics: the measures of the last four kinds, also called `measures`.
+        where: values of the summary's keys, such as `n=200, estimator=["ipw", "aipw"]`, and any of
+            `labels`, `title` and `limits`.
         """
         from simbench.reporting.plots.select import chosen_plot
 
-        cells = self.summaries
-        return chosen_plot(kind, self.by_cell, cells, self.config, against, metrics, where)
+        given = {"row": row, "col": col, "against": against, "metrics": names_of(metrics), **where}
+        results = self.with_measures(metrics)
+        if "measures" in where and "measures" not in self.summary:
+            results = self.with_measures(where["measures"])
+            given["measures"] = names_of(where["measures"])
+        return chosen_plot(results.plotted, kind, **given)
 
     def save(self, show: Callable[["Results"], None] = lambda results: None) -> None:
         """Write the files that a run leaves beside its store. `show` precedes the slow ones."""
@@ -226,7 +241,7 @@ class Results:
     def _save_plots(self, out: Path) -> None:
         from simbench.reporting.plots.of_study import save_run_plots  # matplotlib is slow
 
-        save_run_plots(self.by_cell, self.summary, out)
+        save_run_plots(self.plotted, out)
 
     def _overview(self) -> tuple[list[Table], list[str]]:
         names = names_of(self.config.get("measures"))

@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from simbench.analysis.paired import BETTER, FALSE_ALARMS, NOT_RESOLVED, WORSE
 from simbench.analysis.ranking import Ranking
 from simbench.reporting.plots.figure import FONT_SIZE, GREY, add_title, new_figure, short
-from simbench.reporting.plots.trend import PLAIN
+from simbench.reporting.plots.marks import PLAIN
 from simbench.reporting.tables import HEAVY_MARK, ORACLE_MARK, Entry, Table, name_of, used_of
 from simbench.reporting.text import counted, number, percent, with_error
 

@@ -5,7 +5,7 @@ import simbench
 from simbench.analysis import resampling
 from simbench.analysis.mcse import Measured
 from simbench.analysis.paired import compare, judge, paired_frame, paired_measures, verdict
-from simbench.analysis.summary import cell_summaries, summarize_cells
+from simbench.analysis.summary import cell_summaries, summaries_of, summarize_cells
 from tests.analysis.made import A_SE, A, B, cell
 
 VECTOR = {
@@ -97,3 +97,42 @@ def test_each_setting_compares_with_its_first_estimator_or_the_chosen_one():
     assert [one.cells[0].verdict for one in compared(cells, "model")] == ["worse", "better"]
     with pytest.raises(simbench.UsageError, match="Did you mean 'plain'"):
         compared(cells, "plane")
+
+
+def against_best(cells):
+    (setting,) = compare(lambda: cells, summaries_of(cells), with_best=True)
+    return setting.cells
+
+
+def test_the_best_is_neither_an_oracle_nor_one_that_mostly_fails():
+    errors = np.tile([-1.0, 1.0], 20)
+    cells = [
+        cell(2 + 3 * errors, name="first"),
+        cell(2 + 0.1 * errors, name="oracle", oracle=True),
+        cell([2.0, 2.1, *[np.nan] * 38], name="fragile"),
+        cell(2 + errors, name="best"),
+    ]
+    assert {one.reference.estimator for one in against_best(cells)} == {"best"}
+
+
+def test_verdicts_against_the_best_allow_for_all_the_pairs():
+    """A z of 2.65 passes the threshold for 4 comparisons, 2.50, but not that for 10, 2.81."""
+    noise = np.tile([-1.0, 1.0], 50)
+    squares = 4 + noise + 2.65 * noise.std(ddof=1) / 10
+    cells = [cell(2 + 2 * noise, name="best")]
+    cells += [cell(2 + noise * np.sqrt(squares), name=name) for name in "abcd"]
+    (named,) = compare(lambda: cells, summaries_of(cells), "best")
+    assert {one.verdict for one in named.cells} == {"worse"}
+    assert {one.verdict for one in against_best(cells)} == {"not resolved"}
+
+
+@pytest.mark.parametrize("reach", [0, 2.5])
+@pytest.mark.parametrize("reps", [1, 2, 7, 400])
+def test_resampled_medians_are_those_of_the_resamples(reps, reach, monkeypatch):
+    monkeypatch.setattr(resampling, "REACH", reach)
+    values = np.random.default_rng(reps).standard_normal(reps)
+    values[1::3] = np.nan
+    samples = (np.repeat(values, copies) for copies in resampling._resample_counts(reps).T)
+    kept = (sample[~np.isnan(sample)] for sample in samples)
+    plain = [np.median(sample) if len(sample) else np.nan for sample in kept]
+    np.testing.assert_allclose(resampling.resampled_medians(values), plain, rtol=1e-12)

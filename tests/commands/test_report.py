@@ -7,7 +7,10 @@ import pytest
 from matplotlib.colors import to_hex
 
 import simbench
+from simbench.analysis.summary import summaries_of
 from simbench.core.registry import DESIGNS, ESTIMATORS
+from simbench.reporting.report.sections import failures_section
+from tests.analysis.made import cell
 from tests.reporting.programs import compiled, in_browser, needs_chromium, needs_pdflatex
 
 NAME = "<b>a_1 & 50%</b>"
@@ -66,7 +69,8 @@ def test_the_page_stands_alone_sorts_filters_and_keeps_names_as_text(page, tmp_p
         const table = document.querySelector("table");
         const sorted = (column) => {
             table.rows[0].cells[column].querySelector("button").click();
-            return [...table.tBodies[0].rows].map((row) => row.cells[0].textContent);
+            const rows = table.tBodies[0].querySelectorAll("tr:not(.group)");
+            return [...rows].map((row) => row.cells[0].textContent);
         };
         const orders = [sorted(1), sorted(1), sorted(4), sorted(4)];
         const overflow = document.documentElement.scrollWidth - innerWidth;
@@ -80,7 +84,7 @@ def test_the_page_stands_alone_sorts_filters_and_keeps_names_as_text(page, tmp_p
             injected: all("b:not(.heavy), i, main script").length,
             fetched: performance.getEntriesByType("resource").length,
             lost: all("nav a").filter((a) => !document.getElementById(a.hash.slice(1))).length,
-            shown: all("#measures [data-title]:not([hidden])").map((item) => item.dataset.title),
+            shown: all("#findings tbody:not([hidden]) .group").map((row) => row.textContent),
         };
         """,
         tmp_path,
@@ -93,11 +97,11 @@ def test_the_page_stands_alone_sorts_filters_and_keeps_names_as_text(page, tmp_p
     assert found.pop("overflow") <= 0
     assert found == {
         "title": "3 estimators for centre on unit_normal",
-        "widths": [2100] * 3,
+        "widths": [2100] * 5,
         "injected": 0,
         "fetched": 0,
         "lost": 0,
-        "shown": ["unit_normal, n=20: centre"],
+        "shown": ["n=20"],
     }
 
 
@@ -112,13 +116,16 @@ def test_every_format_gives_the_figure_that_the_replicates_do(results, page):
     table = page.parent / "tables" / "measures-unit_normal-n_20-centre"
     assert f"-{figure}" in page.read_text("utf-8")
     assert f"| =1+1 | -{figure} |" in table.with_suffix(".md").read_text("utf-8")
-    assert f"=1+1 & $-${figure} &" in table.with_suffix(".tex").read_text("utf-8")
+    latex = re.sub(r"[^\d.()]", "", table.with_suffix(".tex").read_text("utf-8"))
+    assert figure.replace(" ", "") in latex
 
 
 def test_files_have_plain_names_and_each_figure_two_formats(page):
     assert all(re.fullmatch(r"[\w.-]+", path.name) for path in page.parent.rglob("*"))
     kinds = sorted((p.name.split("-")[0], p.suffix) for p in page.with_name("figures").iterdir())
-    assert kinds == [(k, s) for k in ("boxplot", "measures_by_n", "zip") for s in (".pdf", ".png")]
+    drawn = ["lollipop", "overview", "measures_by_n", "boxplot", "zip"]
+    drawn += drawn[2:]  # of a single setting too
+    assert kinds == sorted((kind, suffix) for kind in drawn for suffix in (".pdf", ".png"))
     paired = pd.read_csv(page.with_name("paired.csv"))
     assert set(zip(paired.estimator, paired.verdict, strict=True)) == {
         (NAME, "worse"),
@@ -136,7 +143,7 @@ def test_failures_and_methods_are_reported(results, page):
     ]
     for words in ("```\ny = centre + e\n```", "centre = 3.0", "true value is 3 in", "'n=[20,200]'"):
         assert words in text
-    assert "These are 1 of 2" in text
+    assert "1 of 2 single settings" in text
 
 
 def test_a_folder_gets_its_report_inside_and_a_shard_says_that_it_is_one(tmp_path, monkeypatch):
@@ -187,7 +194,7 @@ def test_a_trend_draws_the_summarys_values(results):
         ({"kind": "zip", "estimator": NAME}, "needs intervals"),
         ({"kind": "trend", "n": 20}, "more than one value"),
         ({"kind": "trend", "metrics": ["rsme"]}, "Did you mean 'rmse'"),
-        ({"metrics": ["bias"]}, "belong to"),
+        ({"metrics": ["bias"]}, "does not belong to box"),
     ],
 )
 def test_a_plot_that_cannot_be_drawn_says_why(results, options, message):
@@ -202,3 +209,55 @@ def test_the_manuals_code_runs(name, tmp_path, monkeypatch):
     namespace = {}
     exec(re.search("```python\n(.*?)```", text, re.DOTALL)[1], namespace)
     assert {"summary", "figure"} & namespace.keys()
+
+
+def elsewhere():
+    """`tight` is the closer at n = 10, and `loose` at n = 20. Neither comes first."""
+    rng, frames = np.random.default_rng(5), []
+    for n, spreads in ((10, (9, 1, 3)), (20, (9, 3, 1))):
+        for name, spread in zip(("wild", "tight", "loose"), spreads, strict=True):
+            columns = {"n": n, "estimator": name, "replicate": range(200), "se": 1.0, "truth": n}
+            frames.append(pd.DataFrame(columns | {"estimate": rng.normal(n, spread, 200)}))
+    return pd.concat(frames)
+
+
+def test_a_report_of_replicates_made_elsewhere_leads_with_who_wins_where(tmp_path):
+    elsewhere().to_csv(tmp_path / "trial.csv", index=False)
+    options = {"by": "n", "measures": ["sd", "coverage"], "figures": 0, "out": tmp_path / "out"}
+    page = simbench.report(tmp_path / "trial.csv", **options)
+    text = page.with_name("report.md").read_text("utf-8")
+    findings = text.partition("## Paired")[0]
+    assert text.startswith("# 3 estimators") and "trial.csv" in text.splitlines()[0]
+    assert "“tight” is best in 1 of 2 settings (clearly in 1): n=10. Its coverage" in findings
+    assert "Never best: wild." in findings
+    assert "| SD |" in findings and "RMSE |" not in findings
+    assert "10 in n=10; 20 in n=20" in text
+    assert not re.search("seed|simbench run|replay", text)
+    paired = pd.read_csv(page.with_name("paired.csv"))
+    assert set(zip(paired.n, paired.reference, strict=True)) == {(10, "tight"), (20, "loose")}
+
+
+def test_a_better_verdict_has_its_coverage_beside_it(tmp_path):
+    results = simbench.load(elsewhere(), by="n")
+    page = simbench.report(results, reference="wild", figures=0, out=tmp_path)
+    loose = elsewhere().query("n == 10 and estimator == 'loose'")
+    coverage = np.mean(abs(loose.estimate - 10) <= 1.959964)
+    assert f"| loose | better | {coverage:.3f} (" in page.with_name("report.md").read_text("utf-8")
+
+
+def test_each_warning_of_a_replicate_is_counted():
+    warned = cell([1, 2, 3], warnings={0: "one\ntwo", 2: "two"})
+    table = failures_section([warned], summaries_of([warned]), can_replay=True).tables["warnings"]
+    assert [(row[1].text, row[2].text) for row in table.rows] == [("two", "2/3"), ("one", "1/3")]
+
+
+def test_the_methods_give_the_models_truths_and_values_but_no_internals(tmp_path):
+    options = {"estimators": "aipw", "estimand": "ate", "ps_model": "x", "or_model": "z"}
+    results = simbench.run(
+        "kang_schafer", params={"effect": [1, 5]}, n=[100, 200], reps=3, progress=False, **options
+    )
+    text = simbench.report(results, figures=0, out=tmp_path).with_suffix(".md").read_text("utf-8")
+    assert "Propensity model x: x1, x2, x3, x4 (misspecified)." in text
+    assert re.search(r"is 1 in kang_schafer, effect=1(.0)?; 5 in kang_schafer, effect=5", text)
+    assert re.search(r"Values used: effect = 1(.0)? and 5", text)
+    assert not re.search("Defaults|shared piece|observed_arms", text)

@@ -1,15 +1,22 @@
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
+import simbench
 from simbench.analysis.ranking import rank
-from simbench.analysis.summary import cell_summaries, summarize_cells
+from simbench.analysis.summary import summaries_of
 from simbench.reporting.plots.boxplot import Box
-from simbench.reporting.plots.figure import colours, rendered
-from simbench.reporting.plots.of_study import boxplots, evenly, trend_plots, zip_plots
+from simbench.reporting.plots.figure import colours, fitted, rendered
+from simbench.reporting.plots.grid import evenly
+from simbench.reporting.plots.of_study import save_run_plots
+from simbench.reporting.plots.request import KINDS, check_figures
+from simbench.reporting.plots.select import chosen_plot
+from simbench.reporting.plots.source import Source
 from simbench.reporting.plots.zip_plot import Zip
 from simbench.reporting.rankings import ranking_plot
 from tests.analysis.made import AWKWARD_NAMES, cell
@@ -37,14 +44,30 @@ def odd():
     return [cell(name=name, keys={"n": n}, **kind) for n in (1, 2) for name, kind in kinds.items()]
 
 
-def draw(kind, cells):
-    palette = colours(one.keys["estimator"] for one in cells)
+def crossed(effects=(0, 1), sizes=(10, 20, 40)):
+    rng = np.random.default_rng(3)
+    return [
+        cell(
+            2 + spread * rng.standard_normal(40), spread, name=name, keys={"n": n, "effect": effect}
+        )
+        for n in sizes
+        for effect in effects
+        for name, spread in (("wide", 30 / n), ("narrow", 10 / n))
+    ]
+
+
+def source(cells, **config):
+    return Source(lambda: cells, summaries_of(cells), config)
+
+
+def draw(kind, cells, **options):
     if kind == "ranking":
-        return ranking_plot(rank(cells), "ate", palette, 0.95)
-    if kind == "trend":
-        return trend_plots(cell_summaries(summarize_cells(cells)), palette, 0.95)[0].draw()
-    plots = boxplots(cells, palette) if kind == "boxplot" else zip_plots(cells, palette, 0.95)
-    return plots[0].draw()
+        return ranking_plot(rank(cells), "ate", colours(c.keys["estimator"] for c in cells), 0.95)
+    return chosen_plot(source(cells), kind, **options)
+
+
+def words(figure):
+    return " ".join(" ".join(text.get_text() for text in figure.findobj(Text)).split())
 
 
 def text_boxes(figure):
@@ -68,12 +91,13 @@ def overlapping(boxes):
     return [(a, b) for (a, x), (b, y) in combinations(boxes, 2) if x.padded(-1).overlaps(y)]
 
 
-@pytest.mark.parametrize("kind", ["boxplot", "zip", "trend", "ranking"])
+@pytest.mark.parametrize("kind", [*KINDS, "ranking"])
 def test_no_text_overlaps_or_is_cut_with_fifteen_estimators(kind):
-    figure = draw(kind, crowd())
+    few = {"scatter": {"n": 100}, "lollipop": {"measures": "bias"}, "heat": {"measures": "bias"}}
+    figure = draw(kind, crowd(), **few.get(kind, {}))
     boxes = text_boxes(figure)
-    assert sum("name_" in text for text, _ in boxes) == 10
-    assert any("<b>a_1 & 50%</b>" in text for text, _ in boxes)
+    assert len({text for text, _ in boxes if "name_" in text or "…" in text}) >= 10
+    assert "<b>a_1 & 50%</b>" in words(figure)
     assert Bbox.union([figure.bbox, *(box for _, box in boxes)]).bounds == figure.bbox.bounds
     assert overlapping(boxes) == []
 
@@ -84,7 +108,7 @@ def test_many_long_names_along_a_trends_axis_do_not_overlap():
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("kind", ["boxplot", "zip", "trend"])
+@pytest.mark.parametrize("kind", KINDS)
 def test_degenerate_cells_are_drawn_without_a_warning(kind):
     assert rendered(draw(kind, odd()), "png", 40).startswith(b"\x89PNG")
 
@@ -103,7 +127,7 @@ def test_a_zip_keeps_the_share_that_miss_and_puts_them_on_top():
 
 
 def test_a_pdf_embeds_no_type_3_font():
-    pdf = rendered(draw("boxplot", [cell([1, 2, 3])]), "pdf")
+    pdf = rendered(draw("box", [cell([1, 2, 3])]), "pdf")
     assert b"/FontFile2" in pdf
     assert b"/Type3" not in pdf
 
@@ -117,3 +141,129 @@ def test_a_trend_on_a_logarithmic_scale_leaves_room_for_its_highest_point():
     cells = [cell([2 + e] * 3, name=k, keys={"n": n}) for n in (1, 2) for k, e in errors.items()]
     bias = draw("trend", cells).axes[0]
     assert bias.get_yscale() == "symlog" and bias.get_ylim()[1] > 40
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_panels_stand_by_row_and_column_and_share_their_axes(kind):
+    cells = [replace(one, keys={**one.keys, "k": k}) for k in (1, 2) for one in crossed()]
+    options = (
+        {"against": "se"}
+        if kind == "scatter"
+        else {}
+        if kind in ("box", "zip")
+        else {"measures": "sd"}
+    )
+    options |= {"against": "k"} if kind == "trend" else {"k": 1}
+    figure = draw(kind, cells, row="effect", col="n", estimator="wide", **options)
+    assert [axes.get_subplotspec().get_geometry()[:2] for axes in figure.axes] == [(2, 3)] * 6
+    assert [axes.get_title() for axes in figure.axes[:3]] == ["n=10", "n=20", "n=40"]
+    assert {"effect=0", "effect=1"} <= {text.get_text() for text in figure.texts}
+    assert len({(axes.get_xlim(), axes.get_ylim()) for axes in figure.axes}) == 1
+
+
+def test_a_key_that_is_not_placed_gets_panels_and_is_not_pooled():
+    assert len(draw("box", crossed(), col="n").axes) == 6
+
+
+def test_boxes_with_different_truths_show_their_errors():
+    cells = [cell([k - 1, k, k + 1], truth=k, keys={"k": k}) for k in (0, 100)]
+    for axes in draw("box", cells, col="k").axes:
+        assert set(axes.patches[0].get_xy()[:, 0]) == {-0.5, 0.5}
+        assert axes.get_xlabel() == "Estimate minus truth"
+
+
+@pytest.mark.parametrize(
+    ("values", "joined"), [((1, 2), True), ("ab", False), ((True, False), False)]
+)
+def test_a_trend_joins_only_numbers(values, joined):
+    cells = [cell([1, 2, 4], 1, keys={"rule": value}) for value in values]
+    (axes,) = draw("trend", cells, measures="sd").axes
+    (line,) = (line for line in axes.lines if line.get_marker() == "o")
+    assert (line.get_linestyle() == "-") == joined
+
+
+@pytest.mark.parametrize("kind", ["trend", "lollipop", "nested_loop"])
+def test_coverage_has_its_nominal_line(kind):
+    (axes, *_) = chosen_plot(source(crossed(), level=0.8), kind, measures="coverage").axes
+    (line,) = (line for line in axes.lines if line.get_linestyle() == "--")
+    assert list(line.get_xdata() if kind == "lollipop" else line.get_ydata()) == [0.8, 0.8]
+
+
+def test_a_nested_loop_and_a_heat_plot_put_each_value_in_its_setting():
+    settings = [(n, k) for k in (2, 1) for n in (20, 10)]
+    cells = [cell([2 + n + k] * 3, keys={"n": n, "k": k}) for n, k in settings]
+    (loops,) = draw("nested_loop", cells, measures="bias").axes
+    assert list(loops.lines[0].get_ydata()[::2]) == [11, 12, 21, 22]
+    (heat,) = draw("heat", cells, measures="bias").axes
+    assert list(heat.collections[0].get_array().ravel()) == [11, 12, 21, 22]
+    assert heat.get_yticklabels()[1].get_text() == "n=10, k=2"
+
+
+def test_a_scatter_plot_pairs_the_replicates_that_both_have():
+    cells = [cell([1, np.nan, 3, 4], name="a"), cell([2, 3, np.nan, 5], name="b")]
+    (axes,) = draw("scatter", cells).axes
+    assert axes.lines[0].get_xydata().tolist() == [[1, 2], [4, 5]]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_failures_and_oracles_are_marked(kind):
+    first = [cell([1, 2, 3, 4], 1, name="a", keys={"n": n}) for n in (1, 2)]
+    failing = [cell([1, 2, 4, np.nan], 1, name="b", keys={"n": n}) for n in (1, 2)]
+    text = words(draw(kind, first + [replace(one, oracle=True) for one in failing]))
+    assert "b (oracle)" in text
+    assert {"trend": "6/8", "nested_loop": "6/8", "heat": "* some"}.get(kind, "3/4") in text
+
+
+def test_decimals_match_and_print_as_they_were_meant():
+    effects = [*np.linspace(0, 0.3, 4)[:3], 0.1 + 0.2]
+    assert 0.1 not in effects
+    assert "effect=0.1:" in draw("box", crossed(effects), n=10, effect=0.1).get_suptitle()
+    titles = [axes.get_title() for axes in draw("box", crossed(effects), n=10, col="effect").axes]
+    assert titles == ["effect=0.0", "effect=0.1", "effect=0.2", "effect=0.3"]
+    with pytest.raises(simbench.UsageError, match=r"from \[0.0, 0.1, 0.2, 0.3\]"):
+        draw("box", crossed(effects), effect=0.1001)
+
+
+def test_a_key_may_have_the_name_of_an_option():
+    cells = [cell([1, 2, 3], keys={"line": line}) for line in (1, 2)]
+    assert "line=2" in draw("box", cells, line=2).get_suptitle()
+
+
+def test_a_title_breaks_only_between_words():
+    title = "a-hyphenated-design, ps_model=an_expression_of_some_length, n=200"
+    lines = fitted(title, 3.5, 10)
+    assert len(lines) > 1 and " ".join(lines) == title
+
+
+def test_a_run_leaves_its_own_plots_and_the_users_files(tmp_path):
+    def files():
+        return {path.name for path in (tmp_path / "plots").glob("[!.]*")}
+
+    own = {"mine": {"panels": {"effect": [1, 0]}, "where": {"n": 10}, "subtract": "truth"}}
+    save_run_plots(source(crossed(effects=(0, 1), sizes=[10]), figures=own), tmp_path)
+    assert files() == {"boxplot-all.png", "measures_by_effect-all.png", "mine.png", "mine.pdf"}
+    for name in ("boxplot-kang_schafer-n_200-ate.png", "sketch.png"):
+        (tmp_path / "plots" / name).touch()
+    save_run_plots(source(crossed(effects=[0], sizes=[10])), tmp_path)
+    assert files() == {"boxplot-all.png", "sketch.png"}
+
+
+@pytest.mark.parametrize(
+    ("figures", "message"),
+    [
+        (["box"], "must name each figure"),
+        ({"../a": {}}, "name is a file's"),
+        ({"a": {"kind": "lolipop"}}, "figure 'a': .* Did you mean 'lollipop'"),
+        ({"a": {"colum": "n"}}, "Did you mean 'col'"),
+        ({"a": {"row": "m"}}, "unknown key 'm'"),
+        ({"a": {"row": "n", "col": "n"}}, "only one of"),
+        ({"a": {"panels": {"n": [30]}}}, "no n=30"),
+        ({"a": {"kind": "heat", "measures": ["bais"]}}, "Did you mean 'bias'"),
+        ({"a": {"kind": "heat", "subtract": 1}}, "belong"),
+        ({"a": {"limits": [2, 1]}}, "two rising numbers"),
+        ({"a": {"labels": {"estimator": {"ipv": "IPW"}}}}, "Did you mean 'ipw'"),
+    ],
+)
+def test_a_mistake_in_a_studys_figures_is_named(figures, message):
+    with pytest.raises(simbench.UsageError, match=message):
+        check_figures(figures, {"n": [10, 20], "estimator": ["ipw"]}, ["bias"])

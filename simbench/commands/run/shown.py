@@ -16,6 +16,7 @@ from simbench.engine.plan import Plan
 from simbench.reporting.layout import Arrangement, Layout
 from simbench.reporting.measures_table import check_names
 from simbench.reporting.notes import FAILED_DRAWS
+from simbench.reporting.plots.request import check_figures
 from simbench.store.chunks import INFO
 from simbench.store.stores import Store
 from simbench.study.plain import listed
@@ -39,6 +40,8 @@ def check_shown(plan: Plan, execution: Execution) -> None:
             _check_table(Layout.from_dict(given), cells, known)
         except UsageError as error:
             raise UsageError(f"table {name!r}: {error}") from None
+    values = {key: values_of(cells, key) for key in cells[0].keys if key != "parameter"}
+    check_figures(study.figures, values, known)
 
 
 def _check_table(layout: Layout, cells: list[CellSummary], measures: Collection[str]) -> None:

@@ -1,15 +1,17 @@
 """Making and saving figures, without pyplot and its global state."""
 
 import io
-import textwrap
 import warnings
 from collections.abc import Iterable, Sequence
+from functools import cache
 from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 
 from simbench.core.files import replacing
 from simbench.reporting.text import printable
@@ -26,8 +28,10 @@ COLOURS = (
     *("#882255", "#999933", "#332288", "#44AA99", "#AA4499", "#117733", "#661100", "#DDCC77"),
 )
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "p", "h")
-LETTERS_PER_INCH = 12
+HINTING = 1.08  # text on a screen can be this much wider than its outline
 LONGEST_NAME = 36
+# Journals refuse Type 3 fonts, which are matplotlib's default. Hinting would change texts' widths.
+SAVING: dict[Any, Any] = {"pdf.fonttype": 42, "text.hinting": "no_hinting"}
 
 
 class _Figure(Figure):
@@ -52,15 +56,54 @@ def label(text: object) -> str:
 
 
 def add_title(figure: Figure, title: str) -> None:
-    width = int(figure.get_figwidth() * LETTERS_PER_INCH)
-    lines = textwrap.wrap(printable(title), width, max_lines=3)
-    figure.suptitle("\n".join(map(label, lines)), fontsize=FONT_SIZE + 1)
+    lines = fitted(title, figure.get_figwidth() - 0.2, FONT_SIZE + 1)
+    figure.suptitle("\n".join(lines), fontsize=FONT_SIZE + 1)
+
+
+def text_width(text: str, size: float) -> float:
+    """In inches, at a font size in points."""
+    return sum(map(_letter_width, text)) * size * HINTING / 72
+
+
+def fitted(text: str, width: float, size: float, most: int = 3, longest: float = 0) -> list[str]:
+    """Users' text as at most `most` lines of this width, broken only between words.
+
+    A word wider than a line, and than `longest`, loses its middle.
+    """
+    lines: list[str] = []
+    for word in printable(text).split():
+        if lines and text_width(f"{lines[-1]} {word}", size) <= width:
+            lines[-1] += f" {word}"
+            continue
+        half, shown = min(len(word) // 2, 100), word
+        while half > 1 and text_width(shown, size) > max(width, longest):
+            half -= 1
+            shown = f"{word[:half]}…{word[-half:]}"
+        lines.append(shown)
+    if len(lines) > most:
+        lines[most - 1 :] = [f"{lines[most - 1].rpartition(' ')[0]} …".lstrip()]
+    return list(map(label, lines))
+
+
+@cache
+def _letter_width(letter: str) -> float:
+    """As a share of the font's size. It is measured between bars, since a space has no outline."""
+    with warnings.catch_warnings(action="ignore"):  # of a sign that the font lacks
+        whole, bars = (
+            text_to_path.get_text_width_height_descent(text, FontProperties(size=1), False)[0]
+            for text in (f"|{letter}|", "||")
+        )
+    return float(whole - bars)
 
 
 def short(name: object, longest: int = LONGEST_NAME) -> str:
     """A label for a name, without its middle if it is too long: variants differ at their ends."""
     text, half = printable(name), (longest - 1) // 2
     return label(text if len(text) <= longest else f"{text[:half]}…{text[-half:]}")
+
+
+def blank_figure() -> Figure:
+    return _Figure(facecolor="white", layout="none")
 
 
 def new_figure(
@@ -80,11 +123,15 @@ def new_figure(
 def rendered(figure: Figure, kind: str, dpi: int = SCREEN_DPI) -> bytes:
     """The file's bytes, the same on every run."""
     buffer = io.BytesIO()
-    metadata = {"CreationDate": None} if kind == "pdf" else None
-    # Journals refuse Type 3 fonts, which are matplotlib's default.
-    with matplotlib.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
+    # zlib's default level takes twice as long, for a file that is a tenth smaller.
+    options: dict[str, Any] = (
+        {"metadata": {"CreationDate": None}}
+        if kind == "pdf"
+        else {"pil_kwargs": {"compress_level": 3}}
+    )
+    with matplotlib.rc_context(SAVING), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
+        figure.savefig(buffer, format=kind, dpi=dpi, **options)
     return buffer.getvalue()
 
 

@@ -1,108 +1,114 @@
-"""The plots of a study: which there are, and those that a run leaves in its folder."""
+"""The figures that show a whole study, and those that a run leaves in its folder."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
-from itertools import zip_longest
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
-from simbench.analysis.replicates import Replicates
-from simbench.analysis.settings import Setting, settings
-from simbench.analysis.summary import CellSummary, cell_summaries, values_of
-from simbench.reporting.files import stem
-from simbench.reporting.plots.boxplot import Box, boxplot
-from simbench.reporting.plots.figure import colours, save_figure
-from simbench.reporting.plots.trend import sweeps, trend_plot
-from simbench.reporting.plots.zip_plot import Zip, zip_plot
+from simbench.core.errors import UsageError
+from simbench.reporting.files import file_name, write_text
+from simbench.reporting.plots.figure import PRINT_DPI, save_figure
+from simbench.reporting.plots.grid import Panel
+from simbench.reporting.plots.request import Request, check_figures
+from simbench.reporting.plots.select import (
+    draw,
+    figure_of,
+    keys_of,
+    measures_of,
+    settings_of,
+    swept_keys,
+    with_defaults,
+)
+from simbench.reporting.plots.source import Source
 
-MOST_PLOTS = 12  # of each kind
-MOST_DESIGNS = 6  # along one axis; a ranking compares more of them better
-# These name a table or its rows. Their boxplots compare them better than a line would.
-NOT_SWEPT = ("estimator", "parameter", "ps_model", "or_model")
+log = logging.getLogger("simbench")
 
-T = TypeVar("T")
+MOST_PLOTS = 8  # that a run draws unasked
+MOST_SETTINGS = {"box": 16, "zip": 8, "trend": 8}  # that one figure shows in full
+FEW_SETTINGS = {"box": 8, "zip": 4, "trend": 2}  # that it shows of a larger study
+FORMATS = ("png", "pdf")
+OURS = ("boxplot-*.png", "measures_by_*-*.png", "nested_loop-*.png")
+NAMED = ".figures"  # lists the files of a study's own figures, for the next run to remove
 
 
 class Plot(NamedTuple):
-    """A figure that has yet to be drawn."""
+    """A kind of figure, with all the settings that it could show."""
 
-    kind: str
-    setting: Setting[Any]
-    draw: Callable[[], Figure]
+    name: str
+    request: Request
+    groups: Sequence[Panel]
 
     @property
     def stem(self) -> str:
-        return stem(self.kind, self.setting.keys)
+        return file_name(self.name, "all")
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether one figure has room for every setting."""
+        return len(self.groups) <= MOST_SETTINGS.get(self.request.kind, len(self.groups))
+
+    def draw(self, source: Source) -> Figure:
+        if self.is_whole:
+            return draw(source, self.request, self.groups)
+        return draw(source, self.request, self.groups, FEW_SETTINGS[self.request.kind])
 
 
-def nominal_level(config: Mapping[str, Any]) -> float:
-    """The level of a study's intervals. Where they differ, the level is a key of the cells."""
-    first = config.get("cells", [{}])[0]
-    return float(np.ravel(first.get("level", config["level"]))[0])
+def plot_of(source: Source, name: str, request: Request) -> Plot:
+    request = with_defaults(source, request)
+    return Plot(name, request, settings_of(source, request))
 
 
-def boxplots(cells: Iterable[Replicates], palette: dict[str, str]) -> list[Plot]:
-    groups = settings([Box.of(cell) for cell in cells])
-    return [Plot("boxplot", group, partial(boxplot, group, palette)) for group in groups]
-
-
-def zip_plots(cells: Iterable[Replicates], palette: dict[str, str], level: float) -> list[Plot]:
+def trend_plots(source: Source, measures: Sequence[str] = ()) -> list[Plot]:
     return [
-        Plot("zip", group, partial(zip_plot, group, palette, group.keys.get("level", level)))
-        for group in settings([one for one in map(Zip.of, cells) if one])
+        plot_of(source, f"measures_by_{key}", Request(kind="trend", against=key, measures=measures))
+        for key in swept_keys(source.summaries)
     ]
 
 
-def trend_plots(
-    cells: Sequence[CellSummary],
-    palette: dict[str, str],
-    level: float | None = None,
-    *,
-    against: str | None = None,
-    measures: Sequence[str] = (),
-) -> list[Plot]:
-    """One plot for each swept key in each setting of the others.
-
-    The keys take turns in the list, so that its first few plots show every key.
-    """
-
-    def plot(key: str, sweep: Setting[CellSummary]) -> Plot:
-        own = None if key == "level" else sweep.keys.get("level", level)
-        draw = partial(trend_plot, sweep, key, palette, measures, own)
-        return Plot(f"measures_by_{key}", sweep, draw)
-
-    swept = [key for key in (cells[0].keys if cells else ()) if key not in NOT_SWEPT]
-    if swept and len(values_of(cells, "design")) > MOST_DESIGNS:
-        swept.remove("design")
-    keys = [against] if against else sorted(swept, key=lambda key: key != "n")
-    by_key = [[plot(key, sweep) for sweep in sweeps(cells, key)] for key in keys]
-    return [one for turn in zip_longest(*by_key) for one in turn if one]
+def save_run_plots(source: Source, out: str | Path) -> list[Path]:
+    """Draw a study's figures under `out`/plots, and remove those of an earlier run."""
+    folder = Path(out) / "plots"
+    _remove_earlier(folder)
+    paths = []
+    for plot in _run_plots(source)[:MOST_PLOTS]:
+        paths += save_figure(plot.draw(source), folder / plot.stem)
+    named = [
+        path
+        for name, figure in named_figures(source)
+        for path in save_figure(figure, folder / name, FORMATS, PRINT_DPI)
+    ]
+    if named:
+        write_text("\n".join(path.name for path in named), folder / NAMED)
+    return paths + named
 
 
-def save_run_plots(
-    cells: Callable[[], Iterable[Replicates]], summary: pd.DataFrame, out: str | Path
-) -> list[Path]:
-    """Write boxplots, and the main measures against each swept key, under `out`/plots."""
-    summaries, folder = cell_summaries(summary), Path(out) / "plots"
-    palette = colours(cell.estimator for cell in summaries)
-    boxes, trends = boxplots(cells(), palette), trend_plots(summaries, palette)
-    drawn = [*evenly(boxes, MOST_PLOTS), *trends[:MOST_PLOTS]]
-    if len(drawn) < len(boxes) + len(trends):
-        logging.getLogger("simbench").info(
-            "Drawing %d of %d plots. `simbench report` draws more.",
-            len(drawn),
-            len(boxes) + len(trends),
-        )
-    return [path for plot in drawn for path in save_figure(plot.draw(), folder / plot.stem)]
+def named_figures(source: Source) -> Iterator[tuple[str, Figure]]:
+    """The study's own `figures`. One that its results cannot give costs none of the others."""
+    for name, options in (source.config.get("figures") or {}).items():
+        try:
+            known = keys_of(source), measures_of(source)
+            (request,) = check_figures({name: options}, *known).values()
+            yield str(name), figure_of(source, request)
+        except UsageError as error:
+            log.warning("The figure %r was not drawn: %s", name, error)
 
 
-def evenly(items: Sequence[T], most: int) -> list[T]:
-    """Choose at most `most` items, evenly spaced from the first to the last."""
-    if len(items) <= most:
-        return list(items)
-    return [items[round(step * (len(items) - 1) / max(most - 1, 1))] for step in range(most)]
+def _run_plots(source: Source) -> list[Plot]:
+    """Boxplots and trends. Where they cannot show every setting, a nested loop plot does."""
+    if not source.summaries:
+        return []
+    boxes, trends = plot_of(source, "boxplot", Request()), trend_plots(source)
+    if boxes.is_whole:
+        return [boxes, *trends]
+    return [boxes, plot_of(source, "nested_loop", Request(kind="nested_loop")), *trends]
+
+
+def _remove_earlier(folder: Path) -> None:
+    """Only what a run drew: a user's own files in the folder stay."""
+    listing = folder / NAMED
+    named = [*listing.read_text("utf-8").splitlines(), NAMED] if listing.is_file() else []
+    for path in folder.glob("*"):
+        if path.name in named or any(map(path.match, OURS)):
+            path.unlink()

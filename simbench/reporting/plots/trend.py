@@ -1,168 +1,97 @@
 """Measures against n, or against any other swept key."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from simbench.analysis.measures import MEASURES
-from simbench.analysis.settings import Setting, settings
+from simbench.analysis.settings import written
 from simbench.analysis.summary import CellSummary, values_of
-from simbench.reporting.plots.figure import FONT_SIZE, GREY, add_title, markers, new_figure, short
-from simbench.reporting.tables import available, description_of, main_measures, name_of
+from simbench.reporting.layout import METRIC
+from simbench.reporting.plots import marks
+from simbench.reporting.plots.figure import short
+from simbench.reporting.plots.grid import Panel, arrange, is_ordered, levels
+from simbench.reporting.plots.panels import Panels
+from simbench.reporting.plots.style import Style
 
-WIDE_RANGE = 30  # a ratio of sizes that calls for a logarithmic axis
 MOST_TICKS = 7
-INCHES_PER_LETTER = 0.065
 DODGE = 0.02  # of the axis between neighbouring estimators, so that their bars do not hide
 MOST_DODGE = 0.3  # of the smallest gap between values, for all of them
-LARGEST = 1e100
-PLAIN = FuncFormatter(lambda value, _: f"{value:g}".replace("-", "\N{MINUS SIGN}"))
 
 
-def sweeps(cells: Sequence[CellSummary], key: str) -> list[Setting[CellSummary]]:
-    """The settings in which `key` takes more than one value."""
-    return [one for one in settings(cells, across=[key]) if len(values_of(one.cells, key)) > 1]
-
-
-def trend_plot(
-    setting: Setting[CellSummary],
-    key: str,
-    colours: Mapping[str, str],
-    measures: Sequence[str] = (),
-    level: float | None = None,
-) -> Figure:
-    """A panel for each measure, and in it a line for each estimator."""
-    cells = setting.cells
-    shown = available(measures or main_measures(cells), cells)
-    series: dict[str, list[CellSummary]] = {}
-    for cell in cells:
-        series.setdefault(cell.estimator, []).append(cell)
-    names = [_legend_label(line) for line in series.values()]
-    per_line = max(min(102 // (max(map(len, names)) + 8), 4), 1)
-    rows, columns = math.ceil(len(shown) / 2), min(len(shown), 2)
-    legend_height = 0.19 * (math.ceil(len(series) / per_line) + 1)
-    shapes, positions = markers(colours), _positions(values_of(cells, key))
-    ticks = _ticks(positions)
-    slant = math.sin(math.radians(_tick_angle(ticks)))
-    panel_height = 2.2 + slant * INCHES_PER_LETTER * max(map(len, ticks.values()))
-    figure, grid = new_figure(rows, columns, height=0.5 + panel_height * rows + legend_height)
-
-    styles: dict[str, Any] = {
-        name: {"color": colours[name], "marker": shapes[name]} for name in series
-    }
+def trend_plot(each: Sequence[Panel], style: Style) -> Figure:
+    """In each panel a line for each estimator or, where the key has no order, its points alone."""
+    key, names = str(style.request.against), marks.estimators_in(each, style)
+    keys = [cell.keys for panel in each for cell in panel.cells if cell.keys[key] != ""]
+    values = [value for (value,) in levels(keys, [key], style.request)]
+    joined, positions = is_ordered(values), _positions(values)
+    line: dict[str, Any] = {} if joined else {"linestyle": ""}
     gaps = np.diff(list(positions.values()))
-    step = min(DODGE * gaps.sum(), MOST_DODGE * gaps.min() / len(series))
-    shifts = (np.arange(len(series)) - (len(series) - 1) / 2) * step
-    for axes, measure in zip(grid.flat, shown, strict=False):
-        for (name, line), shift in zip(series.items(), shifts, strict=True):
-            shifted = {value: x + shift for value, x in positions.items()}
-            _draw_line(axes, line, measure, key, shifted, styles[name])
-        _set_key_axis(axes, key, ticks)
-        _set_measure_axis(axes, measure, np.array([cell[measure].value for cell in cells]), level)
-    for unused in grid.flat[len(shown) :]:
-        unused.remove()
+    step = min(DODGE * gaps.sum() if joined else 1, MOST_DODGE * gaps.min() / len(names))
+    shifts = (np.arange(len(names)) - (len(names) - 1) / 2) * step
 
-    note = "Bars: \N{PLUS-MINUS SIGN}2 Monte Carlo standard errors."
-    if any(cell[measure].heavy_tail for cell in cells for measure in shown):
-        note += " Hollow: heavy tails, no bar."
-    figure.legend(
-        [Line2D([], [], markersize=4, linewidth=1, **style) for style in styles.values()],
-        names,
-        loc="outside lower center",
-        ncols=per_line,
-        frameon=False,
-        fontsize=FONT_SIZE - 1,
-        title=f"{note} In brackets: replicates used of those attempted.",
-        title_fontsize=FONT_SIZE - 2,
+    grid = arrange(each, style.request)
+    panels = Panels(grid, style, x=lambda _: 0, y=lambda panel: marks.scale_of(panel, style))
+    for axes, panel in panels:
+        own = {value: x for value, x in positions.items() if value in values_of(panel.cells, key)}
+        for name, shift in zip(names, shifts, strict=True):
+            # An estimator that the key does not apply to has the same value everywhere.
+            cells = {cell.keys[key]: cell for cell in panel.cells if cell.estimator == name}
+            found = {x: cell for v, x in own.items() if (cell := cells.get(v, cells.get("")))}
+            if found:
+                look = marks.look_of(name, style) | line
+                _draw_line(axes, found, shift, panel.keys[METRIC], look)
+        for ideal in marks.ideals(panel.keys[METRIC], panel.cells, style):
+            axes.axhline(ideal, **marks.DASHED)
+    for axes, sharing in panels.sharing("y"):
+        marks.set_measure_scale(axes, "y", sharing, style)
+    for axes, _ in panels.sharing("x"):
+        ticks = _ticks(positions, joined, MOST_TICKS if len(grid.places[0]) < 3 else 4)
+        axes.set_xticks(list(ticks), [_tick_label(key, value, style) for value in ticks.values()])
+        margin = 0.08 * gaps.sum() + abs(shifts[0]) if joined else 0.5
+        axes.set_xlim(min(positions.values()) - margin, max(positions.values()) + margin)
+
+    roomy = len(grid.places) < 3
+    return panels.finish(
+        1.9 if roomy else 1.15,
+        xlabel=lambda _: "Sample size n" if style.key(key) == "n" else style.key(key),
+        ylabel=lambda panel: style.measure(panel.keys[METRIC]),
+        named=METRIC,
+        notes=[marks.BARS, *marks.marks_notes(each), "In brackets: replicates used/attempted."],
+        legend=marks.legend_of(each, style, **line),
     )
-    add_title(figure, setting.title)
-    return figure
 
 
 def _positions(values: list[Any]) -> dict[Any, float]:
     """Where each value stands: in turn, in proportion, or by its logarithm if they range widely."""
-    if any(isinstance(value, str | bool) or not math.isfinite(value) for value in values):
+    if not is_ordered(values) or not all(map(math.isfinite, values)):
         return {value: float(place) for place, value in enumerate(values)}
     wide = min(values) > 0 and max(values) >= 10 * min(values)
     return {value: math.log(value) if wide else float(value) for value in sorted(values)}
 
 
-def _legend_label(line: list[CellSummary]) -> str:
-    used, attempted = sum(cell.used for cell in line), sum(cell.attempted for cell in line)
-    return f"{short(name_of(line[0].estimator, line[0].oracle))} ({used}/{attempted})"
-
-
 def _draw_line(
-    axes: Axes,
-    line: list[CellSummary],
-    measure: str,
-    key: str,
-    positions: dict[Any, float],
-    style: dict[str, Any],
+    axes: Axes, found: dict[float, CellSummary], shift: float, measure: str, look: dict[str, Any]
 ) -> None:
-    # An estimator that the key does not apply to has the same value everywhere.
-    by_value = {cell.keys[key]: cell[measure] for cell in line}
-    points = [
-        (x, measured.value, measured.mcse, measured.heavy_tail)
-        for value, x in positions.items()
-        if (measured := by_value.get(value, by_value.get(""))) is not None
-    ]
-    x, y, mcse, heavy = np.array(points).T
-    y, heavy = np.where(np.abs(y) < LARGEST, y, np.nan), heavy == 1
-    half_bar = np.where(heavy, np.nan, 2 * mcse)
-    bars = np.column_stack([y - half_bar, y + half_bar, np.full(len(y), np.nan)]).ravel()
-    axes.plot(x.repeat(3), bars, color=style["color"], linewidth=0.7)
-    axes.plot(x, y, markersize=4, linewidth=1, **style)
-    if heavy.any():
-        axes.plot(x[heavy], y[heavy], linestyle="", markersize=4, markerfacecolor="white", **style)
+    x, cells = np.array(list(found)) + shift, list(found.values())
+    y, bar = marks.values_and_bars(cells, measure)
+    axes.plot(marks.segments(x, x), marks.segments(y - bar, y + bar), c=look["color"], lw=0.7)
+    axes.plot(x, y, **look)
+    marks.draw_marks(axes, x, y, cells, measure, **look)
 
 
-def _ticks(positions: dict[Any, float]) -> dict[float, str]:
-    ticks: dict[float, str] = {}
-    room = (max(positions.values()) - min(positions.values())) / MOST_TICKS
+def _ticks(positions: dict[Any, float], thinned: bool, most: int) -> dict[float, Any]:
+    ticks: dict[float, Any] = {}
+    room = (max(positions.values()) - min(positions.values())) / most
     for value, x in positions.items():
-        if isinstance(value, str) or not ticks or x - max(ticks) >= room:
-            ticks[x] = short(f"{value:g}" if isinstance(value, float) else value, 24)
+        if not thinned or not ticks or x - max(ticks) >= room:
+            ticks[x] = value
     return ticks
 
 
-def _tick_angle(ticks: dict[float, str]) -> int:
-    if sum(map(len, ticks.values())) <= 30:
-        return 0
-    return 30 if len(ticks) <= MOST_TICKS else 90
-
-
-def _set_key_axis(axes: Axes, key: str, ticks: dict[float, str]) -> None:
-    angle = _tick_angle(ticks)
-    slanted: dict[str, Any] = {"ha": "right", "rotation_mode": "anchor"} if 0 < angle < 90 else {}
-    axes.set_xticks(list(ticks), list(ticks.values()), rotation=angle, **slanted)
-    axes.set_xlabel("Sample size n" if key == "n" else short(key))
-
-
-def _set_measure_axis(axes: Axes, measure: str, values: Any, level: float | None) -> None:
-    axes.set_ylabel(short(description_of(measure).capitalize(), 48))
-    record = MEASURES.get(measure)  # the mean of an `info` value has none
-    ideal = record.ideal if record else None
-    target = level if ideal == "level" else ideal
-    if target is not None:
-        axes.axhline(target, color=GREY, linestyle="--", linewidth=0.8, zorder=0)
-    values = values[np.abs(values) < LARGEST]
-    sizes = np.abs(values[values != 0])
-    if (record and record.is_share) or not len(sizes):
-        return
-    if target is None and values.min() > 0 and sizes.max() > WIDE_RANGE * sizes.min():
-        axes.set_yscale("log")
-    elif sizes.max() > WIDE_RANGE * np.median(sizes):
-        axes.set_yscale("symlog", linthresh=10.0 ** math.ceil(math.log10(np.median(sizes))))
-        axes.yaxis.get_major_locator().set_params(numticks=7)  # type: ignore[call-arg]
-    else:
-        return
-    axes.autoscale(axis="y")  # the margins were those of the linear scale
-    axes.yaxis.set_major_formatter(PLAIN)
-    axes.yaxis.set_minor_formatter(NullFormatter())
+def _tick_label(key: str, value: Any, style: Style) -> str:
+    text = style.value(key, value)
+    return short(f"{value:g}" if isinstance(value, float) and text == written(value) else text, 24)
