@@ -1,0 +1,17 @@
+"""R's MatchIt beside built-in estimators. It needs R and that package."""
+
+import simbench
+
+simbench.r_estimator("matchit.R", "matched_pairs", name="matchit", estimands=["att"])
+
+if __name__ == "__main__":
+    results = simbench.run(
+        "kang_schafer",
+        estimators=["matchit", "caliper_match", "aipw"],
+        estimand="att",
+        ps_model="x",
+        or_model="x",
+        n=500,
+        reps=50,
+    )
+    print(results)
