@@ -7,7 +7,7 @@ import numbers
 import sys
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from importlib import import_module
 from importlib.util import resolve_name
 from pathlib import Path, PurePath
@@ -156,6 +156,8 @@ class Hasher:
                 return self.text([value.fget, value.fset])
             case cached_property():
                 return self.text(value.func)
+            case partial():
+                return self.text([value.func, value.args, value.keywords])
             case Component():
                 return self.text([value.function, dict(value.pinned)])
         if kind.__module__.startswith("pandas") and kind.__name__ in ("DataFrame", "Series"):

@@ -87,9 +87,14 @@ def changed(opened: Mapping[str, str], known: Opened | None = None) -> list[str]
 def _content(path: Path) -> Any:
     if not path.is_dir():
         return _file_digest(path) if path.is_file() else str(path)
+    parts = (path / name for name in _listing(path) if not _is_output(path / name))
     # A link to a folder above would never end.
-    parts = (path / name for name in _listing(path))
     return {one.name: content_of(one) for one in parts if not path.is_relative_to(one.resolve())}
+
+
+def _is_output(path: Path) -> bool:
+    """A run's own folder may lie among its data."""
+    return (path / "simbench.json").is_file()
 
 
 def _listing(folder: Path) -> list[str]:

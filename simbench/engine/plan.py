@@ -1,16 +1,20 @@
 """A study resolved into its series, ready to run into a store or to evaluate on one sample."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import chain
+from pathlib import Path
 from typing import Self
 
 from simbench.core.components import ROLES, Component
 from simbench.core.draw import Draw
 from simbench.core.errors import UsageError, unknown
 from simbench.core.needs import Node
-from simbench.core.opened import OPENED
+from simbench.core.opened import OPENED, content_of
 from simbench.core.plugins import load_plugins, refuse_while_loading
 from simbench.core.variants import bases_of
 from simbench.engine.evaluate import Evaluation
@@ -88,10 +92,12 @@ class Plan:
         if resumed and left < total and execution.progress and store.out:
             stored = f"{total - left:,} of {total:,}"
             log.info("%s estimates are stored already.", stored)
-        if launcher is None:
-            run_tasks(tasks, store, workers)
-        elif tasks:
-            self._launch(manifest, store, replace(workers, isolate=True, built_in=False), launcher)
+        with self._while_files_stay(manifest, store):
+            if launcher is None:
+                run_tasks(tasks, store, workers)
+            elif tasks:
+                apart = replace(workers, isolate=True, built_in=False)
+                self._launch(manifest, store, apart, launcher)
         if (manifest := store.with_versions(manifest)) != expected:
             store.save(manifest)
         return manifest
@@ -148,6 +154,27 @@ class Plan:
             users = {one.estimator.name for one in asked if key in one.settings}
             if others := [one.estimator.name for one in asked if one.estimator.name not in users]:
                 yield f"{key} is ignored by {', '.join(dict.fromkeys(others))}."
+
+    @contextmanager
+    def _while_files_stay(self, manifest: Manifest, store: Store) -> Iterator[None]:
+        """Rows are keyed by what the declared files held at the start, so an edit spoils them."""
+        readers: defaultdict[Path, set[str]] = defaultdict(set)
+        for one, entry in zip(self.series, manifest.series, strict=True):
+            for path in chain(*one.paths.values()):
+                readers[path].add(entry.folder)
+        held = {path: content_of(path) for path in readers}
+        before = {folder: set(store.chunks(folder)) for folder in chain(*readers.values())}
+        try:
+            yield
+        finally:
+            edited = [path for path in readers if content_of(path) != held[path]]
+            for folder in {folder for path in edited for folder in readers[path]}:
+                for chunk in set(store.chunks(folder)) - before[folder]:
+                    store.set_aside(folder, chunk, "stale")
+        if edited:
+            raise UsageError(
+                f"{edited[0]} changed during the run, so its new rows are set aside. Run it again."
+            )
 
     def _launch(
         self, manifest: Manifest, store: Store, workers: Workers, launcher: Launcher

@@ -39,6 +39,7 @@ def hashed(code):
         ("class A: __slots__ = 'k',\na = A(); a.k = @\ndef f(): return a.k", "1", "2"),
         ("A = dataclasses.make_dataclass('A', [('k', int, @)])\ndef f(): return A().k", "1", "2"),
         ("class A(list):\n def g(self): return @\na = A()\ndef f(): return a.g()", "1", "2"),
+        ("def g(k): return k\nf = functools.wraps(g)(functools.partial(g, @))", "1", "2"),
         ("def f(a, b): return @", "a - b", "b - a"),
     ],
 )

@@ -217,6 +217,15 @@ def test_files_may_be_paths_and_an_edit_spares_the_other_estimators():
     assert len(chunks("out")) == 3
 
 
+def test_rows_are_set_aside_if_a_declared_file_changes_during_the_run():
+    written({"data/k": "1"})
+    toy_run(estimators=at_a_prompt("1", decorator="files='data'"), out="data/out")
+    mine = at_a_prompt("Path('data/k').write_text('2')", decorator="files='data'", Path=Path)
+    with pytest.raises(UsageError, match="data changed during the run"):
+        toy_run(estimators=[mine, "toy_mean"], out="out")
+    assert len(chunks("out")) == 1
+
+
 def test_a_file_that_is_written_is_no_input_and_one_that_appears_is():
     body = "Path('log').write_text('x') + len(Path('log').read_text()) + len(Path('k').read_text())"
     mine = at_a_prompt(body, Path=Path)
