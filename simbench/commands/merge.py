@@ -1,6 +1,6 @@
 """Join the folders of a study's shards, once it is clear that they are parts of one study."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -74,11 +74,13 @@ def _joined(sources: list[DiskStore], manifests: list[Manifest]) -> Manifest:
         for kind, texts in manifest.descriptions.items():
             descriptions.setdefault(kind, {}).update(texts)
     _check_settings(sources, manifests)
-    _check_opened(sources, manifests)
     config = _config(manifests)
-    versions = joined_versions(manifest.versions for manifest in manifests)
     return Manifest(
-        config=config, versions=versions, descriptions=descriptions, series=list(entries.values())
+        config=config,
+        versions=joined_versions(one.versions for one in manifests),
+        descriptions=descriptions,
+        series=list(entries.values()),
+        likeness={name: found for one in manifests for name, found in one.likeness.items()},
     )
 
 
@@ -128,37 +130,26 @@ def _check_settings(sources: Sequence[DiskStore], manifests: Sequence[Manifest])
     seen: dict[str, tuple[Any, DiskStore]] = {}
     digests = set()  # an equal digest settles it, even if a data file has moved
     for source, manifest in zip(sources, manifests, strict=True):
+        facts = [fact for entry in manifest.series for fact in _opened(source, entry.folder)]
         for entry in (one for one in manifest.series if one.digest not in digests):
             digests.add(entry.digest)
-            code = {
-                f"the code of {name}": source.history.hash_of(name) for name in entry.components
-            }
-            facts = dict(_settings_without_column(entry)) | {k: v for k, v in code.items() if v}
-            for what, value in facts.items():
-                known, first = seen.setdefault(what, (value, source))
-                if known != value and first is not source:
-                    raise UsageError(
-                        f"{first.out} and {source.out} differ in {what}, so they are not one study."
-                        "\nRun that shard again as the others were run."
-                    )
+            code = {name: source.history.hash_of(name) for name in entry.components}
+            facts += _settings_without_column(entry)
+            facts += [(f"the code of {name}", digest) for name, digest in code.items() if digest]
+        for what, value in facts:
+            known, first = seen.setdefault(what, (value, source))
+            if known != value and first is not source:
+                raise UsageError(
+                    f"{first.out} and {source.out} differ in {what}, so they are not one study."
+                    "\nRun that shard again as the others were run."
+                )
 
 
-def _check_opened(sources: Sequence[DiskStore], manifests: Sequence[Manifest]) -> None:
-    """A file that the code of two shards opened must have held the same for both."""
-    seen: dict[str, tuple[str, DiskStore]] = {}
-    for source, manifest in zip(sources, manifests, strict=True):
-        for folder in {entry.folder for entry in manifest.series}:
-            for chunk in source.chunks(folder):
-                opened: Mapping[str, str] = {}
-                with suppress(UsageError):  # a damaged chunk, which the copy reports
-                    opened = source.provenance(folder, chunk).opened
-                for path, held in opened.items():
-                    known, first = seen.setdefault(path, (held, source))
-                    if known != held and first is not source:
-                        raise UsageError(
-                            f"{first.out} and {source.out} read different contents from {path}."
-                            "\nRun that shard again as the others were run."
-                        )
+def _opened(source: DiskStore, folder: str) -> Iterator[tuple[str, str]]:
+    for chunk in source.chunks(folder):
+        with suppress(UsageError):  # a damaged chunk, which the copy reports
+            for path, held in source.provenance(folder, chunk).opened.items():
+                yield f"the content of {path}", held
 
 
 def _settings_without_column(entry: StoredSeries) -> Iterator[tuple[str, Any]]:

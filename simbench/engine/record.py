@@ -27,7 +27,21 @@ def manifest_of(study: Study, series: Sequence[Series], store: Store) -> Manifes
         versions=versions(),
         descriptions=descriptions,
         series=[_stored(one, study.replicates(one.reps), store) for one in series],
+        likeness=dict(_likeness(series)),
     )
+
+
+def _likeness(series: Sequence[Series]) -> Iterator[tuple[str, Any]]:
+    """What the set-up of a design on real data says of how its draws resemble them."""
+    for one in series:
+        population, design = one.sampler.population, one.sampler.design
+        if (
+            design.built_in
+            and design.files
+            and (found := getattr(population.setup, "likeness", {}))
+        ):
+            swept = (f"{k}={v}" for k, v in one.keys.items() if k in population.params and v != "")
+            yield ", ".join([design.name, *swept]), found
 
 
 def _working_models(design: Design) -> Iterator[tuple[str, str]]:

@@ -38,6 +38,8 @@ class Manifest:
     versions: dict[str, str]  # of the packages that computed its rows
     descriptions: dict[str, dict[str, str]]  # docstrings, by kind of component and then by name
     series: list[StoredSeries] = field(default_factory=list)
+    # Of simulated to real data, by population and then by statistic.
+    likeness: dict[str, dict[str, list[float]]] = field(default_factory=dict)
 
     @property
     def estimates(self) -> int:

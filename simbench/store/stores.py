@@ -174,7 +174,8 @@ class DiskStore(Store):
 
     def save(self, manifest: Manifest) -> None:
         self._keep_earlier(manifest)
-        write_durably(self._root / "study.json", json.dumps(asdict(manifest), indent=1))
+        recorded = {k: v for k, v in asdict(manifest).items() if v or k != "likeness"}
+        write_durably(self._root / "study.json", json.dumps(recorded, indent=1))
         write_durably(self.out / "config.yaml", _as_study_file(manifest.config))
 
     def _keep_earlier(self, coming: Manifest) -> None:

@@ -357,7 +357,7 @@ def test_merge_expands_a_pattern_and_refuses_shards_that_read_different_data():
         written({"k.txt": str(k)})
         toy_run(estimators=mine, shard=f"{shard}/2", out=out)
     assert simbench.merge("part*").complete
-    with pytest.raises(UsageError, match=r"different contents from .*k\.txt"):
+    with pytest.raises(UsageError, match=r"differ in the content of .*k\.txt"):
         simbench.merge("part1", "other")
 
 
@@ -376,16 +376,16 @@ def scaled(value):
 """
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_after_random_edits_interruptions_and_extensions_the_folder_equals_a_fresh_run(seed):
     rng = np.random.default_rng(seed)
     values = dict.fromkeys(["truth", "offset", "factor", "deep", "data", "table"], 1)
     study = {"design": "drawn", "plugins": "plugin.py", "estimators": ["mine", "toy_mean"]}
     study |= {"n": [3], "reps": 3}
-    for step in range(15):
-        action = rng.choice(["edit", "edit", "comment", "reps", "n", "option", "recompute"])
-        if action == "edit":
-            values[rng.choice(list(values))] = int(rng.integers(1, 4))
+    actions = [*values, "comment", "reps", "reps", "n", "option", "recompute"]
+    for step, action in enumerate(["start", *rng.permutation(actions), *rng.choice(actions, 3)]):
+        if action in values:
+            values[action] = 3 - values[action]  # a second edit undoes the first
         study |= {
             "reps": {"reps": int(rng.integers(2, 9))},
             "n": {"n": rng.choice([3, 4, 5], size=2, replace=False).tolist()},
@@ -404,7 +404,7 @@ def test_after_random_edits_interruptions_and_extensions_the_folder_equals_a_fre
 
         rows = simbench.load("out").replicates
         assert_frame_equal(rows, toy_run(**study).replicates)
-        assert action != "comment" or not step or chunks("out") == before
+        assert action != "comment" or chunks("out") == before
         # A fresh run in this process would share any module that failed to reload.
         mine, means = (rows[rows.estimator == name] for name in study["estimators"])
         added = sum(values[name] for name in ("deep", "table", "offset"))
