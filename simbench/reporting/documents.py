@@ -3,7 +3,7 @@
 import base64
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -63,8 +63,9 @@ def write_documents(title: str, lead: str, sections: Sequence[Section], folder: 
     return folder / PAGE
 
 
-def write_table(table: Table, stem: Path) -> str:
+def write_table(table: Table, stem: Path, notes: Sequence[str] = ()) -> str:
     """Write `stem.md` and `stem.tex`, and return the LaTeX."""
+    table = replace(table, notes=[*table.notes, *notes])
     latex = latex_table(table)
     write_text(latex, stem.with_name(f"{stem.name}.tex"))
     write_text(table.to_markdown() + "\n", stem.with_name(f"{stem.name}.md"))
