@@ -12,7 +12,7 @@ from hydra.errors import HydraException
 from simbench.core.errors import UsageError, unknown
 from simbench.core.registry import DESIGNS, ESTIMATORS, LEARNERS
 from simbench.core.yaml_text import DEEPEST
-from simbench.study.grammar import MOST_VALUES, parse_values
+from simbench.study.grammar import parse_values
 from simbench.study.names import is_name, typed_as
 from simbench.study.options import ALL_CORES
 from simbench.study.study import NESTED, PER_CELL, merge_options
@@ -125,20 +125,19 @@ def _parse(key: str, text: str, of_file: bool) -> Override:
         values = [_texts(part, word) for part in _split(text, word)]
         return Override(key, values, kind == "texts" and isinstance(values[0], str))
     try:
-        values = parse_values(text, lambda keys: is_name((key, *keys), of_file))
+        found = parse_values(text, lambda keys: is_name((key, *keys), of_file))
     except HydraException as error:
         if re.match(r"[\[{'\"]|(range|glob|choice|interval|sort|shuffle)\(|\w+\(range\(", text):
             why = str(error).splitlines()[0].rpartition(")': ")[2]
             raise UsageError(f"cannot read {word}: {why}.") from None
         return Override(key, [text])
-    if isinstance(values, Glob):
+    if isinstance(found, Glob):
         if key not in GLOBBED:
             raise UsageError(f"glob() works for {', '.join(GLOBBED)}, but not for {key}.")
-        values = values.filter(list(GLOBBED[key]))
-    if not 0 < len(values) <= MOST_VALUES:
-        count = f"more values than the limit of {MOST_VALUES:,}" if values else "no values"
-        raise UsageError(f"{word} gives {count}.")
-    return Override(key, values, kind == "texts")
+        found = found.filter(list(GLOBBED[key]))
+    if not found:
+        raise UsageError(f"{word} gives no values.")
+    return Override(key, found, kind == "texts")
 
 
 def _texts(text: str, word: str) -> Any:

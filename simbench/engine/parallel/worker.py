@@ -59,7 +59,8 @@ class Worker:
         Any other may come from outside, or from what earlier steps have leaked. So a new process
         gets fewer replicates, and the run stops only if it cannot do even one.
         """
-        start, leaks, idle_deaths, last_chance = request.replicates.start, False, 0, False
+        start, idle_deaths = request.replicates.start, 0
+        leaks = last_chance = False
         while True:
             try:
                 ended = self._call(timeout, child.run, packed, request)
@@ -71,18 +72,16 @@ class Worker:
             else:
                 if not isinstance(ended, Death):
                     if leaks:
-                        self._stop()
+                        self._stop()  # it is nearly full again
                     return ended
                 reached = ended.step[0]
                 if reached == child.IDLE:
                     if (idle_deaths := idle_deaths + 1) > 1:
                         raise MachineError(f"a worker cannot start: {ended.why}")
                     continue
-                alone = (
-                    ended
-                    if ended.hung
-                    else self._call(timeout, child.run_alone, packed, *ended.step)
-                )
+                alone = ended
+                if not ended.hung:
+                    alone = self._call(timeout, child.run_alone, packed, *ended.step)
                 if isinstance(alone, Death) and alone.step == ended.step:
                     fatal = {**request.fatal, alone.step: alone.why}
                     request = replace(request, replicates=range(start, reached + 1), fatal=fatal)
