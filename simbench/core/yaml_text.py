@@ -71,8 +71,7 @@ def parse_yaml(text: str, source: object, is_name: IsName = lambda keys: False) 
         return root and _Loader("").construct_document(_as_typed(root, (), is_name))
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        is_deep = "nesting depth" in str(error.problem)  # libyaml reads ahead, to its own limit
-        raise UsageError(f"{source}{line}: {TOO_DEEP if is_deep else error.problem}.") from None
+        raise UsageError(f"{source}{line}: {_explained(str(error.problem))}.") from None
     except (yaml.YAMLError, ValueError, KeyError) as error:  # the last two from a tag, as !!int
         raise UsageError(f"{source} is not YAML: {str(error).partition(chr(10))[0]}") from None
 
@@ -140,6 +139,12 @@ def _as_typed(node: yaml.Node, keys: Keys, is_name: IsName) -> yaml.Node:
 
 def _prints_as_typed(number: str) -> bool:
     return bool(re.fullmatch(r"-?[0-9]+(\.([0-9]*[1-9]|0))?", number))
+
+
+def _explained(problem: str) -> str:
+    if "cannot start any token" in problem:
+        return f"{problem}. Indent with spaces, not tabs, and quote text that begins with @ or `"
+    return TOO_DEEP if "nesting depth" in problem else problem  # libyaml has a limit of its own
 
 
 def _refusal(problem: str, where: Any) -> yaml.MarkedYAMLError:

@@ -104,6 +104,7 @@ def test_a_bad_word_is_explained(words, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [("n: [1\nreps: 2", "line 2"), ("n: 1\nn: 2", "duplicate key"), ("rep: 1", "'reps'"),
+     ("params:\n\ta: 1", "line 2: .* not tabs"),
      ("", "must hold"), ("- 1", "must hold"), ("n: ${absent}", "absent")],
 )  # fmt: skip
 def test_a_bad_study_file_is_explained(text, message, tmp_path):

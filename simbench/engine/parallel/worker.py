@@ -80,7 +80,8 @@ class Worker:
                         raise MachineError(f"a worker cannot start: {ended.why}")
                     continue
                 alone = ended
-                if not ended.hung:
+                # A block of replicates is marked as its first, so a hang may be a later one's.
+                if not ended.hung or (reached > start and not request.fatal):
                     alone = self._call(timeout, child.run_alone, packed, *ended.step)
                 if isinstance(alone, Death) and alone.step == ended.step:
                     fatal = {**request.fatal, alone.step: alone.why}
