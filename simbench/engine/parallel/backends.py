@@ -1,9 +1,8 @@
 """Where chunks are computed. A back end is one function here, and its line in `BACKENDS`."""
 
-import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, redirect_stdout
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from queue import SimpleQueue
 from typing import NamedTuple
@@ -54,8 +53,7 @@ class Workers:
 
 def _in_this_process(batch: Batch, request: ChunkRequest) -> Future[ChunkResult]:
     future: Future[ChunkResult] = Future()
-    with redirect_stdout(sys.stderr):  # standard output is for results
-        future.set_result(compute(batch.series, request))
+    future.set_result(compute(batch.series, request))
     return future
 
 

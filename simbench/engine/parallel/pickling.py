@@ -14,7 +14,8 @@ import cloudpickle
 
 from simbench.core.components import Component
 from simbench.core.errors import UsageError, reason
-from simbench.core.hashing import is_library, source_file
+from simbench.core.hashing import source_file
+from simbench.core.sources import is_library
 
 ADVICE = "Define it inside the function that uses it, or in a file given in plugins=[...]."
 
