@@ -155,7 +155,7 @@ def _designs(estimand: str, named: Any, seed: int) -> list[Design]:
     if named is not None:
         return list(map(DESIGNS.find, listed(named)))
     ready = filter(_needs_no_input, DESIGNS.values())
-    found = [one for one in ready if _has_truth(one, estimand, seed)]
+    found = [one for one in ready if _has_truth(one, estimand, seed) and _suits_all(one, seed)]
     if not found:
         raise UsageError(f"no design has a truth for {estimand!r}. Add one with plugins=[FILE.py].")
     return found
@@ -164,6 +164,15 @@ def _designs(estimand: str, named: Any, seed: int) -> list[Design]:
 def _needs_no_input(design: Design) -> bool:
     values = {**design.options, **design.pinned}.values()
     return not design.files and all(value is not inspect.Parameter.empty for value in values)
+
+
+def _suits_all(design: Design, seed: int) -> bool:
+    """Some estimators refuse clusters, so a built-in design that has them runs only if named."""
+    if not design.built_in:
+        return True
+    population = Population.of(design, {}, seed)
+    sample = Sampler(population, population.default_n).example.sample
+    return getattr(sample, "cluster", None) is None
 
 
 def _has_truth(design: Design, estimand: str, seed: int) -> bool:

@@ -42,6 +42,12 @@ def needed_if(**conditions: Mapping[str, Any]) -> Callable[[F], F]:
     return attach
 
 
+def cross_fitted_by_default(function: F) -> F:
+    """Mark a built-in learner whose predictions for its own rows are too good to use."""
+    vars(function)["overfits"] = True
+    return function
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Component:
     kind: ClassVar[str]
@@ -133,6 +139,10 @@ class Learner(Shared):
     parametric: bool = False
     per_arm: bool = False
     sampling_weights: bool = False
+
+    @property
+    def overfits(self) -> bool:
+        return hasattr(self.function, "overfits")
 
     def __str__(self) -> str:  # the two roles have learners of the same name
         return f"{self.role} learner {self.name!r}"

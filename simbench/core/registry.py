@@ -89,6 +89,11 @@ class Registry(Mapping[str, C], Generic[C]):
         """Whether the name stands for a built-in now."""
         return name in self and self[name] is self._built_ins.get(name)
 
+    def built_in(self, name: str) -> C:
+        """The built-in of this name, even if it is shadowed."""
+        _load_built_ins()
+        return self._built_ins[name]
+
     def note_shadowing(self, name: str) -> None:
         """Say so if a user's component is about to take the place of a built-in."""
         if self.is_built_in(name) and current_process().name == "MainProcess":

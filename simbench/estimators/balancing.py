@@ -157,7 +157,7 @@ def _weighted_means(
             require_weight(sample, s, needed)
         is_population = treated == target or not s.dot(1.0 - arm.in_arm)
         w = arm.in_arm if is_population else weights(treated, arm.in_arm)
-        return Estimate(total(w * arm.y) / total(w), weights=value_of(w))
+        return Estimate(total(w * arm.y) / total(w), weights=s * value_of(w))
 
     return from_means(estimand, mean_of)
 

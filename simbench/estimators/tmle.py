@@ -7,13 +7,13 @@ import numpy as np
 
 from simbench.causal.estimands import ATE, from_means
 from simbench.causal.fits import arm_rows
-from simbench.causal.sample import Sample, original_rows
+from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
 from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
 from simbench.core.estimate import Estimate
 from simbench.core.options import Settings, between, requires
-from simbench.learners.scikit import assign_folds
+from simbench.learners.folds import assign_folds, fold_groups
 from simbench.learners.super_learner import members_of, super_learn
 from simbench.numerics.basis import basis_of
 from simbench.numerics.links import logit
@@ -69,7 +69,7 @@ def tmle(
     seen = np.concatenate([arm_rows(sample, arm) for arm in ([True] if is_mean else [True, False])])
     if is_mean and len(seen) == n:
         return Estimate(sample.y.mean(), influence=sample.y - sample.y.mean())
-    fold = assign_folds(original_rows(sample), sample.t, folds, rng)
+    fold = assign_folds(fold_groups(sample), sample.t, folds, rng)
     if not all(np.ptp(fold[sample.t == arm]) for arm in (0, 1)):
         raise EstimationError("cross-validation needs two distinct rows in each arm")
 

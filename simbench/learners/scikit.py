@@ -1,5 +1,9 @@
 """Any scikit-learn classifier or regressor as a learner, with optional cross-fitting."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -7,13 +11,12 @@ from typing import Any
 import numpy as np
 
 from simbench.causal.fits import Outcome, each_arm
-from simbench.causal.sample import Sample, original_rows
+from simbench.causal.sample import Sample
 from simbench.core.arrays import Array, Rows
 from simbench.core.components import ROLES, Learner
-from simbench.core.decorators import shared
 from simbench.core.errors import EstimationError, UsageError, unknown
-from simbench.core.hashing import digest, fingerprint
 from simbench.core.registry import LEARNERS
+from simbench.learners.folds import assign_folds as assign_folds
 from simbench.learners.inputs import require_both_arms
 
 
@@ -50,7 +53,7 @@ for _role, _registry in LEARNERS.items():
 
 def as_learner(model: Any, role: str | None = None) -> Learner:
     """The model as a learner that is not registered, and is named as scikit-learn prints it."""
-    from sklearn import __version__, base
+    from sklearn import base
 
     classifies = is_classifier(model)
     role = role or ("propensity" if classifies else "outcome")
@@ -69,7 +72,8 @@ def as_learner(model: Any, role: str | None = None) -> Learner:
     ) -> Array:
         require_both_arms(sample, train)
         rows, fold = np.arange(len(sample))[train], fold_order % _checked_folds(folds)
-        return _cross_fitted(seeded(model, rng), ps_columns, sample.t, rows, fold)
+        with seeded(model, rng) as clone:
+            return _cross_fitted(clone, ps_columns, sample.t, rows, fold)
 
     def outcome(
         sample: Sample,
@@ -87,32 +91,19 @@ def as_learner(model: Any, role: str | None = None) -> Learner:
                     "Give or_learner a regressor."
                 )
             fold = fold_order % _checked_folds(folds)
-            return _cross_fitted(seeded(model, rng), or_columns, sample.y, rows, fold)
+            with seeded(model, rng) as clone:
+                return _cross_fitted(clone, or_columns, sample.y, rows, fold)
 
         return Outcome(*each_arm(sample, train, fit))
 
-    printed = " ".join(repr(model).split())
+    # The name keys its random stream, so it must not hold a function's address.
+    printed = re.sub(r" at 0x[0-9a-fA-F]+", "", " ".join(repr(model).split()))
     return Learner(
         name=printed,
         role=role,
         function=propensity if role == "propensity" else outcome,
         note=f"scikit-learn's {printed}.",
-        stamp=digest(fingerprint([model, __version__])),
     )
-
-
-@shared
-def fold_order(sample: Sample, rng: np.random.Generator) -> Array:
-    """Numbers whose remainder by k deals the rows into k folds, the same for both models."""
-    return assign_folds(original_rows(sample), sample.t, len(sample), rng)
-
-
-def assign_folds(origin: Array, t: Array, count: int, rng: np.random.Generator) -> Array:
-    """A random fold for each row. Each arm is spread evenly, and copies of a row stay together."""
-    _, first, copy_of = np.unique(origin, return_index=True, return_inverse=True)
-    fold = np.empty(len(first), dtype=np.intp)
-    fold[np.lexsort((rng.random(len(first)), t[first]))] = np.arange(len(first)) % count
-    return fold[copy_of]
 
 
 def is_classifier(model: Any) -> bool:
@@ -130,8 +121,13 @@ def is_classifier(model: Any) -> bool:
     )
 
 
-def seeded(model: Any, rng: np.random.Generator) -> Any:
-    """A clone in which every unset `random_state`, a pipeline's steps' too, comes from `rng`."""
+@contextmanager
+def seeded(model: Any, rng: np.random.Generator) -> Iterator[Any]:
+    """A clone whose random numbers all come from `rng`, if it is fitted within this context.
+
+    Every unset `random_state` among its parameters is set. The others, as of a splitter, a model in
+    a search's grid or a scoring function, fall back on numpy's global generator. So that is seeded.
+    """
     from sklearn.base import clone
 
     seeds = {
@@ -139,10 +135,15 @@ def seeded(model: Any, rng: np.random.Generator) -> Any:
         for name, value in model.get_params().items()
         if name.endswith("random_state") and value is None
     }
-    return clone(model).set_params(**seeds)
+    state = np.random.get_state()  # noqa: NPY002
+    np.random.seed(deepcopy(rng).integers(2**32, size=4))  # noqa: NPY002
+    try:
+        yield clone(model).set_params(**seeds)
+    finally:
+        np.random.set_state(state)  # noqa: NPY002
 
 
-def _fit_and_predict(model: Any, columns: Array, y: Array, train: Array, at: Array) -> Array:
+def fit_and_predict(model: Any, columns: Array, y: Array, train: Array, at: Array) -> Array:
     """The mean of `y` at the rows `at`, by a clone that is fitted on the rows `train`."""
     from sklearn.base import clone
 
@@ -156,13 +157,13 @@ def _fit_and_predict(model: Any, columns: Array, y: Array, train: Array, at: Arr
 
 def _cross_fitted(model: Any, columns: Array, y: Array, rows: Array, fold: Array) -> Array:
     if not fold.any():
-        return _fit_and_predict(model, columns, y, rows, np.arange(len(y)))
+        return fit_and_predict(model, columns, y, rows, np.arange(len(y)))
     if not np.ptp(fold[rows]):
         raise EstimationError("cross-fitting needs two distinct rows in each arm")
     predictions = np.empty(len(y))
     for number in np.unique(fold):
         train, at = rows[fold[rows] != number], np.flatnonzero(fold == number)
-        predictions[at] = _fit_and_predict(model, columns, y, train, at)
+        predictions[at] = fit_and_predict(model, columns, y, train, at)
     return predictions
 
 

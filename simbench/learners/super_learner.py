@@ -9,6 +9,7 @@ import numpy as np
 from simbench.core.arrays import Array
 from simbench.core.errors import EstimationError, UsageError, unknown
 from simbench.learners.scikit import is_classifier, seeded
+from simbench.learners.trees import boosting, forest
 from simbench.numerics.links import expit
 from simbench.numerics.ridge import ridge_linear, ridge_logistic
 from simbench.numerics.splines import additive_splines
@@ -16,8 +17,6 @@ from simbench.numerics.splines import additive_splines
 LOGISTIC_RIDGE = 0.01  # C=100 in scikit-learn; it gives separated data a fit
 LINEAR_RIDGE = 1e-9  # it only picks the shortest of equally good fits
 SPLINE_PIECES = 4
-TREES = 100
-SMALLEST_LEAF = 10
 MOST_PRODUCTS = 2_000
 MOST_PRODUCT_ENTRIES = 250_000_000
 
@@ -56,11 +55,7 @@ REGRESSIONS: dict[str, Callable[[Array], list[Array]]] = {
     "interactions": lambda columns: [columns.T, *_products(columns)],
     "splines": lambda columns: [additive_splines(columns, slice(None), SPLINE_PIECES).T],
 }
-# By name: the stem of a class in sklearn.ensemble, and its settings.
-ENSEMBLES: dict[str, tuple[str, dict[str, Any]]] = {
-    "forest": ("RandomForest", {"n_estimators": TREES, "min_samples_leaf": SMALLEST_LEAF}),
-    "boosting": ("HistGradientBoosting", {"max_iter": TREES, "max_depth": 3}),
-}
+ENSEMBLES: dict[str, Callable[[bool], Any]] = {"forest": forest, "boosting": boosting}
 
 
 def super_learn(
@@ -123,7 +118,9 @@ def _fit_candidate(member: Any, task: _Task, rng: np.random.Generator) -> _Predi
         member = "mean"
     if isinstance(member, str) and member in REGRESSIONS:
         return _regression(REGRESSIONS[member](task.columns), task)
-    return _scikit_learn(seeded(_scikit_model(member, task.binary), rng), task)
+    model = ENSEMBLES[member](task.binary) if isinstance(member, str) else member
+    with seeded(model, rng) as clone:
+        return _scikit_learn(clone, task)
 
 
 def _regression(regressors: list[Array], task: _Task) -> _Predictions:
@@ -154,12 +151,3 @@ def _scikit_learn(model: Any, task: _Task) -> _Predictions:
         for fold in task.folds:
             unseen[fold] = predict(fold, train[fold])
         return _Predictions(predict(slice(0), task.columns), unseen)
-
-
-def _scikit_model(member: Any, binary: bool) -> Any:
-    from sklearn import ensemble
-
-    if not isinstance(member, str):
-        return member
-    stem, settings = ENSEMBLES[member]
-    return getattr(ensemble, stem + ("Classifier" if binary else "Regressor"))(**settings)

@@ -13,7 +13,7 @@ from sklearn.svm import LinearSVC
 from simbench.causal.sample import Sample
 from simbench.core.errors import EstimationError, UsageError
 from simbench.estimators.tmle import tmle
-from simbench.learners.scikit import assign_folds
+from simbench.learners.folds import assign_folds
 from tests.one_sample import evaluate
 
 

@@ -1,0 +1,101 @@
+"""An estimator on cross-fitted working models: one graph for each split, and their median."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simbench.core.components import Estimator, Learner, Shared
+from simbench.core.draw import Draw
+from simbench.core.errors import UsageError
+from simbench.core.estimands import WHOLE
+from simbench.core.estimate import Estimate
+from simbench.core.needs import Ask, Handed, Node, Wiring
+from simbench.core.registry import SHARED
+from simbench.engine.answers import standard_error
+from simbench.engine.values import Values, refit
+
+PIECE = "cross_fitting"  # the shared piece that has the options, draws the folds and joins the fits
+
+
+class Split(NamedTuple):
+    splits: Node  # whose value is that of the shared piece
+    number: int
+
+    def out_of_fold(self, wiring: Wiring, fit: Node) -> Node:
+        refitter = wiring.node(("refit", fit.key), partial(_refitter, fit), (fit,), lazy=True)
+        key = ("out of fold", self.splits.key, self.number, fit.key)
+        return wiring.node(key, partial(_out_of_fold, self.number), (self.splits, refitter))
+
+
+def cross_fitting_piece() -> Shared:
+    return SHARED.built_in(PIECE)
+
+
+def splits_of(
+    wiring: Wiring,
+    estimator: Estimator,
+    behind: Sequence[Shared],
+    handed: Handed,
+    options: Mapping[str, Mapping[str, Any]],
+) -> list[Split]:
+    """The splits that it is to run on, if any.
+
+    `behind` are the components that it needs, `handed` the options that it was given but lacks, and
+    `options` those of the run.
+    """
+    piece = cross_fitting_piece()
+    if piece not in behind:
+        return []
+    taken = {name for one in behind if one is not piece for name in one.options}
+    own = {name: handed[name] for name in piece.options if name in handed and name not in taken}
+    for_all = options.get(PIECE, {}) if SHARED.is_built_in(PIECE) else {}
+    if not (own or for_all or any(isinstance(one, Learner) and one.overfits for one in behind)):
+        return []
+    node = wiring.component(piece, Ask("", WHOLE, own))
+    chosen = {**piece.options, **for_all, **{name: value for name, (_, value) in own.items()}}
+    if chosen["cross_fit"] == 1:
+        return []
+    if estimator.parametric:
+        raise UsageError(
+            f"{estimator} needs a parametric {estimator.parametric[0]} model, fitted on all rows, "
+            "so it cannot be cross-fitted. Give it cross_fit=1."
+        )
+    return [Split(node, number) for number in range(int(chosen["splits"]))]
+
+
+def median_of(wiring: Wiring, estimator: Estimator, answers: Sequence[Node]) -> Node:
+    """Of each parameter by itself: the median of a contrast is not the contrast of medians."""
+    if len(set(answers)) == 1:
+        return answers[0]
+    key = ("median", *(one.key for one in answers))
+    return wiring.node(key, partial(_medians, estimator), (wiring.draw, *answers))
+
+
+def _refitter(fit: Node, values: Values) -> Callable[..., Any]:
+    return partial(refit, fit, values.inputs)
+
+
+def _out_of_fold(number: int, splits: Any, refitter: Callable[..., Any]) -> Any:
+    return splits.out_of_fold(number, refitter)
+
+
+def _medians(
+    estimator: Estimator, draw: Draw, *answers: dict[str, Estimate]
+) -> dict[str, Estimate]:
+    medians = {}
+    for name in answers[0]:
+        estimates = [answer[name] for answer in answers]
+        values = np.array([one.value for one in estimates])
+        errors = np.array([standard_error(estimator, one, draw.sample) for one in estimates])
+        value = float(np.median(values)) if np.isfinite(values).all() else math.nan
+        infos = [one.info or {} for one in estimates]
+        medians[name] = Estimate(
+            value,
+            se=math.sqrt(np.median(errors**2 + (values - value) ** 2)),
+            info={key: np.mean([info.get(key, np.nan) for info in infos]) for key in infos[0]},
+            df=min((one.df for one in estimates if one.df is not None), default=None),
+        )
+    return medians
