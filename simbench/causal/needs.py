@@ -103,7 +103,7 @@ def _wire_fit(role: str, wiring: Wiring, ask: Ask) -> Node:
     if ask.learner and not _stands_for_the_model(learner, ask):
         return fitted(ask)
     afresh = view is OBSERVED or (view is CONTROL and learner.per_arm)
-    fit = fitted(ask if afresh else ask._replace(view=WHOLE))
+    fit = wiring.out_of_fold(fitted(ask if afresh else ask._replace(view=WHOLE)), ask)
     suffix = ARM_SUFFIXES.get(view, "") if learner.per_arm else ""
     wiring.record_info(fit, f"{ROLES[role].prefix}{{}}{suffix}")
     if view is OBSERVED and role == "propensity":

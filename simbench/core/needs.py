@@ -70,6 +70,9 @@ class Wiring(Protocol):
     def component(self, component: Shared, ask: Ask, wrapper: Any = None) -> Node:
         """Its node, with those behind it. `wrapper(call, draw, *needs)` may stand around it."""
 
+    def out_of_fold(self, fit: Node, ask: Ask) -> Node:
+        """The node of a working model's fit, cross-fitted if the estimator is to be."""
+
     def record_info(self, fit: Node, pattern: str) -> None:
         """Store a fit's `info` beside each estimate, under names made by this pattern."""
 

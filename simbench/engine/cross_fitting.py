@@ -1,14 +1,14 @@
 """An estimator on cross-fitted working models: one graph for each split, and their median."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simbench.core.components import Estimator, Learner, Shared
-from simbench.core.draw import Draw
 from simbench.core.errors import UsageError
 from simbench.core.estimands import WHOLE
 from simbench.core.estimate import Estimate
@@ -66,12 +66,14 @@ def splits_of(
     return [Split(node, number) for number in range(int(chosen["splits"]))]
 
 
-def median_of(wiring: Wiring, estimator: Estimator, answers: Sequence[Node]) -> Node:
+def median_of(
+    wiring: Wiring, estimator: Estimator, answers: Sequence[Node], fits: Mapping[Node, str]
+) -> Node:
     """Of each parameter by itself: the median of a contrast is not the contrast of medians."""
     if len(set(answers)) == 1:
         return answers[0]
     key = ("median", *(one.key for one in answers))
-    return wiring.node(key, partial(_medians, estimator), (wiring.draw, *answers))
+    return wiring.node(key, partial(_medians, estimator, answers, fits), tuple(answers), lazy=True)
 
 
 def _refitter(fit: Node, values: Values) -> Callable[..., Any]:
@@ -83,19 +85,31 @@ def _out_of_fold(number: int, splits: Any, refitter: Callable[..., Any]) -> Any:
 
 
 def _medians(
-    estimator: Estimator, draw: Draw, *answers: dict[str, Estimate]
+    estimator: Estimator, nodes: Sequence[Node], fits: Mapping[Node, str], values: Values
 ) -> dict[str, Estimate]:
-    medians = {}
+    answers, sample, medians = [values[node] for node in nodes], values.inputs.draw.sample, {}
+    fit_infos = [
+        {pattern.format(name): number for name, number in values[fit].info.items()}
+        for fit, pattern in fits.items()
+        if fit in values
+    ]
     for name in answers[0]:
         estimates = [answer[name] for answer in answers]
-        values = np.array([one.value for one in estimates])
-        errors = np.array([standard_error(estimator, one, draw.sample) for one in estimates])
-        value = float(np.median(values)) if np.isfinite(values).all() else math.nan
-        infos = [one.info or {} for one in estimates]
+        points = np.array([one.value for one in estimates])
+        errors = np.array([standard_error(estimator, one, sample) for one in estimates])
+        median = float(np.median(points)) if np.isfinite(points).all() else math.nan
         medians[name] = Estimate(
-            value,
-            se=math.sqrt(np.median(errors**2 + (values - value) ** 2)),
-            info={key: np.mean([info.get(key, np.nan) for info in infos]) for key in infos[0]},
+            median,
+            se=math.sqrt(np.median(errors**2 + (points - median) ** 2)),
+            info=_means([*fit_infos, *(one.info or {} for one in estimates)]) or None,
             df=min((one.df for one in estimates if one.df is not None), default=None),
         )
     return medians
+
+
+def _means(infos: Iterable[Mapping[str, float]]) -> dict[str, float]:
+    numbers = defaultdict(list)
+    for info in infos:
+        for name, number in info.items():
+            numbers[name].append(number)
+    return {name: float(np.mean(each)) for name, each in numbers.items()}

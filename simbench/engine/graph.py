@@ -20,6 +20,7 @@ from simbench.core.needs import NEEDS, Ask, Handed, Node, Origin, built_in_needs
 from simbench.core.options import check_requirements, with_defaults
 from simbench.core.registry import LEARNERS, SHARED, piece_named
 from simbench.engine.answers import answer, combined
+from simbench.engine.cross_fitting import Split, cross_fitting_piece, median_of, splits_of
 from simbench.engine.values import Values
 from simbench.study.study import validate
 
@@ -39,19 +40,22 @@ class Graph:
     in_effect: dict[Origin, Any] = field(default_factory=dict)  # all, by the one that has them
     fits: dict[Node, str] = field(default_factory=dict)  # with a pattern for their info's names
     oracle: bool = False
+    split: Split | None = None  # of the cross-fitting, while that split's nodes are built
 
     def estimator(self, estimator: Estimator) -> Node:
         """What a variant pins beats the settings."""
         pins = {key: validate(key, pin) for key, pin in estimator.pinned.items() if key in PINNABLE}
         self.settings = self.settings | pins
         self._check_settings(estimator)
-        estimand = estimand_named(self.settings["estimand"])
-        if estimand.name in estimator.estimands:
-            node = self.component(estimator, Ask(estimand.name, estimand.view))
-        else:
-            node = self._from_parts(estimator, estimand)
+        behind, handed = dependencies(estimator, self.settings)[1:], self._options(estimator, {})[1]
+        self.components[estimator], answers = None, []
+        for split in splits_of(self, estimator, behind, handed, self.settings["options"]) or [None]:
+            self.split = split
+            answers.append(self._answer(estimator, estimand_named(self.settings["estimand"])))
+        if self.split and not self.fits and handed.keys() & cross_fitting_piece().options.keys():
+            raise UsageError(f"{estimator} has no working model to cross-fit under these options.")
         self._check_pins()
-        return node
+        return median_of(self, estimator, answers, self.fits)
 
     def need(self, name: str, ask: Ask) -> Node:
         match name:
@@ -124,8 +128,18 @@ class Graph:
         self.used.add(name)
         return self.settings[name]
 
+    def out_of_fold(self, fit: Node, ask: Ask) -> Node:
+        """A fit that another learner starts from is refitted along with that learner."""
+        is_inner = ask.learner or any(isinstance(reader, Learner) for reader in ask.readers)
+        return fit if self.split is None or is_inner else self.split.out_of_fold(self, fit)
+
     def record_info(self, fit: Node, pattern: str) -> None:
         self.fits[fit] = pattern
+
+    def _answer(self, estimator: Estimator, estimand: Estimand) -> Node:
+        if estimand.name in estimator.estimands:
+            return self.component(estimator, Ask(estimand.name, estimand.view))
+        return self._from_parts(estimator, estimand)
 
     def _from_parts(self, estimator: Estimator, estimand: Estimand) -> Node:
         """An estimand that the estimator does not declare, from a call for each of its parts."""
@@ -201,11 +215,14 @@ def dependencies(component: Shared, settings: Mapping[str, Any]) -> list[Shared]
             else:
                 piece = reader if name in built_in_needs() else _named(name, reader)
             found += [piece] * (piece not in found)
-    return found
+    has_models = any(name in ROLES for reader in found for name in reader.needs)
+    return found + [cross_fitting_piece()] * (has_models and isinstance(component, Estimator))
 
 
 def _learner(role: str, settings: Mapping[str, Any]) -> Learner:
-    return LEARNERS[role].find(settings.get(ROLES[role].learner) or ROLES[role].default_learner)
+    given = settings.get(ROLES[role].learner)
+    given = ROLES[role].default_learner if given is None else LEARNERS[role].adopt(given)
+    return LEARNERS[role].find(given)
 
 
 def _named(name: str, reader: Shared | None) -> Shared:

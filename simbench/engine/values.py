@@ -62,7 +62,7 @@ class Values(dict[Node, Any]):
         if isinstance(value, Fit):
             if "_refit" in vars(value):  # handed on from the node behind, which keeps its own
                 value = copy(value)
-            value._refit = partial(_refit, node, self.inputs)
+            value._refit = partial(refit, node, self.inputs)
         elif isinstance(value, np.ndarray) and value.flags.writeable:
             value = locked(value.view())
         self[node] = value
@@ -111,7 +111,7 @@ def _fit_of_member(node: Node, block: Values, number: int) -> Fit | None:
     return None if warned else fit.member(number)
 
 
-def _refit(node: Node, inputs: Inputs, rows: ArrayLike) -> Any:
+def refit(node: Node, inputs: Inputs, rows: ArrayLike) -> Any:
     if isinstance(inputs.draw, Block):
         raise Uneven
     if not any(behind.key == "train" for behind in node.closure()):

@@ -26,7 +26,9 @@ class Splits(NamedTuple):
         if not fold.any():
             raise EstimationError("cross-fitting needs two distinct rows, or two clusters")
         fits = [refit(self.train[fold[self.train] != one]) for one in range(fold.max() + 1)]
-        info = {name: np.mean([fit.info.get(name, np.nan) for fit in fits]) for name in fits[0].info}
+        info = {
+            name: np.mean([fit.info.get(name, np.nan) for fit in fits]) for name in fits[0].info
+        }
 
         def joined(predictions: Callable[[Any], Array]) -> Any:
             whole = np.empty(len(fold))

@@ -11,7 +11,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 import simbench
-from simbench.engine.series import code_hash
+from simbench.engine.code import code_of
 from simbench.learners.scikit import as_learner
 from tests.one_sample import evaluate, need
 
@@ -91,7 +91,7 @@ def test_a_classifier_fits_a_binary_outcome_and_refuses_any_other(sample):
 
 
 def test_stored_rows_are_keyed_by_the_models_settings():
-    stamps = [code_hash(as_learner(Ridge(alpha))) for alpha in (1.0, 1.0, 2.0)]
+    stamps = [code_of(as_learner(Ridge(alpha)))[0] for alpha in (1.0, 1.0, 2.0)]
     assert stamps[0] == stamps[1] != stamps[2]
 
 
