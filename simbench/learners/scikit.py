@@ -16,7 +16,6 @@ from simbench.core.arrays import Array, Rows
 from simbench.core.components import ROLES, Learner
 from simbench.core.errors import EstimationError, UsageError, unknown
 from simbench.core.registry import LEARNERS
-from simbench.learners.folds import assign_folds as assign_folds
 from simbench.learners.inputs import require_both_arms
 
 

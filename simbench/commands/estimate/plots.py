@@ -117,6 +117,8 @@ def _ratio_axis(axes: Axes) -> None:
     axes.set_xscale("log")
     low, high = axes.get_xlim()
     steps = (1, 2, 5) if high < 100 * low else (1,)
-    axes.xaxis.set_major_locator(MaxNLocator(4) if high < 5 * low else LogLocator(subs=steps))
+    axes.xaxis.set_major_locator(
+        MaxNLocator(5, steps=[1, 2, 5, 10]) if high < 5 * low else LogLocator(subs=steps)
+    )
     axes.xaxis.set_minor_locator(NullLocator())
     axes.xaxis.set_major_formatter(FuncFormatter(lambda ratio, _: f"{ratio:g}"))
