@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from inspect import Parameter
 from typing import Any
 
-from simbench.core.components import ROLES, Component, Design, Estimator
+from simbench.core.components import ALL_COVARIATES, ROLES, Component, Design, Estimator
 from simbench.core.plugins import plugin_paths
 from simbench.core.registry import ESTIMATORS, component_of
 from simbench.engine.provenance import versions
@@ -48,6 +48,9 @@ def _working_models(design: Design) -> Iterator[tuple[str, str]]:
     """The columns of each model that it names, and whether that model is right."""
     for role, models in design.models.items():
         correct = design.correct.get(role)
+        if not models:
+            key = f"{design.name} {ROLES[role].model}={ALL_COVARIATES}"
+            yield key, "all the covariates, as main terms"
         for name, terms in models.items():
             text = terms if isinstance(terms, str) else ", ".join(terms)
             if correct:

@@ -297,9 +297,8 @@ def test_a_pipeline_with_a_function_is_reused_until_that_changes():
 
     def run(power):
         model = make_pipeline(FunctionTransformer(eval(f"lambda x: x**{power}", {})), Ridge())
-        learner = simbench.sklearn_learner(model, "piped")
         study = {"design": "kang_schafer", "n": 40, "reps": 2, "estimand": "ate", "se": False}
-        toy_run(**study, estimators="or", or_model="x", or_learner=learner, out="out")
+        toy_run(**study, estimators="or", or_model="x", or_learner=model, out="out")
         return model, len(chunks("out"))  # a model that is kept keeps its address from reuse
 
     assert [count for _, count in list(map(run, (1, 1, 2)))] == [1, 1, 2]
