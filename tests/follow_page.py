@@ -1,11 +1,13 @@
 """Do what a page of the manual says, in the current folder: `python follow_page.py PAGE.md`.
 
-A Python block that starts with `# NAME.py` is saved, and any other is run. Each command of an `sh`
+A block that starts with a file's name is saved, and other Python is run. Each command of an `sh`
 block must exit with 0, or with the status in its comment.
 """
 
 import re
 import shlex
+import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -24,7 +26,7 @@ SHORTER = {
 def follow(page):
     namespace = {"__name__": "page"}
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", page, re.MULTILINE | re.DOTALL):
-        if language == "python" and (saved := re.match(r"# (\w+\.py)\n", block)):
+        if saved := re.match(r"[#%] (\w+\.(py|yaml|tex))\n", block):
             Path(saved[1]).write_text(block)
         elif language == "python":
             exec(block, namespace)
@@ -38,8 +40,12 @@ def follow(page):
 def status_of(program, *words):
     if program == "pytest":
         return pytest.main([*words, "-p", "no:cacheprovider"])
+    if program == "pdflatex":
+        command = [program, "-interaction=nonstopmode", *words]
+        return subprocess.run(command).returncode if shutil.which(program) else 0
     assert program == "simbench"
-    return main([*words, *SHORTER.get(words[0], []), *["jobs=1"] * (words[0] != "report")])
+    jobs = ["jobs=1"] * (words[0] not in ("report", "table"))
+    return main([*words, *SHORTER.get(words[0], []), *jobs])
 
 
 if __name__ == "__main__":

@@ -2,12 +2,14 @@
 
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+from simbench.analysis.measures import MEASURES
 from tests.follow_page import follow
 
 ROOT = Path(__file__).parent.parent
@@ -29,7 +31,7 @@ def figures(output, estimator):
     """Each of its rows, as the bias and the coverage with their Monte Carlo errors."""
     rows = re.findall(rf"^{estimator} .*", output, re.MULTILINE)
     pairs = [re.findall(r"(-?[\d.]+) \(([\d.]+)\)", row) for row in rows]
-    return [(*map(float, row[0]), *map(float, row[-1])) for row in pairs]
+    return [(*map(float, row[0]), *(float(one) / 100 for one in row[3])) for row in pairs]
 
 
 def test_the_tutorial(tmp_path):
@@ -40,6 +42,20 @@ def test_the_tutorial(tmp_path):
     assert "stable_aipw: 11 passed" in output
     assert "2 passed" in output
     assert {".html", ".tex", ".pdf"} <= {path.suffix for path in tmp_path.glob("study/report/**/*")}
+    if not shutil.which("pdflatex"):
+        pytest.skip("all but the manuscript is checked: pdflatex is not on PATH")
+    log = (tmp_path / "paper.log").read_text(errors="replace")
+    assert "study/plots/coverage.pdf" in log
+    assert "Overfull" not in log
+    table = (tmp_path / "study/tables/accuracy.tex").read_text()
+    assert (table.count(r"\begin{table}"), table.count("\nStable AIPW")) == (1, 4)
+
+
+@pytest.mark.parametrize(("page", "words"), [("tables", "Outcome model"), ("measures", "mine")])
+def test_the_pages_on_tables_and_measures(page, words, capsys):
+    follow((ROOT / f"docs/{page}.md").read_text(encoding="utf-8"))
+    MEASURES.pop("within_tenth", None)
+    assert words in capsys.readouterr().out
 
 
 def test_the_page_on_extending(own_names, capsys):

@@ -104,8 +104,9 @@ class Arrangement:
     An estimator that ignores a key, such as the outcome model, stands under each of its values.
     """
 
-    def __init__(self, layout: Layout, cells: Sequence[CellSummary], measures: Sequence[str]):
-        self.labels, self.cells, self.measures = Labels(layout.labels), cells, measures
+    def __init__(self, layout: Layout, study: Sequence[CellSummary], measures: Sequence[str]):
+        self.labels, self.study, self.measures = Labels(layout.labels), study, measures
+        cells = layout.select(study)
         self.axes = layout.axes(cells, len(measures))
         self.row_keys = [*self.axes["blocks"], *self.axes["rows"]]
         self.column_keys = self.axes["columns"]
@@ -151,7 +152,7 @@ class Arrangement:
         )
 
     def _order(self, key: str, asked: list[Any]) -> list[Any]:
-        present = self.measures if key == METRIC else values_of(self.cells, key)
+        present = self.measures if key == METRIC else values_of(self.study, key)
         return [*self.labels.ordered(key, dict.fromkeys([*asked, *present])), ""]
 
     def _sorted(self, keys: list[str], places: set[Place]) -> list[Place]:

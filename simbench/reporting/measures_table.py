@@ -1,7 +1,8 @@
 """A study's measures as a table, in any layout."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from statistics import median_low
 from typing import Any
 
@@ -51,9 +52,7 @@ def table_of(study: Sequence[CellSummary], layout: Layout) -> Table:
     if not study:
         raise UsageError("this study has no estimates yet. Run it to its end first.")
     check_names(layout, study, {*MEASURES, *(name for cell in study for name in cell.measures)})
-    cells = layout.select(study)
-    asked = listed(layout.measures) or default_measures(cells)
-    return _Builder(layout, cells, asked).table()
+    return _Builder(layout, study).table()
 
 
 def default_measures(cells: Sequence[CellSummary]) -> list[str]:
@@ -80,12 +79,14 @@ def check_names(
 
 
 class _Builder:
-    def __init__(self, layout: Layout, cells: Sequence[CellSummary], asked: list[str]) -> None:
+    def __init__(self, layout: Layout, study: Sequence[CellSummary]) -> None:
+        cells = layout.select(study)
+        asked = listed(layout.measures) or default_measures(cells)
         self.layout, self.cells, self.asked = layout, cells, asked
         self.counts = [USED] * notes.needs_counts(cells)
         if notes.FAILED_DRAWS not in asked and notes.lost_draws(cells, asked):
             self.counts.append(notes.FAILED_DRAWS)
-        self.grid = Arrangement(layout, cells, [*asked, *self.counts])
+        self.grid = Arrangement(layout, study, [*asked, *self.counts])
         self.labels = self.grid.labels
         self.percent = self._percentages()
         self.oracles = notes.oracles(cells)
@@ -101,7 +102,7 @@ class _Builder:
         ]
         corner = [self.labels.of_key(key, KEY_HEADINGS.get(key, key)) for key in keys] or [""]
         paths = [self._headings(grid.column_keys, column) for column in grid.columns]
-        figures = zip(*map(self._column, grid.columns), strict=True)
+        figures = zip(*self._columns(), strict=True)
         headings = {name: self._heading(name) for name in grid.measures if name != USED}
         own = notes.Notes(self.cells, self.asked, self.labels)
         placed = [*grid.row_keys, *grid.column_keys]
@@ -168,25 +169,34 @@ class _Builder:
     def _measured(self, shown: Shown) -> Measured:
         return shown.cell[shown.measure].times(100 if shown.measure in self.percent else 1)
 
-    def _column(self, column: Place) -> list[Entry]:
-        """Its numbers share their decimals, but for any percentages among other numbers."""
-        shown = [self.grid.entries.get((row, column)) for row in self.grid.rows]
-        numbers = [one for one in shown if one and one.measure not in self.counts]
+    def _columns(self) -> Iterator[list[Entry]]:
+        """A column's numbers share their decimals, but for any percentages among other numbers.
+
+        So do the columns of one measure, unless their errors are of quite different sizes.
+        """
+        grid = self.grid
+        columns = [[grid.entries.get((row, place)) for row in grid.rows] for place in grid.columns]
+        numbers: dict[tuple[int, bool], list[Shown]] = defaultdict(list)
+        for place, column in enumerate(columns):
+            for one in (one for one in column if one and one.measure not in self.counts):
+                numbers[place, one.measure in self.percent].append(one)
         decimals = {
-            percent: _decimals(
-                [
-                    self._measured(one)
-                    for one in numbers
-                    if (one.measure in self.percent) == percent
-                ],
-                percent,
-            )
-            for percent in (False, True)
+            key: _decimals([*map(self._measured, own)], key[1]) for key, own in numbers.items()
         }
-        return [
-            self._entry(one, decimals[one.measure in self.percent]) if one else Entry("")
-            for one in shown
-        ]
+        alike = defaultdict(list)
+        for key, own in numbers.items():
+            alike[frozenset(one.measure for one in own)].append(key)
+        for keys in alike.values():
+            counts = [count for key in keys if (count := decimals[key]) is not None]
+            if len(counts) == len(keys) and max(counts) - min(counts) <= 1:
+                decimals |= dict.fromkeys(keys, max(counts))
+        for place, column in enumerate(columns):
+            yield [
+                self._entry(one, decimals.get((place, one.measure in self.percent)))
+                if one
+                else Entry("")
+                for one in column
+            ]
 
     def _entry(self, shown: Shown, decimals: int | None) -> Entry:
         cell, measure = shown

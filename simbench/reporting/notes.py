@@ -100,7 +100,7 @@ class Notes:
         for key, names in repeated.items():
             if key in self.varying:
                 who = ", ".join(self.labels.of("estimator", name) for name in names)
-                yield f"Repeated for each {self.labels.of_key(key)}, which they do not use: {who}."
+                yield f"Repeated for each {self.labels.of_key(key)}, as it plays no part: {who}."
         used = [cell for cell in self.cells if cell.used]
         for name in self.measures:
             if used and not any(name in cell.measures for cell in used):

@@ -51,7 +51,7 @@ def _check_table(layout: Layout, cells: list[CellSummary], measures: Collection[
         merged = (replace(cell, keys=cell.keys | {"parameter": ""}) for cell in cells)
         cells = list({repr(cell.keys): cell for cell in merged}.values())
     check_names(layout, cells, measures, pending=True)
-    Arrangement(layout, layout.select(cells), names_of(layout.measures) or ["bias"])
+    Arrangement(layout, cells, names_of(layout.measures) or ["bias"])
 
 
 def _check_measures(plan: Plan, execution: Execution) -> list[str]:
