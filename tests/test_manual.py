@@ -48,7 +48,7 @@ def test_the_tutorial(tmp_path):
     assert "study/plots/coverage.pdf" in log
     assert "Overfull" not in log
     table = (tmp_path / "study/tables/accuracy.tex").read_text()
-    assert (table.count(r"\begin{table}"), table.count("\nStable AIPW")) == (1, 4)
+    assert (table.count(r"\begin{table}"), table.count("Stable AIPW")) == (1, 6)
 
 
 @pytest.mark.parametrize(("page", "words"), [("tables", "Outcome model"), ("measures", "mine")])

@@ -29,6 +29,7 @@ from simbench.reporting.overview import main_tables, missing_se_note, overview
 from simbench.reporting.plots.source import Source
 from simbench.reporting.tables import Table
 from simbench.reporting.terminal import wrapped
+from simbench.reporting.text import terminal_width
 from simbench.store.chunks import INFO, NUMBERS, TESTS
 from simbench.store.folder import as_folder
 from simbench.store.manifest import Manifest
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("simbench")
 
 MOST_GAPS_LISTED = 10
+WIDTH_OF_A_LOG = 100  # the main measures and the rejection rate fit side by side
 MOST_ROWS_KEPT = 500_000  # in memory, since plots and reports go through the cells many times
 COLUMNS = [*STANDARD_KEYS, "replicate", *NUMBERS, "error"]
 
@@ -251,7 +253,8 @@ class Results:
     def as_text(self) -> str:
         """The main tables, and their notes."""
         tables, notes = self._overview()
-        return "\n\n".join(filter(None, [*(table.to_text() for table in tables), wrapped(notes)]))
+        texts = [table.to_text(terminal_width(WIDTH_OF_A_LOG)) for table in tables]
+        return "\n\n".join(filter(None, [*texts, wrapped(notes)]))
 
     def __repr__(self) -> str:
         return "\n\n".join(filter(None, [self.as_text(), failure_note(self)]))

@@ -236,7 +236,7 @@ class _Builder:
 
 
 def _decimals(column: Sequence[Measured], percent: bool) -> int | None:
-    """Those that give the middling error two digits, and up to two more to show the smallest.
+    """Those that the median error calls for, and up to two more to show the smallest.
 
     It is None for numbers so small that each needs an exponent.
     """
@@ -244,7 +244,8 @@ def _decimals(column: Sequence[Measured], percent: bool) -> int | None:
     sizes = errors or [abs(one.value) / 10 for one in column if 0 < abs(one.value) < math.inf]
     if not sizes:
         return 1 if percent else decimals_for(0)
-    usual = 1 if percent else max(1 - math.floor(math.log10(median_low(sizes))), 0)
+    size = median_low(sizes)
+    usual = 1 if percent else min(max(1 - math.floor(math.log10(size)), 0), decimals_for(size))
     if usual > MOST_DECIMALS:
         return None
     smallest = -math.floor(math.log10(2 * min(errors))) if errors else 0

@@ -69,8 +69,9 @@ def spelt(value: object) -> str:
     return "null" if value is None else str(value)
 
 
-def terminal_width() -> int:
-    return max(shutil.get_terminal_size().columns, NARROWEST)
+def terminal_width(fallback: int = NARROWEST) -> int:
+    """The fallback serves where the output goes to no terminal."""
+    return max(shutil.get_terminal_size((fallback, 0)).columns, NARROWEST)
 
 
 def text_table(header: Sequence[str], rows: TextRows, *, left: int = 1, width: int = 0) -> str:

@@ -65,6 +65,14 @@ def test_a_layout_that_would_pool_cells_names_the_missing_key():
     assert study().table("estimator", "n", "bias", estimator="ipw").frame.shape == (1, 2)
 
 
+def test_estimators_keep_the_studys_order_unless_another_is_asked_for():
+    def order(**where):
+        return list(study().table("estimator", "n", "bias", or_model="x", **where).frame.index)
+
+    assert order() == ["ipw", "aipw"]
+    assert order(estimator=["aipw", "ipw"]) == ["aipw", "ipw"]
+
+
 def test_a_key_that_differs_without_pooling_is_said():
     text = text_of(cell(A), cell(A, name="b", keys={"n": 7}), rows="estimator")
     assert "also differ in n: 100, 7" in text
