@@ -61,7 +61,7 @@ def _check_measures(plan: Plan, execution: Execution) -> list[str]:
     names, known = names_of(asked), [*MEASURES, *vouched, FAILED_DRAWS]
     doubtful = [name for name in names if name not in known]
     check_known([name for name in doubtful if get_close_matches(name, MEASURES, 1, NEAR)], ())
-    needed = {}
+    needed: dict[str, str] = {}
     for one in own_measures(names, plugin_paths(plan.study.plugins)):
         one.try_out()
         if isinstance(one.function, OwnMeasure) and one.name in names:
