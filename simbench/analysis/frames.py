@@ -16,7 +16,6 @@ from simbench.study.study import validate
 
 REQUIRED = ("estimator", "replicate", "estimate", "truth")
 NO_ESTIMATE = "the table has no finite estimate"
-LARGEST_WHOLE = 2**53
 
 
 def summarize(
@@ -49,17 +48,6 @@ def cells_in(
     frame = _groupable(frame, [*keys, "replicate"])
     _check_replicates(frame, keys)
     return _cells(frame, keys, level)
-
-
-def as_typed(frame: pd.DataFrame) -> pd.DataFrame:
-    """From a file's columns, which are all floats or text. Its rows are counted from 1."""
-    typed = frame.set_axis(range(1, len(frame) + 1))
-    for name, column in typed.select_dtypes("float").items():
-        if ((column % 1 == 0) & (column.abs() < LARGEST_WHOLE) | column.isna()).all():
-            typed[name] = column.astype("Int64")
-    if "oracle" in typed:
-        typed["oracle"] = typed["oracle"].astype(str).str.lower().isin(["true", "1"])
-    return typed
 
 
 def _check_columns(frame: pd.DataFrame) -> None:

@@ -2,7 +2,6 @@
 
 import copy
 import logging
-import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -12,12 +11,13 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from simbench.analysis.choice import asked_in, check_known, names_of, own_measures
-from simbench.analysis.frames import as_typed, cells_in
+from simbench.analysis.frames import cells_in
 from simbench.analysis.measures import Measure
 from simbench.analysis.paired import compare, paired_frame
 from simbench.analysis.replicates import STANDARD_KEYS, Replicates
 from simbench.analysis.stored import cells_of
 from simbench.analysis.summary import CellSummary, summaries_of, summary_frame
+from simbench.commands.replicate_files import is_file, read_replicates
 from simbench.commands.run.failures import failure_note
 from simbench.commands.saved_measures import restore_measures, save_measures
 from simbench.core.errors import UsageError
@@ -308,7 +308,7 @@ def load(
     read: how to read such a file, as for `estimate`.
     """
     options = {"by": by, "level": level, "null": null, "read": read}
-    if isinstance(folder, pd.DataFrame) or _is_file(folder):
+    if isinstance(folder, pd.DataFrame) or is_file(folder):
         return _imported(folder, **options)
     store = DiskStore(as_folder(folder))
     manifest = store.manifest()
@@ -329,14 +329,6 @@ class _StoredResults(Results):
         return self._joined(self._own, cells) if self._own else cells
 
 
-def _is_file(given: Any) -> bool:
-    """A name that is missing counts as a file's if it has a suffix, for the sake of the message."""
-    if not isinstance(given, str | os.PathLike):
-        return False
-    path = Path(os.path.expanduser(given))  # noqa: PTH111 (pathlib raises on an unknown user)
-    return os.path.isfile(path) or (path.suffix[1:].isalpha() and not os.path.exists(path))  # noqa: PTH110, PTH113
-
-
 def _imported(data: Any, by: Any, level: Any, null: Any, read: Any) -> Results:
     level = validate("level", 0.95 if level is None else level)
     config = {"level": level, "null": validate("null", 0.0 if null is None else null)}
@@ -344,11 +336,9 @@ def _imported(data: Any, by: Any, level: Any, null: Any, read: Any) -> Results:
         if read is not None:
             raise UsageError("read is for a file, and not for a data frame. Leave it out.")
         return ImportedResults(list(cells_in(data, by, level)), "a data frame", config)
-    from simbench.data.read import read_data_frame
-
-    frame = read_data_frame(data, read)
+    frame = read_replicates(data, read, listed(by))
     try:
-        return ImportedResults(list(cells_in(as_typed(frame), by, level)), str(data), config)
+        return ImportedResults(list(cells_in(frame, by, level)), str(data), config)
     except UsageError as error:
         raise UsageError(f"{data}: {error}") from None
 

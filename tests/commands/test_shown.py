@@ -174,6 +174,17 @@ def test_replicates_from_elsewhere_give_what_the_run_gave(run, tmp_path, suffix)
     assert loaded.table().to_latex() == results.table().to_latex()
 
 
+def test_a_file_as_a_spreadsheet_saves_it(tmp_path, capsys):
+    lines = [
+        "Rho;Estimator;Replicate;Estimate;SE;Truth",
+        "0,5;é;1;1,5;1;2",
+        "0,5;e\u0301 ;2;3,5;1;2",
+    ]
+    (tmp_path / "rows.csv").write_text("\r\n".join(lines), encoding="utf-8-sig")
+    assert main(["table", str(tmp_path / "rows.csv"), "by=Rho", "measures=bias,mean_se"]) == 0
+    assert capsys.readouterr().out.splitlines()[3].split()[:4] == ["é", "0.5", "(1.0)", "1.00"]
+
+
 def test_truths_are_compared_to_rounding():
     noisy = cell(A, truth=[0.3, 0.1 + 0.2] * 5)
     assert measured(noisy, "relative_bias").value == pytest.approx(2.266667 / 0.3 - 1, abs=1e-5)
