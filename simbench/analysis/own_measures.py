@@ -3,6 +3,7 @@
 import inspect
 import logging
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -51,19 +52,27 @@ class OwnMeasure:
         try:
             value = self._value(columns, np.arange(reps), constants)
             if reps > 1 and np.isfinite(value):
-                rng = np.random.Generator(np.random.PCG64(SEED))
-                draws = (rng.integers(reps, size=reps) for _ in range(RESAMPLES))
-                values = np.array([self._value(columns, rows, constants) for rows in draws])
-                mcse = Moments(values).sd.value
+                mcse = Moments(self.resampled(cell, RESAMPLES, shared.null)).sd.value
             heavy = shared.heavy_tail and self._follows_outliers(columns, constants, value, mcse)
         except Exception as error:
             if not self._warned:
                 logging.getLogger("simbench").warning(
-                    "The measure %s failed for %s, so a value or its error is missing: %s",
+                    "The measure %s failed for %s, so its value is missing: %s",
                     *(self.name, cell.keys["estimator"], reason(error)),
                 )
             self._warned, heavy = True, False
         return Measured(value, mcse, reps, heavy)
+
+    def resampled(self, cell: Replicates, count: int, null: float = 0.0) -> Array:
+        """Its value in each of so many fixed resamples, or NaN in one where it raises."""
+        values = np.full(count, NAN)
+        if columns := self._columns(cell):
+            reps, rng = len(columns[self.columns[0]]), np.random.Generator(np.random.PCG64(SEED))
+            for draw in range(count):
+                with suppress(Exception):
+                    rows = rng.integers(reps, size=reps)
+                    values[draw] = self._value(columns, rows, {"null": null, "level": cell.level})
+        return values
 
     def try_out(self) -> None:
         """Find a slip in the function before any work, on replicates that are made up."""

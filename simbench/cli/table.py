@@ -49,7 +49,6 @@ def main(arguments: list[str]) -> int:
     from pathlib import Path
 
     from simbench.commands.results import load
-    from simbench.core.errors import UsageError
     from simbench.core.plugins import load_plugins
     from simbench.reporting.layout import Layout
     from simbench.reporting.text import show
@@ -60,11 +59,8 @@ def main(arguments: list[str]) -> int:
     # In a run's folder, `level` is a key like any other.
     taken = [name for name in OF_A_FILE if name != "level" or not Path(source).is_dir()]
     results = load(source, **{name: options.pop(name) for name in taken if name in options})
-    if not results.summaries:
-        raise UsageError("this study has no estimates yet. Run it to its end first.")
     layout = {name: options.pop(name) for name in (*LAYOUT, "title", "notes") if name in options}
-    where = {key: _as_in(results, key, given) for key, given in options.items()}
-    show(write(results.table_in(Layout(**layout, where=where))).rstrip("\n"))
+    show(write(results.table_in(Layout(**layout, where=options))).rstrip("\n"))
     return 0
 
 
@@ -88,16 +84,6 @@ def _options(arguments: list[str]) -> tuple[str, dict[str, Any]]:
     for key, text in (word.split("=", 1) for word in typed):
         options = merge_options(options, {key: text})
     return bare[0], options
-
-
-def _as_in(results: Any, key: str, given: Any) -> list[Any]:
-    """The study's values that are spelt as these are: a command line has no types."""
-    from simbench.study.plain import listed
-
-    spellings = {
-        str(cell.keys[key]): cell.keys[key] for cell in results.summaries if key in cell.keys
-    }
-    return [spellings.get(str(value), value) for value in listed(given) or [None]]
 
 
 def _writer(options: dict[str, Any]) -> Callable[[Any], str]:

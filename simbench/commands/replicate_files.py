@@ -38,6 +38,9 @@ def read_replicates(path: Any, read: Mapping[str, Any] | None, by: Collection[st
             frame[name] = column.map({text: tidy(text) for text in column.dropna().unique()})
         elif column.dtype.kind == "f" and name not in NUMBERS and _is_whole(column.dropna()):
             frame[name] = column.astype("Int64")
+        elif name in by and column.equals(column.astype("float32").astype(float)):
+            # Stata keeps 0.1 in single precision, where it reads as 0.10000000149.
+            frame[name] = column.to_numpy("float32").astype(str).astype(float)
     if "oracle" in frame:
         frame["oracle"] = frame["oracle"].astype(str).str.lower().isin(["true", "1"])
     return frame

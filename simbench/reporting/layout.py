@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, Self
 
-from simbench.analysis.settings import settings
+from simbench.analysis.settings import settings, written
 from simbench.analysis.summary import CellSummary, values_of
 from simbench.core.errors import UsageError, unknown
 from simbench.reporting.labels import Labels
@@ -58,16 +58,24 @@ class Layout:
             raise unknown("key", key, [*known, "layout"])
         return cls(**given)
 
+    def wanted(self, cells: Sequence[CellSummary]) -> dict[str, list[Any]]:
+        """The study's values that `where` names, by themselves or as a table writes them."""
+        wanted: dict[str, list[Any]] = {}
+        for key, given in self.where.items():
+            if key not in cells[0].keys:
+                raise unknown("key", key, cells[0].keys, "Choose measures with measures=[...].")
+            known = values_of(cells, key)
+            spellings = {written(value): value for value in known}
+            for value in map(label, listed(given) or [None]):
+                if value not in known and written(value) not in spellings:
+                    raise UsageError(f"the study has no {key}={value!r}. Choose from {known}.")
+                found = value if value in known else spellings[written(value)]
+                wanted.setdefault(key, []).append(found)
+        return wanted
+
     def select(self, cells: Sequence[CellSummary]) -> list[CellSummary]:
         """Those that fit `where`. A cell fits a key that does not apply to it."""
-        keys = cells[0].keys
-        wanted = {key: [*map(label, listed(given))] for key, given in self.where.items()}
-        for key, values in wanted.items():
-            if key not in keys:
-                raise unknown("key", key, keys, "Choose measures with measures=[...].")
-            known = values_of(cells, key)
-            for value in (value for value in values or [None] if value not in known):
-                raise UsageError(f"the study has no {key}={value!r}. Choose from {known}.")
+        wanted = self.wanted(cells)
         chosen = [c for c in cells if all(c.keys[k] in ["", *wanted[k]] for k in wanted)]
         if not chosen:
             asked = ", ".join(f"{key}={value}" for key, value in self.where.items())
@@ -115,7 +123,7 @@ class Arrangement:
         for setting in settings(cells):
             for cell in setting.cells:
                 self._place(cell, cell.keys | setting.keys)
-        asked = {key: [*map(label, listed(given))] for key, given in layout.where.items()}
+        asked = layout.wanted(study)
         self._ranks = {
             key: {value: rank for rank, value in enumerate(self._order(key, asked.get(key, [])))}
             for key in [*self.row_keys, *self.column_keys]

@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from simbench.analysis.mcse import HEAVY_KURTOSIS, Measured
+from simbench.analysis.mcse import Measured
 from simbench.analysis.measures import MEASURES
-from simbench.analysis.settings import Setting
 from simbench.analysis.summary import CellSummary
-from simbench.reporting.text import counted, percent, with_error
+from simbench.reporting.text import with_error
 
 HEAVY_MARK = "!"
 FAILED_MARK = "*"
@@ -168,61 +167,3 @@ def main_measures(cells: Sequence[CellSummary]) -> tuple[str, ...]:
 def available(measures: Iterable[str], cells: Sequence[CellSummary]) -> list[str]:
     """Those of the measures that some cell has."""
     return [measure for measure in measures if any(measure in cell.measures for cell in cells)]
-
-
-def measures_table(setting: Setting[CellSummary], measures: Sequence[str] = ()) -> Table:
-    """One row for each estimator. Its last column is the replicates used and attempted."""
-    cells = setting.cells
-    shown = available(measures or main_measures(cells), cells)
-    rows = [
-        [
-            Entry(name_of(cell.estimator, cell.oracle)),
-            *(Entry.of(cell[measure]) for measure in shown),
-            used_of(cell.used, cell.attempted),
-        ]
-        for cell in cells
-    ]
-    notes = [
-        f"{cell.estimator}: {'; '.join(remarks)}."
-        for cell in cells
-        if (remarks := list(_remarks(cell, shown)))
-    ]
-    header = ["Estimator", *(heading_of(measure) for measure in shown), "Used"]
-    return Table(setting.title, header, rows, notes)
-
-
-def legend(cells: Sequence[CellSummary], measures: Sequence[str] = ()) -> list[str]:
-    """The notes under these cells' tables. Each is given only if it applies."""
-    shown = available(measures or (*MAIN_MEASURES, *main_measures(cells)), cells)
-    lines = ["Monte Carlo standard errors are in brackets."]
-    records = (MEASURES[name] for name in dict.fromkeys(shown) if name in MEASURES)
-    if spelt_out := "; ".join(
-        f"{one.heading}: {one.description}" for one in records if not one.heading.istitle()
-    ):
-        lines.append(f"{spelt_out}.")
-    if any(cell[measure].heavy_tail for cell in cells for measure in shown):
-        lines.append(
-            f"{HEAVY_MARK} Heavy tails (kurtosis above {HEAVY_KURTOSIS:g}): a few replicates rule "
-            "this value and its error. Go by medians and coverage."
-        )
-    if any(cell.failed for cell in cells):
-        lines.append("Where replicates failed, the measures are conditional on success.")
-    if any(cell.oracle for cell in cells):
-        lines.append(f"{ORACLE_MARK} Uses the truth, which no analyst has.")
-    if any(cell.truth_varies for cell in cells):
-        lines.append("Where the truth varies between replicates, spreads are those of the errors.")
-    return lines
-
-
-def _remarks(cell: CellSummary, shown: Sequence[str]) -> Iterator[str]:
-    if cell.failed:
-        some = f"{cell.failed:,} of {cell.attempted:,} failed, {cell.used:,} used"
-        yield some if cell.used else f"all {cell.attempted:,} failed"
-    for measure in shown:
-        if measure in cell.measures and cell[measure].reps < cell.used:
-            yield f"{description_of(measure)} from {counted(cell[measure].reps, 'replicate')}"
-    for measure, measured in cell.measures.items():
-        if measure.endswith("converged") and measured.value < 1:
-            yield f"{measure} in {percent(measured.value)}"
-    if cell.warnings:
-        yield f"warnings in {counted(cell.warnings, 'replicate')}"

@@ -7,10 +7,10 @@ from scipy import stats
 
 from simbench.analysis.mcse import Moments, median, share
 from simbench.analysis.measures import MEASURES, measured, measures, register
-from simbench.analysis.settings import settings
-from simbench.analysis.summary import cell_summaries, summarize_cells
+from simbench.analysis.summary import summaries_of
 from simbench.commands.gate.bounds import missed
-from simbench.reporting.tables import legend, measures_table
+from simbench.reporting.layout import Layout
+from simbench.reporting.measures_table import table_of
 from tests.analysis.made import A_SE, A, cell
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -59,10 +59,9 @@ def test_a_registered_function_is_summarised_shown_and_bounded(request):
         return share((cell.estimate > cell.truth)[cell.with_truth])
 
     assert "too_high" not in measures(cell(A, truth=np.nan))
-    summaries = cell_summaries(summarize_cells([cell(A)]))
-    table = measures_table(settings(summaries)[0], ["too_high"])
+    table = table_of(summaries_of([cell(A)]), Layout(measures=["too_high"], percent=False))
     assert (table.header[1], table.rows[0][1].value) == ("Too high", 5 / 9)
-    assert "Too high: share of estimates above the truth." in legend(summaries, ["too_high"])
+    assert "Too high: share of estimates above the truth." in table.notes
     test = missed(cell(A), "too_high", 0.9, at_least=True)
     assert test.p == pytest.approx(stats.binom.cdf(5, 9, 0.9))
 

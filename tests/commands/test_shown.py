@@ -185,6 +185,14 @@ def test_a_file_as_a_spreadsheet_saves_it(tmp_path, capsys):
     assert capsys.readouterr().out.splitlines()[3].split()[:4] == ["é", "0.5", "(1.0)", "1.00"]
 
 
+def test_a_setting_in_single_precision_is_chosen_as_it_was_typed(tmp_path):
+    columns = {"estimator": "a", "replicate": 1, "estimate": [1.0, 2.0], "truth": 0.0}
+    pd.DataFrame(columns).assign(rho=np.float32([0.1, 0.3])).to_stata(tmp_path / "rows.dta")
+    table = simbench.load(tmp_path / "rows.dta", by="rho").table(measures="bias", rho=0.1 + 0.2)
+    assert table.frame.iloc[0, 0] == 2
+    assert table.title.startswith("rho=0.3 ")
+
+
 def test_truths_are_compared_to_rounding():
     noisy = cell(A, truth=[0.3, 0.1 + 0.2] * 5)
     assert measured(noisy, "relative_bias").value == pytest.approx(2.266667 / 0.3 - 1, abs=1e-5)

@@ -5,7 +5,6 @@ That rules out the measure's own Monte Carlo error, which an outlier inflates al
 
 import math
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from numbers import Real
 from statistics import NormalDist
 from typing import Any
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from simbench.analysis.measures import MEASURES, errors, measured, measures
-from simbench.analysis.own_measures import SEED, OwnMeasure
+from simbench.analysis.own_measures import OwnMeasure
 from simbench.analysis.replicates import Replicates
 from simbench.analysis.robust import OVERWHELMING, exceedance, squared_deviations
 from simbench.commands.gate.drift import FAILURE_RATE, Test, widths
@@ -84,7 +83,7 @@ def missed(cell: Replicates, measure: str, bound: float, *, at_least: bool) -> T
         if math.isnan(value):
             p = 0.0
         elif isinstance(own, OwnMeasure):
-            values = _resampled(own, cell)
+            values = own.resampled(cell, RESAMPLES)
             far = not at_least and values.min() >= 0 and value > OVERWHELMING * bound > 0
             p = 0.0 if far else np.mean(sign * (values - bound) <= 0)
         elif is_share(measure):
@@ -96,19 +95,6 @@ def missed(cell: Replicates, measure: str, bound: float, *, at_least: bool) -> T
         else:
             p = NormalDist().cdf(-exceedance(sign * MEANS[measure](cell, bound)))
     return Test(measure, bound, value, float(p))
-
-
-def _resampled(measure: OwnMeasure, cell: Replicates) -> Array:
-    """The resamples are fixed, so a worse replicate makes none of these values better."""
-    columns = measure._columns(cell)
-    assert columns
-    reps, rng = len(next(iter(columns.values()))), np.random.default_rng(SEED)
-    values = np.full(RESAMPLES, np.nan)
-    for draw in range(RESAMPLES):
-        with suppress(Exception):  # a resample with no value does not meet the bound
-            rows = rng.integers(reps, size=reps)
-            values[draw] = measure._value(columns, rows, {"null": 0.0, "level": cell.level})
-    return values
 
 
 def checked_bounds(side: str, stored: Mapping[str, float], given: Any) -> dict[str, float]:
