@@ -13,6 +13,7 @@ from simbench.reporting.text import counted, percent
 
 FAILED_DRAWS = "bootstrap_failed"  # the key of `info` that counts them
 ORACLE_SIGN = "o"
+IN_WORDS = {"ps_model": "the propensity model", "or_model": "the outcome model"}
 MOST_FAILURES = 6  # cells; with more, the counts get a column
 MOST_REMARKS = 12
 MOST_TRUTHS = 12
@@ -100,7 +101,8 @@ class Notes:
         for key, names in repeated.items():
             if key in self.varying:
                 who = ", ".join(self.labels.of("estimator", name) for name in names)
-                yield f"Repeated for each {self.labels.of_key(key)}, as it plays no part: {who}."
+                what = self.labels.of_key(key, IN_WORDS.get(key, key))
+                yield f"The values of {who} repeat, as they do not depend on {what}."
         used = [cell for cell in self.cells if cell.used]
         for name in self.measures:
             if used and not any(name in cell.measures for cell in used):
