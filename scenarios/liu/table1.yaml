@@ -6,7 +6,7 @@ run:
   estimand: index
   estimators: [liu_oracle, liu_local, liu_efficient]
   reps: 1000
-  # The paper names no start. Only the truth, with the very wide bandwidth, comes near its figures.
+  # The paper names no start. Only the truth, with the very wide bandwidth, comes near its values.
   options:
     liu_local: {start: truth, posited: sines, bandwidth: wide, refine: false}
     liu_efficient: {start: truth}

@@ -48,5 +48,5 @@ labels:
 notes:
   - Earnings in 1978, in dollars. The evaluation bias takes the experiment's controls as the treated.
   - >-
-    The paper calls its figures bootstrap means, but they are the estimates from the data. They
+    The paper calls its values bootstrap means, but they are the estimates from the data. They
     need one outcome fit for both arms, and `lik2_one_stage` as LIK2.

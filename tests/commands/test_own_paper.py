@@ -100,3 +100,17 @@ def test_a_misspelt_key_matches_no_cell(folder):
     edit(folder / "table1.yaml", "[theta, estimator]", "[teta, estimator]")
     with pytest.raises(simbench.UsageError, match="Did you mean 'theta'"):
         simbench.reproduce(folder, reps=5, progress=False)
+
+
+def test_a_figure_and_a_users_measure_need_only_the_folder(folder):
+    with (folder / "uniform.py").open("a") as plugin:
+        plugin.write("\n@simbench.measure\ndef under(estimate, truth):\n")
+        plugin.write("    return (estimate < 0.9 * truth).mean()\n")
+    with (folder / "published.csv").open("a") as published:
+        published.write(f"1,1,5,maximum,under,{0.9**5:.3f},3,1000000\n")
+    (folder / "figure1.yaml").write_text(
+        "like: table1\nfigure: {subtract: truth, where: {theta: 1}, panels: {n: [5, 10]}}"
+    )
+    found = simbench.reproduce(folder, **QUICK)
+    assert list(found.comparison.verdict) == ["agrees"] * 25
+    assert [axes.get_title() for axes in found.figures["mine/figure1"].axes] == ["n = 5", "n = 10"]

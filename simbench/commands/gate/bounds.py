@@ -85,7 +85,7 @@ def missed(cell: Replicates, measure: str, bound: float, *, at_least: bool) -> T
         elif isinstance(own, OwnMeasure):
             values = own.resampled(cell, RESAMPLES)
             far = not at_least and values.min() >= 0 and value > OVERWHELMING * bound > 0
-            p = 0.0 if far else np.mean(sign * (values - bound) <= 0)
+            p = 0.0 if far else float(np.mean(sign * (values - bound) <= 0))
         elif is_share(measure):
             count = round(value * reps)
             p = binom.cdf(count, reps, bound) if at_least else binom.sf(count - 1, reps, bound)
