@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,18 @@ from simbench.core.estimate import Differentiable, Estimate
 
 EXPECTED = "a float, a simbench.Estimate, or a dict of them by parameter"
 NUMBERS = (float, int, np.bool_, numbers.Real)
+
+
+class Row(NamedTuple):
+    """An estimate of one parameter. Without an interval of its own, a normal one follows later."""
+
+    value: float
+    se: float
+    ci_low: float
+    ci_high: float
+    info: dict[str, float] | None
+    df: float = math.nan
+    p_value: float = math.nan
 
 
 def answer(
@@ -55,29 +67,32 @@ def combined(
 
 def split(
     estimator: Estimator, estimate: Estimate, sample: Any, fit_info: dict[str, Any], se: bool
-) -> list[Estimate]:
-    """A block's estimate as that of each of its samples, with `se` in place of influence terms."""
+) -> list[Row]:
+    """A block's estimate, as the row of each of its samples."""
     count = sample.shape[0]
 
-    def each(numbers: Any) -> list[Any]:
-        return (
-            [None] * count if numbers is None else _column(estimator, numbers, count)[:, 0].tolist()
-        )
+    def each(numbers: Any) -> list[float]:
+        if numbers is None:
+            return [math.nan] * count
+        return _column(estimator, numbers, count).ravel().tolist()
 
-    errors = estimate.se if se else None
-    if se and errors is None and estimate.influence is not None:
-        errors = _from_influence(estimator, estimate.influence, sample, axes=2)
-    members = [*map(Estimate, each(estimate.value), each(errors))]
+    infos: list[Any] = [None] * count
     if fit_info or estimate.info is not None:
-        info = {name: each(part) for name, part in {**fit_info, **(estimate.info or {})}.items()}
-        for number, member in enumerate(members):
-            member.info = {name: numbers[number] for name, numbers in info.items()}
-    if se and any(part is not None for part in (estimate.ci, estimate.df, estimate.p_value)):
-        ends = [None] * count if estimate.ci is None else zip(*map(each, estimate.ci), strict=True)
-        dfs = each([estimate.df] * count if isinstance(estimate.df, int) else estimate.df)
-        for member, *own in zip(members, ends, dfs, each(estimate.p_value), strict=True):
-            member.ci, member.df, member.p_value = own
-    return members
+        info = {str(k): each(v) for k, v in {**fit_info, **(estimate.info or {})}.items()}
+        infos = [{name: numbers[one] for name, numbers in info.items()} for one in range(count)]
+    values = each(estimate.value)
+    if not se:
+        estimate = Estimate(values)
+    errors, (low, high) = estimate.se, (None, None) if estimate.ci is None else estimate.ci
+    if errors is None and estimate.influence is not None:
+        errors = _from_influence(estimator, estimate.influence, sample, axes=2)
+    dfs = each([estimate.df] * count if isinstance(estimate.df, int) else estimate.df)
+    p_values = each(estimate.p_value)
+    if estimate.df is not None or estimate.p_value is not None:
+        for df, p_value in zip(dfs, p_values, strict=True):
+            own_test(estimator, Estimate(math.nan, df=df, p_value=p_value))
+    columns = (values, each(errors), each(low), each(high), infos, dfs, p_values)
+    return [*map(Row._make, zip(*columns, strict=True))]
 
 
 def standard_error(estimator: Estimator, estimate: Estimate, sample: Any) -> float:

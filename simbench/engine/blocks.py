@@ -10,13 +10,17 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+
 from simbench.core.blocks import Block, Members, Resamples, Uneven, capacity, layout
 from simbench.core.errors import UsageError, reason
-from simbench.engine.rows import Row, rows_of, rows_of_block
+from simbench.engine.answers import Row
+from simbench.engine.rows import rows_of, rows_of_block
 from simbench.engine.series import Series
 from simbench.engine.values import Inputs, Notes, Values
 
 BLOCK_SECONDS = 0.05  # a longer block would save nothing, and might pass for a timeout
+BUFFER = 512  # numbers; numpy copies rows shorter than its buffer, to broadcast a total over them
 TOLERANCE = {"rel_tol": 1e-6, "abs_tol": 1e-10}
 
 
@@ -55,8 +59,10 @@ class InBlocks:
         self.rows: list[dict[int, dict[str, Row]]] = [{} for _ in range(len(members))]
         self.fits: list[tuple[Values, int] | None] = [None] * len(members)
         self._inputs, self._begin = inputs, begin
-        for numbers, alike in _groups(members) if series else ():
-            self._evaluate(series, alike, numbers)
+        with np.errstate():  # which also restores the buffer's size
+            np.setbufsize(BUFFER)
+            for numbers, alike in _groups(members) if series else ():
+                self._evaluate(series, alike, numbers)
 
     def _evaluate(
         self, series: Mapping[int, Series], members: Members, numbers: Sequence[int]

@@ -7,8 +7,9 @@ import numpy as np
 
 from simbench.core.blocks import Members, Resamples, capacity
 from simbench.core.draw import BaseSample, Draw, bootstrap_draw
+from simbench.engine.answers import Row
 from simbench.engine.blocks import BlockSize, InBlocks, vectorized
-from simbench.engine.rows import Begin, Result, Row, attempt
+from simbench.engine.rows import Begin, Result, attempt
 from simbench.engine.series import Series
 from simbench.engine.values import Values
 

@@ -14,7 +14,7 @@ from simbench.core.blocks import Members, capacity, detached
 from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError, raise_unless_result, reason
 from simbench.engine.blocks import BlockSize, InBlocks, vectorized
-from simbench.engine.evaluate import evaluate
+from simbench.engine.evaluate import evaluate, require_sampling_weights
 from simbench.engine.provenance import with_provenance
 from simbench.engine.row_buffer import RowBuffer
 from simbench.engine.series import Series
@@ -86,6 +86,7 @@ class _Loop:
         self.buffers = list(map(RowBuffer, series))
         self.notes = Notes()
         self.vectorized, self.size = vectorized(dict(enumerate(series))), BlockSize()
+        self.bootstraps = any(one.se == "bootstrap" for one in series)
 
     def advance(self, streams: Iterator[tuple[int, Any]]) -> int:
         """Compute the next replicate, or the next block of them. The result is their number."""
@@ -122,7 +123,12 @@ class _Loop:
             lambda member, place: self._begin(drawn[member].replicate, place),
         )
         for one, known, fits in zip(drawn, found.rows, found.fits, strict=True):
-            self._evaluate(one, known, fits)
+            if len(known) < len(self.series) or self.bootstraps:
+                self._evaluate(one, known, fits)
+                continue
+            require_sampling_weights(self.series, one.draw.sample)
+            for place, rows in known.items():
+                self.buffers[place].add(one.replicate, rows, one.draw.truth, one.warnings)
         self.size.done(len(drawn))
 
     def _evaluate(self, drawn: _Drawn, known: Any = None, fits: Any = None) -> None:

@@ -12,8 +12,9 @@ from simbench.core.draw import BaseSample
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimate import Estimate, interval
 from simbench.core.needs import Node
+from simbench.engine.answers import Row
 from simbench.engine.bootstrap import bootstrap
-from simbench.engine.rows import Begin, Result, Row, attempt
+from simbench.engine.rows import Begin, Result, attempt
 from simbench.engine.series import Series
 from simbench.engine.values import Inputs, Values
 
@@ -28,8 +29,7 @@ def evaluate(
 
     `known` has the rows that a block gave already, by the places of their series.
     """
-    if isinstance(sample := values.inputs.draw.sample, BaseSample) and sample.weights is not None:
-        _require_sampling_weights(series)
+    require_sampling_weights(series, values.inputs.draw.sample)
     results, resampled = [], {}
     for place, one in enumerate(series):
         results.append(rows := (known and known.get(place)) or attempt(one, place, values, begin))
@@ -73,7 +73,9 @@ def not_finite(value: float) -> EstimationError:
     return EstimationError(f"the estimate is {value}")
 
 
-def _require_sampling_weights(series: Sequence[Series]) -> None:
+def require_sampling_weights(series: Sequence[Series], sample: Any) -> None:
+    if not isinstance(sample, BaseSample) or sample.weights is None:
+        return
     for component in (component for one in series for component in one.code):
         if isinstance(component, Estimator | Learner) and not component.sampling_weights:
             raise UsageError(

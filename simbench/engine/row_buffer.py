@@ -9,8 +9,8 @@ import numpy as np
 from simbench.core.errors import UsageError, reason
 from simbench.core.estimands import truth_of
 from simbench.core.estimate import interval
+from simbench.engine.answers import Row
 from simbench.engine.evaluate import not_finite
-from simbench.engine.rows import Row
 from simbench.engine.series import Series
 
 LONGEST_MESSAGE = 1000

@@ -2,26 +2,14 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from simbench.core.errors import raise_unless_result
 from simbench.core.estimate import Estimate
 from simbench.engine import answers
+from simbench.engine.answers import Row
 from simbench.engine.series import Series
 from simbench.engine.values import Values
-
-
-class Row(NamedTuple):
-    """An estimate of one parameter. Without an interval of its own, a normal one follows later."""
-
-    value: float
-    se: float
-    ci_low: float
-    ci_high: float
-    info: dict[str, float] | None
-    df: float = math.nan
-    p_value: float = math.nan
-
 
 Result = dict[str, Row] | BaseException  # a series' rows by parameter, or why it has none
 Begin = Callable[[int], None]  # is told a series' place before each of its steps
@@ -48,11 +36,12 @@ def rows_of(series: Series, values: Values) -> dict[str, Row]:
 def rows_of_block(series: Series, values: Values) -> list[dict[str, Row]]:
     """Those of each of its samples."""
     estimates, sample = values[series.node], values.inputs.draw.sample
-    fit_info, rows = _fit_info(series, values), [{} for _ in range(sample.shape[0])]  # type: ignore[var-annotated]
+    rows: list[dict[str, Row]] = [{} for _ in range(sample.shape[0])]
+    fit_info = _fit_info(series, values)
     for name, estimate in estimates.items():
         members = answers.split(series.estimator, estimate, sample, fit_info, series.se is True)
-        for by_parameter, member in zip(rows, members, strict=True):
-            by_parameter[name] = _row(series, member, None, {})
+        for by_parameter, row in zip(rows, members, strict=True):
+            by_parameter[name] = row
     return rows
 
 

@@ -1,7 +1,6 @@
 """The record of a computation, and the backward pass that turns it into influence terms."""
 
 from collections.abc import Callable
-from enum import Enum
 from heapq import heappop, heappush
 from itertools import count
 from typing import Any, TypeAlias
@@ -15,7 +14,9 @@ Shape: TypeAlias = tuple[int, ...]
 PullBack: TypeAlias = Callable[[Any], Any]  # from a derivative in a result to that in an input
 
 
-class Kind(Enum):
+class Kind:
+    """What a step does. As an enum, looking these up would take a tenth of the pass."""
+
     ROWWISE = "row by row, with numpy's broadcasting"
     SELECTION = "row by row, and may leave rows out"
     TOTAL = "a sum over the rows"
@@ -24,12 +25,12 @@ class Kind(Enum):
 
 
 # Its place in the order of computing (the latest is least), its result's shape, and its inputs.
-Step: TypeAlias = tuple[int, Shape, Kind, list[tuple["Step", PullBack]]]
+Step: TypeAlias = tuple[int, Shape, str, list[tuple["Step", PullBack]]]
 
 _places = count(0, -1)
 
 
-def new_step(shape: Shape, kind: Kind, links: list[tuple[Step, PullBack]]) -> Step:
+def new_step(shape: Shape, kind: str, links: list[tuple[Step, PullBack]]) -> Step:
     return next(_places), shape, kind, links
 
 
@@ -43,18 +44,45 @@ def influence(last: Step, *, doubly_robust: bool) -> Array | None:
     the fits held fixed.
     """
     with np.errstate(all="ignore"):  # rows that were left out may hold anything
-        terms, fits = _back_to_the_rows(last)
+        terms = _Terms(max(len(last[1]), 1))
+        fits = _back_to_the_rows(last, terms)
         if all(links for (_, _, _, links), _ in fits):
-            terms += [links[0][1](_spread(d, shape)) for (_, shape, _, links), d in fits]
+            for (_, shape, _, ((_, correction),)), derivative in fits:
+                terms.add(correction(_spread(derivative, shape)))
         elif not doubly_robust:
             return None
-        sizes = {each.shape[-1] for each in terms if each.ndim}
-        if len(sizes := sizes - {1} or sizes) > 1:
+        return terms.scaled()
+
+
+class _Terms:
+    """The derivative in the row weights, added up in place."""
+
+    def __init__(self, ndim: int) -> None:
+        self._ndim = ndim
+        self._sum: Any = None
+        self._of_every_row: Any = 0.0
+
+    def add(self, part: Any) -> None:
+        if part.ndim > self._ndim:
+            part = _summed_to(part, part.shape[-1:])
+        if not part.ndim or part.shape[-1] == 1:
+            self._of_every_row = self._of_every_row + part
+        elif self._sum is None:
+            self._sum = part.copy()
+        elif self._sum.shape[-1] == part.shape[-1]:
+            self._sum += part
+        else:
             raise UsageError(
-                f"the totals of one formula must run over the same rows, not {sorted(sizes)} rows. "
+                "the totals of one formula must run over the same rows, not over "
+                f"{part.shape[-1]} and {self._sum.shape[-1]}. "
                 "To leave rows out, multiply by an indicator or use np.where."
             )
-        return sum(terms[1:], terms[0]) * sizes.pop() if sizes else None
+
+    def scaled(self) -> Array | None:
+        if self._sum is not None:
+            self._sum += self._of_every_row
+            self._sum *= self._sum.shape[-1]
+        return self._sum
 
 
 def from_shape(shape: Shape, source: Step, pull: PullBack) -> PullBack:
@@ -64,14 +92,13 @@ def from_shape(shape: Shape, source: Step, pull: PullBack) -> PullBack:
     return lambda d: _summed_to(_spread(pull(d), shape), source[1])
 
 
-def _back_to_the_rows(last: Step) -> tuple[list[Array], list[tuple[Step, Any]]]:
-    """The derivative in the row weights with the fits held fixed, and that in each fit.
+def _back_to_the_rows(last: Step, terms: _Terms) -> list[tuple[Step, Any]]:
+    """Add the terms with the fits held fixed. The result is the derivative in each fit.
 
     A derivative that is the same in all rows stays one number until a step needs them all.
     """
     derivatives: dict[int, Any] = {last[0]: np.ones(last[1])}
     waiting, fits, selected = [last], [], False
-    terms: list[Array] = []
     while waiting:  # the latest first, so each derivative is complete when it is read
         place, shape, kind, links = step = heappop(waiting)
         in_result = derivatives.pop(place)
@@ -84,11 +111,7 @@ def _back_to_the_rows(last: Step) -> tuple[list[Array], list[tuple[Step, Any]]]:
         for source, pull_back in links:
             derivative = pull_back(in_result)
             if source is ROW_WEIGHTS:
-                if derivative.ndim > max(len(last[1]), 1):
-                    derivative = _summed_to(derivative, derivative.shape[-1:])
-                if terms and terms[-1].shape == derivative.shape:
-                    derivative = terms.pop() + derivative
-                terms.append(derivative)
+                terms.add(derivative)
                 continue
             if kind is Kind.GENERAL:
                 derivative = _summed_to(derivative, source[1])
@@ -102,7 +125,7 @@ def _back_to_the_rows(last: Step) -> tuple[list[Array], list[tuple[Step, Any]]]:
             else:
                 derivatives[source[0]] = derivative
                 heappush(waiting, source)
-    return terms, fits
+    return fits
 
 
 def _spread(derivative: Any, shape: Shape) -> Any:

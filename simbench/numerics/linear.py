@@ -72,12 +72,20 @@ def combine(vectors: Array, coefficients: Array, out: Array) -> None:
 @kernel
 def weighted_gram(vectors: Array, weights: Array, out: Array) -> None:
     """The lower triangle of out = (vectors * weights) @ vectors.T"""
-    for j in range(vectors.shape[0]):
-        for k in range(j + 1):
-            total = 0.0
+    for j in range(0, len(vectors), 2):
+        for k in range(0, j + 1, 2):
+            # Two rows by two columns at a time, since reading the vectors is most of the cost.
+            j2, k2 = min(j + 1, len(vectors) - 1), min(k + 1, len(vectors) - 1)
+            top_left = top_right = bottom_left = bottom_right = 0.0
             for i in range(vectors.shape[1]):
-                total += weights[i] * vectors[j, i] * vectors[k, i]
-            out[j, k] = total
+                top, bottom = weights[i] * vectors[j, i], weights[i] * vectors[j2, i]
+                top_left += top * vectors[k, i]
+                top_right += top * vectors[k2, i]
+                bottom_left += bottom * vectors[k, i]
+                bottom_right += bottom * vectors[k2, i]
+            out[j, k], out[j2, k], out[j2, k2] = top_left, bottom_left, bottom_right
+            if k < j:
+                out[j, k2] = top_right
 
 
 @kernel

@@ -18,7 +18,13 @@ def unchanged(derivative: Any) -> Any:
 
 
 def _in_denominator(ratio: Any, _: Any, below: Any) -> PullBack:
-    return lambda d: -d * ratio / below
+    def pull_back(derivative: Any) -> Any:
+        product = derivative * ratio
+        product /= below
+        product *= -1.0
+        return product
+
+    return pull_back
 
 
 def _in_base(_: Any, base: Any, exponent: Any) -> PullBack:

@@ -30,9 +30,11 @@ BOUNDS = {"min", "max", "a_min", "a_max"}  # the keywords of np.clip
 
 
 def _operator(function: np.ufunc, *, reflected: bool = False) -> Callable[..., Any]:
+    if function.nin == 1:
+        return lambda self: _apply(function, self)
     if reflected:
         return lambda self, other: _apply(function, other, self)
-    return lambda *operands: _apply(function, *operands)
+    return lambda self, other: _apply(function, self, other)
 
 
 def _refusal(use: str) -> Callable[..., NoReturn]:
@@ -60,9 +62,12 @@ class Tracked(Differentiable):
         raised = self if min is None else _apply(np.maximum, self, min)
         return raised if max is None else _apply(np.minimum, raised, max)
 
+    def __rmul__(self, other: Operand) -> Any:
+        return self if type(other) is int and other == 1 else _apply(np.multiply, other, self)
+
     __add__, __radd__ = _operator(np.add), _operator(np.add, reflected=True)
     __sub__, __rsub__ = _operator(np.subtract), _operator(np.subtract, reflected=True)
-    __mul__, __rmul__ = _operator(np.multiply), _operator(np.multiply, reflected=True)
+    __mul__ = _operator(np.multiply)
     __truediv__, __rtruediv__ = _operator(np.divide), _operator(np.divide, reflected=True)
     __pow__, __rpow__ = _operator(np.power), _operator(np.power, reflected=True)
     __neg__, __pos__, __abs__ = _operator(np.negative), _operator(np.positive), _operator(np.abs)
@@ -157,7 +162,8 @@ def total(terms: Operand) -> Tracked:
     sample, block_axes = CURRENT_SAMPLE.get()
     weights = sample.weights if isinstance(sample, BaseSample) else None
     if isinstance(terms, int) and isinstance(sample, BaseSample) and weights is None:
-        count = np.full((*sample.shape[:-1], 1)[: 2 * block_axes], float(terms * len(sample)))
+        shape = (sample.shape[0], 1) if block_axes else ()  # a count needs no pass over the rows
+        count = np.full(shape, float(terms * len(sample)))
         return _made(count, Kind.TOTAL, [(backward.ROW_WEIGHTS, partial(np.multiply, terms))])
     values = _one_a_row(_held(terms), sample, block_axes)
     # The order of a sum, and so its last bits, would otherwise depend on the layout in memory.
@@ -201,11 +207,12 @@ def _held(operand: Operand) -> Any:
     """Its value for the backward pass, by when a formula may have changed its own array."""
     if isinstance(operand, Tracked):
         return operand.value
-    value = value_of(operand)
-    return value.copy() if isinstance(value, np.ndarray) and value.flags.writeable else value
+    if isinstance(operand, np.ndarray):
+        return operand.copy() if operand.flags.writeable else operand
+    return operand if isinstance(operand, PLAIN) else np.array(operand)
 
 
-def _made(value: Any, kind: Kind, links: list[tuple[Step, PullBack]]) -> Tracked:
+def _made(value: Any, kind: str, links: list[tuple[Step, PullBack]]) -> Tracked:
     made = object.__new__(Tracked)
     made.value, made._step = value, new_step(value.shape, kind, links)
     return made
@@ -214,13 +221,12 @@ def _made(value: Any, kind: Kind, links: list[tuple[Step, PullBack]]) -> Tracked
 def _apply(function: np.ufunc, *operands: Operand) -> Any:
     values = [*map(_held, operands)]
     result = function(*values)
-    if function in COMPARISONS:  # a step has no slope
+    if (slopes := SLOPES.get(function)) is None:  # a comparison, whose steps have no slope
         return result
-    links = [
-        (operand._step, slope(result, *values))
-        for operand, slope in zip(operands, SLOPES[function], strict=True)
-        if isinstance(operand, Tracked)
-    ]
+    links = []
+    for place, operand in enumerate(operands):
+        if isinstance(operand, Tracked):
+            links.append((operand._step, slopes[place](result, *values)))
     return _made(result, Kind.SELECTION if function in SELECTIONS else Kind.ROWWISE, links)
 
 
