@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 import simbench
+from simbench import total
 
 
 def propensity_and_effect(x, strength):
@@ -30,20 +31,12 @@ def thin_overlap(rng, n, setup, *, strength=1.0):
     return simbench.Draw(simbench.Sample(x, t, y), truth={"ato": setup})
 
 
-@simbench.estimator(estimands=["ato"], shift_invariant=True, parametric=["propensity"])
+@simbench.estimator(estimands=["ato"], shift_invariant=True, vectorized=True, sampling_weights=True)
 def overlap(sample, propensity):
     """The difference of weighted means, with each row weighted by its chance of the other arm."""
-    t, y, p = sample.t, sample.y, propensity.fitted
-
-    def weighted_mean(weight, slope):
-        """`slope` is the weight's derivative in p, through which the fit adds to the sandwich."""
-        mean = np.average(y, weights=weight)
-        residual = (y - mean) / weight.mean()
-        return mean, weight * residual + propensity.correction(slope * residual)
-
-    treated, treated_terms = weighted_mean(t * (1 - p), -t)
-    control, control_terms = weighted_mean((1 - t) * p, 1 - t)
-    return simbench.Estimate(treated - control, influence=treated_terms - control_terms)
+    p, t, y = propensity.tracked, sample.t, sample.y
+    w1, w0 = t * (1 - p), (1 - t) * p
+    return total(w1 * y) / total(w1) - total(w0 * y) / total(w0)
 
 
 if __name__ == "__main__":

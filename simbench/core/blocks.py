@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from time import perf_counter
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +15,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # A block's arrays should stay in the processor's cache. This many bytes of samples do.
 BLOCK_BYTES = 800_000
 MOST_MEMBERS = 256
+BLOCK_SECONDS = 0.05  # a longer block would save nothing, and might pass for a timeout
 
 
 class Uneven(Exception):
@@ -67,6 +69,18 @@ def detached(draw: Draw) -> Draw:
 
 def _own(part: Any) -> Any:
     return part.copy() if isinstance(part, np.ndarray) else part
+
+
+class BlockSize:
+    """How many draws to take next. It doubles from 1, so a crash is soon traced to its draw."""
+
+    def __init__(self) -> None:
+        self.most, self._begun = 1, perf_counter()
+
+    def done(self, count: int) -> None:
+        begun, self._begun = self._begun, perf_counter()
+        affordable = count * BLOCK_SECONDS / max(self._begun - begun, 1e-9)
+        self.most = max(min(2 * self.most, MOST_MEMBERS, int(affordable)), 1)
 
 
 class Members:

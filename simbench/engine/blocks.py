@@ -7,7 +7,6 @@ tried as a block of one, and then as a plain sample. So its rows depend on that 
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -19,21 +18,8 @@ from simbench.engine.rows import rows_of, rows_of_block
 from simbench.engine.series import Series
 from simbench.engine.values import Inputs, Notes, Values
 
-BLOCK_SECONDS = 0.05  # a longer block would save nothing, and might pass for a timeout
 BUFFER = 512  # numbers; numpy copies rows shorter than its buffer, to broadcast a total over them
 TOLERANCE = {"rel_tol": 1e-6, "abs_tol": 1e-10}
-
-
-class BlockSize:
-    """How many draws to take next. It doubles from 1, so a crash is soon traced to its draw."""
-
-    def __init__(self) -> None:
-        self.most, self._begun = 1, perf_counter()
-
-    def done(self, count: int) -> None:
-        begun, self._begun = self._begun, perf_counter()
-        affordable = count * BLOCK_SECONDS / max(self._begun - begun, 1e-9)
-        self.most = max(min(2 * count, int(affordable)), 1)
 
 
 def vectorized(series: Mapping[int, Series]) -> dict[int, Series]:

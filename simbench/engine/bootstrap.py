@@ -8,7 +8,7 @@ import numpy as np
 from simbench.core.blocks import Members, Resamples, capacity
 from simbench.core.draw import BaseSample, Draw, bootstrap_draw
 from simbench.engine.answers import Row
-from simbench.engine.blocks import BlockSize, InBlocks, vectorized
+from simbench.engine.blocks import InBlocks, vectorized
 from simbench.engine.rows import Begin, Result, attempt
 from simbench.engine.series import Series
 from simbench.engine.values import Values
@@ -36,7 +36,7 @@ def _results(
     series: Mapping[int, Series], original: Values, begin: Begin
 ) -> Iterator[tuple[int, Result]]:
     """Each series' place and result, resample by resample. Their warnings join the original's."""
-    inputs, done, size = original.inputs, 0, BlockSize()
+    inputs, done, size = original.inputs, 0, original.inputs.notes.resamples
     rng = inputs.streams.generator(inputs.replicate, "bootstrap")
     for draws in sorted({one.draws for one in series.values()}):
         running = {place: one for place, one in series.items() if one.draws >= draws}

@@ -10,10 +10,10 @@ from functools import partial
 from time import perf_counter
 from typing import Any, NamedTuple
 
-from simbench.core.blocks import Members, capacity, detached
+from simbench.core.blocks import BlockSize, Members, capacity, detached
 from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError, raise_unless_result, reason
-from simbench.engine.blocks import BlockSize, InBlocks, vectorized
+from simbench.engine.blocks import InBlocks, vectorized
 from simbench.engine.evaluate import evaluate, require_sampling_weights
 from simbench.engine.provenance import with_provenance
 from simbench.engine.row_buffer import RowBuffer

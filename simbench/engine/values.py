@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simbench.core.arrays import Rows, locked
-from simbench.core.blocks import Block, Uneven
+from simbench.core.blocks import Block, BlockSize, Uneven
 from simbench.core.current import CURRENT_SAMPLE
 from simbench.core.errors import UsageError
 from simbench.core.fit import Fit
@@ -27,6 +27,7 @@ class Notes:
 
     seconds: defaultdict[Node, float] = field(default_factory=lambda: defaultdict(float))
     warnings: list[str] = field(default_factory=list)  # raised, and not yet traced to a node
+    resamples: BlockSize = field(default_factory=BlockSize)  # of the bootstraps
     verified: set[Hashable] = field(default_factory=set)  # series that blocks were shown to suit
 
 

@@ -13,7 +13,8 @@ from simbench.causal.fits import Outcome, Propensity
 from simbench.core.blocks import takes_blocks
 from simbench.core.decorators import estimator, shared
 from simbench.core.errors import EstimationError
-from simbench.estimators.targets import EVERY_MEAN, adjusted, observed_mean
+from simbench.core.estimate import Estimate
+from simbench.estimators.targets import EVERY_MEAN, adjusted, observed_mean, weighted
 from simbench.learners.inputs import Arms
 from simbench.numerics.tracked import Tracked, total
 
@@ -51,7 +52,7 @@ def inverse_probability_weights(observed_arms: Arms, propensity: Propensity) -> 
 
 
 @formula(consistent=False, shift_invariant=True)
-def naive(observed_arms: Arms, estimand: str) -> Tracked:
+def naive(observed_arms: Arms, estimand: str) -> Estimate:
     """The mean of the observed outcomes, or the difference of the two arms' means.
 
     It adjusts for nothing, so it shows how much confounding there is to remove.
@@ -60,7 +61,7 @@ def naive(observed_arms: Arms, estimand: str) -> Tracked:
 
 
 @classical(name="or", shift_invariant=True)
-def outcome_regression(observed_arms: Arms, outcome: Outcome, estimand: str) -> Tracked:
+def outcome_regression(observed_arms: Arms, outcome: Outcome, estimand: str) -> Estimate:
     """Outcome regression: the mean prediction over the population.
 
     ::
@@ -71,16 +72,18 @@ def outcome_regression(observed_arms: Arms, outcome: Outcome, estimand: str) -> 
     consistent when the outcome model is right. OR in Shu and Tan (2018).
     """
 
-    def mean_of(treated: bool, s: Any) -> Tracked:
+    def mean_of(treated: bool, s: Any) -> Estimate:
         observed_arms(treated)  # fails if the arm is empty or lacks outcomes
         m = outcome.tracked.arm(treated)
-        return total(s * m) / total(s)
+        return Estimate(total(s * m) / total(s))
 
     return adjusted(estimand, observed_arms, mean_of)
 
 
 @classical()
-def ipw(observed_arms: Arms, inverse_probability_weights: InverseWeights, estimand: str) -> Tracked:
+def ipw(
+    observed_arms: Arms, inverse_probability_weights: InverseWeights, estimand: str
+) -> Estimate:
     """Inverse probability weighting, in the form of Horvitz and Thompson.
 
     ::
@@ -94,9 +97,9 @@ def ipw(observed_arms: Arms, inverse_probability_weights: InverseWeights, estima
     clipped, so adding a constant to the outcome changes an estimated effect.
     """
 
-    def mean_of(treated: bool, s: Any) -> Tracked:
+    def mean_of(treated: bool, s: Any) -> Estimate:
         y, w = observed_arms(treated).y, inverse_probability_weights(treated, estimand)
-        return total(w * y) / total(s)
+        return weighted(total(w * y) / total(s), w)
 
     return adjusted(estimand, observed_arms, mean_of)
 
@@ -104,7 +107,7 @@ def ipw(observed_arms: Arms, inverse_probability_weights: InverseWeights, estima
 @classical(shift_invariant=True)
 def ipw_ratio(
     observed_arms: Arms, inverse_probability_weights: InverseWeights, estimand: str
-) -> Tracked:
+) -> Estimate:
     """Inverse probability weighting with weights that sum to one, in the form of Hajek.
 
     ::
@@ -116,11 +119,11 @@ def ipw_ratio(
     IPW.ratio in Shu and Tan (2018).
     """
 
-    def mean_of(treated: bool, s: Any) -> Tracked:
+    def mean_of(treated: bool, s: Any) -> Estimate:
         y, w = observed_arms(treated).y, inverse_probability_weights(treated, estimand)
         if not np.all((size := total(w)) > 0):
             raise EstimationError("no overlap: every row of an arm has a weight of 0")
-        return total(w * y) / size
+        return weighted(total(w * y) / size, w)
 
     return adjusted(estimand, observed_arms, mean_of)
 
@@ -131,7 +134,7 @@ def aipw(
     inverse_probability_weights: InverseWeights,
     outcome: Outcome,
     estimand: str,
-) -> Tracked:
+) -> Estimate:
     """Augmented inverse probability weighting: outcome regression plus its weighted residuals.
 
     ::
@@ -146,9 +149,9 @@ def aipw(
     comes from the plain influence function.
     """
 
-    def mean_of(treated: bool, s: Any) -> Tracked:
+    def mean_of(treated: bool, s: Any) -> Estimate:
         y, m = observed_arms(treated).y, outcome.tracked.arm(treated)
         w = inverse_probability_weights(treated, estimand)
-        return total(s * m + w * (y - m)) / total(s)
+        return weighted(total(s * m + w * (y - m)) / total(s), w)
 
     return adjusted(estimand, observed_arms, mean_of)

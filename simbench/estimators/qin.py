@@ -48,10 +48,10 @@ def aipw_cao(
     terms = m + w * (arm.y - m)
     value, info = terms.mean(), {"unweighted": unweighted}
     if not se:
-        return Estimate(value, info=info)
+        return Estimate(value, info=info, weights=w)
     if propensity.parametric:
         terms += propensity.correction(-w * w * (arm.y - m))
-    return Estimate(value, influence=terms - value, info=info)
+    return Estimate(value, influence=terms - value, info=info, weights=w)
 
 
 @estimator(estimands=["mean"], paper="qin", doubly_robust=True, shift_invariant=True)

@@ -11,7 +11,6 @@ from simbench.core.registry import LEARNERS
 from simbench.estimators.shu_tan.on_treated import (
     VANISHING,
     Probabilities,
-    predictions,
     probabilities,
 )
 from simbench.learners import binary
@@ -53,7 +52,7 @@ def logistic_or_probit(settings: Settings) -> None:
 def full_form(arms: Arms, propensity: Propensity, outcome: Outcome) -> Augmented:
     """Equation (5), or for a probit appendix I.7: all the coefficients are fitted again."""
     assert isinstance(propensity, BinaryPropensity)
-    m0, m1 = predictions(outcome, False), predictions(outcome, True)
+    m1, m0 = outcome.tracked
     t, everyone = arms(True).in_arm, arms(True).in_arm + arms(False).in_arm
     # The first fit's index lies in the span, so as an offset it is only a good start.
     f, start = propensity.regression.basis.vectors, propensity.index
@@ -75,15 +74,13 @@ def simplified_form(
     calibrated: tuple[Operand, Operand]
     added: Operand
     if calibrate == "fit":
-        # Beside a fit that is not parametric, only the plain influence function is justified.
-        refitted = propensity.parametric and outcome.parametric
-        m0, m1 = (predictions(outcome, treated, refitted=refitted) for treated in (False, True))
+        m1, m0 = outcome.tracked
         added, calibrated = span(m0, m1), (span(m0), span(m1))
     else:
-        refitted, added = True, model_basis(columns).vectors
+        added = model_basis(columns).vectors
         calibrated = (added, added)
     t, everyone = arms(True).in_arm, arms(True).in_arm + arms(False).in_arm
-    offset = probabilities(propensity, arms, refitted=refitted).logit
+    offset = probabilities(propensity, arms).logit
     index = solve_index(Score.LOGISTIC, added, t, everyone, offset, failure=SEPARATED)
     return Augmented(_probabilities(index), calibrated, calibrated[True])
 

@@ -4,17 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
+from simbench.causal.estimands import from_means
 from simbench.causal.fits import Outcome, Propensity
 from simbench.core.arrays import Array
 from simbench.core.decorators import shared
 from simbench.core.estimate import Estimate
 from simbench.estimators.shu_tan.on_treated import (
     arm_name,
-    effect_or_mean,
     on_treated,
-    predictions,
     probabilities,
 )
+from simbench.estimators.targets import observed_mean, weighted
 from simbench.learners.inputs import Arms, model_basis
 from simbench.numerics.equations import solve_index, span
 from simbench.numerics.scores import Score
@@ -34,7 +34,7 @@ def entropy_weights(observed_arms: Arms, ps_columns: Array) -> Tracked:
 
 
 @on_treated()
-def hir(observed_arms: Arms, entropy_weights: Tracked, estimand: str, se: bool) -> Estimate:
+def hir(observed_arms: Arms, entropy_weights: Tracked, estimand: str) -> Estimate:
     """Entropy balancing, of Hainmueller (2012) and of Imai and Ratkovic (2014).
 
     ::
@@ -44,17 +44,18 @@ def hir(observed_arms: Arms, entropy_weights: Tracked, estimand: str, se: bool) 
     f is 1 and the propensity model's columns. It is consistent if the logit of the propensity, or
     the controls' outcome, is linear in f. It uses no learner. HIR in Shu and Tan (2018).
     """
+    t = observed_arms(True).in_arm
 
-    def mean_of(treated: bool) -> Tracked:
-        y = observed_arms(treated).y
-        return total(y if treated else entropy_weights * y) / total(observed_arms(True).in_arm)
+    def mean_of(treated: bool) -> Estimate:
+        y, w = observed_arms(treated).y, t if treated else entropy_weights
+        return weighted(total(w * y) / total(t), w)
 
-    return effect_or_mean(estimand, se, mean_of)
+    return from_means(estimand, mean_of)
 
 
 @on_treated(doubly_robust=True)
 def aipw_hir(
-    observed_arms: Arms, entropy_weights: Tracked, outcome: Outcome, estimand: str, se: bool
+    observed_arms: Arms, entropy_weights: Tracked, outcome: Outcome, estimand: str
 ) -> Estimate:
     """`aipw` with the weights w of `hir`.
 
@@ -67,19 +68,18 @@ def aipw_hir(
     """
     t = observed_arms(True).in_arm
 
-    def mean_of(treated: bool) -> Tracked:
-        y = observed_arms(treated).y
+    def mean_of(treated: bool) -> Estimate:
         if treated:
-            return total(y) / total(t)
-        m = predictions(outcome, False)
-        return total(t * m + entropy_weights * (y - m)) / total(t)
+            return observed_mean(observed_arms(True))
+        y, m, w = observed_arms(False).y, outcome.tracked.control, entropy_weights
+        return weighted(total(t * m + w * (y - m)) / total(t), w)
 
-    return effect_or_mean(estimand, se, mean_of)
+    return from_means(estimand, mean_of)
 
 
-@on_treated()
+@on_treated(vectorized=True, sampling_weights=True)
 def aipw_sp(
-    observed_arms: Arms, propensity: Propensity, outcome: Outcome, estimand: str, se: bool
+    observed_arms: Arms, propensity: Propensity, outcome: Outcome, estimand: str
 ) -> Estimate:
     """`aipw` in its semiparametric form, which averages over the propensity p in place of t.
 
@@ -92,18 +92,16 @@ def aipw_sp(
     """
     p, q = probabilities(propensity, observed_arms)
 
-    def mean_of(treated: bool) -> Tracked:
-        arm, m = observed_arms(treated), predictions(outcome, treated)
+    def mean_of(treated: bool) -> Estimate:
+        arm, m = observed_arms(treated), outcome.tracked.arm(treated)
         w = arm.in_arm if treated else arm.in_arm * p / q
-        return total(p * m + (arm.y - m) * w) / total(p)
+        return weighted(total(p * m + w * (arm.y - m)) / total(p), w)
 
-    return effect_or_mean(estimand, se and propensity.parametric and outcome.parametric, mean_of)
+    return from_means(estimand, mean_of)
 
 
 @on_treated()
-def el(
-    observed_arms: Arms, propensity: Propensity, or_columns: Array, estimand: str, se: bool
-) -> Estimate:
+def el(observed_arms: Arms, propensity: Propensity, or_columns: Array, estimand: str) -> Estimate:
     """Empirical likelihood weights, after Qin and Zhang (2008).
 
     p is the fitted propensity, g is 1 and the outcome model's columns, and r marks an arm. With
@@ -122,15 +120,11 @@ def el(
         start = fit.of(treated)
         return in_arm / solve_index(Score.RECIPROCAL, v, target, in_arm, start, failure=failure)
 
-    return _tilted(
-        observed_arms, fit.p, inverse_probability, estimand, se and propensity.parametric
-    )
+    return _tilted(observed_arms, fit.p, inverse_probability, estimand)
 
 
 @on_treated()
-def ast(
-    observed_arms: Arms, propensity: Propensity, or_columns: Array, estimand: str, se: bool
-) -> Estimate:
+def ast(observed_arms: Arms, propensity: Propensity, or_columns: Array, estimand: str) -> Estimate:
     """Auxiliary-to-study tilting, of Graham, Pinto and Egel (2016).
 
     p is the fitted propensity, g is 1 and the outcome model's columns, and r marks an arm. With L
@@ -151,9 +145,7 @@ def ast(
         index = solve_index(Score.EXPONENTIAL, g, outside, inside, start, failure=failure)
         return in_arm * (1.0 + np.exp(in_arm * index))
 
-    return _tilted(
-        observed_arms, fit.p, inverse_probability, estimand, se and propensity.parametric
-    )
+    return _tilted(observed_arms, fit.p, inverse_probability, estimand)
 
 
 def _tilted(
@@ -161,12 +153,12 @@ def _tilted(
     p: Tracked,
     inverse_probability: Callable[[bool, Array, str], Tracked],
     estimand: str,
-    se: bool,
 ) -> Estimate:
     """The means over the population that p weights, from each arm's r / D."""
 
-    def mean_of(treated: bool) -> Tracked:
+    def mean_of(treated: bool) -> Estimate:
         arm, failure = arms(treated), UNBALANCED.format(arm_name(treated), "outcome")
-        return total(p * inverse_probability(treated, arm.in_arm, failure) * arm.y) / total(p)
+        w = p * inverse_probability(treated, arm.in_arm, failure)
+        return weighted(total(w * arm.y) / total(p), w)
 
-    return effect_or_mean(estimand, se, mean_of)
+    return from_means(estimand, mean_of)

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from simbench.causal.estimands import from_means
 from simbench.causal.fits import Outcome, Propensity
 from simbench.core.arrays import Array
 from simbench.core.estimate import Estimate
@@ -16,13 +17,14 @@ from simbench.estimators.shu_tan.augmented import (
     logistic_or_probit,
     simplified_form,
 )
-from simbench.estimators.shu_tan.on_treated import arm_name, effect_or_mean, on_treated
+from simbench.estimators.shu_tan.on_treated import arm_name, on_treated
+from simbench.estimators.targets import weighted
 from simbench.learners.inputs import Arms
 from simbench.numerics.equations import regress, solve_index
 from simbench.numerics.scores import Score
 from simbench.numerics.tracked import Operand, Tracked, total
 
-MeanOf = Callable[[bool], Tracked]
+MeanOf = Callable[[bool], Estimate]
 
 # A treated row with 1 - p near 0 is in effect a constraint on the regression. At this weight the
 # constraint already holds to 12 digits, and a larger one would swamp the other rows in rounding.
@@ -33,9 +35,7 @@ calibrated = partial(on_treated, doubly_robust=True)
 
 @calibrated(parametric=["propensity"])
 @requires(logistic_or_probit)
-def lik(
-    observed_arms: Arms, propensity: Propensity, outcome: Outcome, estimand: str, se: bool
-) -> Estimate:
+def lik(observed_arms: Arms, propensity: Propensity, outcome: Outcome, estimand: str) -> Estimate:
     """Calibrated likelihood: weights by empirical likelihood, calibrated on the outcome fits.
 
     LIK in Shu and Tan (2018), section 4.2. p is the propensity model refitted with both outcome
@@ -51,7 +51,7 @@ def lik(
     p, augmented or not. `ps_learner=probit` gives the extension of appendix I.7.
     """
     augmented = full_form(observed_arms, propensity, outcome)
-    return effect_or_mean(estimand, se, _two_stages(observed_arms, augmented))
+    return from_means(estimand, _two_stages(observed_arms, augmented))
 
 
 @calibrated()
@@ -61,7 +61,6 @@ def lik2(
     outcome: Outcome,
     or_columns: Array,
     estimand: str,
-    se: bool,
     *,
     calibrate: Calibrate = "fit",
 ) -> Estimate:
@@ -74,7 +73,7 @@ def lik2(
         model in their place (equations 12 to 14).
     """
     augmented = simplified_form(observed_arms, propensity, outcome, or_columns, calibrate)
-    return effect_or_mean(estimand, se, _two_stages(observed_arms, augmented))
+    return from_means(estimand, _two_stages(observed_arms, augmented))
 
 
 @calibrated()
@@ -84,7 +83,6 @@ def lik2_one_stage(
     outcome: Outcome,
     or_columns: Array,
     estimand: str,
-    se: bool,
     *,
     calibrate: Calibrate = "fit",
 ) -> Estimate:
@@ -94,14 +92,12 @@ def lik2_one_stage(
     doubly robust, and loses most of `lik2`'s efficiency when the outcome model is wrong.
     """
     augmented = simplified_form(observed_arms, propensity, outcome, or_columns, calibrate)
-    return effect_or_mean(estimand, se, partial(_calibrated_mean, observed_arms, augmented, 1.0))
+    return from_means(estimand, partial(_calibrated_mean, observed_arms, augmented, 1.0))
 
 
 @calibrated(parametric=["propensity"])
 @requires(logistic_or_probit)
-def reg(
-    observed_arms: Arms, propensity: Propensity, outcome: Outcome, estimand: str, se: bool
-) -> Estimate:
+def reg(observed_arms: Arms, propensity: Propensity, outcome: Outcome, estimand: str) -> Estimate:
     """Calibrated regression: weighting by the augmented propensity, with control variates.
 
     Shu and Tan (2018), section 4.1, with p, o, H and xi as for `lik`::
@@ -113,7 +109,7 @@ def reg(
     fall outside the range of the outcomes.
     """
     augmented = full_form(observed_arms, propensity, outcome)
-    return effect_or_mean(estimand, se, _with_variates(observed_arms, augmented))
+    return from_means(estimand, _with_variates(observed_arms, augmented))
 
 
 @calibrated()
@@ -123,7 +119,6 @@ def reg2(
     outcome: Outcome,
     or_columns: Array,
     estimand: str,
-    se: bool,
     *,
     calibrate: Calibrate = "fit",
 ) -> Estimate:
@@ -132,7 +127,7 @@ def reg2(
     Shu and Tan (2018), section 5.
     """
     augmented = simplified_form(observed_arms, propensity, outcome, or_columns, calibrate)
-    return effect_or_mean(estimand, se, _with_variates(observed_arms, augmented))
+    return from_means(estimand, _with_variates(observed_arms, augmented))
 
 
 def _odds(arms: Arms, augmented: Augmented) -> Tracked:
@@ -149,7 +144,7 @@ def _two_stages(arms: Arms, augmented: Augmented) -> MeanOf:
     return partial(_calibrated_mean, arms, augmented, tilt)
 
 
-def _calibrated_mean(arms: Arms, augmented: Augmented, tilt: Operand, treated: bool) -> Tracked:
+def _calibrated_mean(arms: Arms, augmented: Augmented, tilt: Operand, treated: bool) -> Estimate:
     """Equation (10), from the first stage's `tilt` = 1 + xi'lambda.
 
     An arm's denominator is `own * tilt + other * p * a'(1, m)`. Divided by `other * p`, it is an
@@ -164,20 +159,21 @@ def _calibrated_mean(arms: Arms, augmented: Augmented, tilt: Operand, treated: b
     )
     vectors = augmented.calibrated[treated]
     index = solve_index(Score.RECIPROCAL, vectors, -p, weight, start, failure=failure)
-    return total(weight / index * arm.y) / total(arms(True).in_arm)
+    w = weight / index
+    return weighted(total(w * arm.y) / total(arms(True).in_arm), w)
 
 
 def _with_variates(arms: Arms, augmented: Augmented) -> MeanOf:
     t, (p, q) = arms(True).in_arm, augmented.probabilities
     odds, variates = _odds(arms, augmented), augmented.variates()
 
-    def mean_of(treated: bool) -> Tracked:
+    def mean_of(treated: bool) -> Estimate:
         y = arms(treated).y
         failure = f"no solution: the {arm_name(treated)} are too few or too alike to regress on"
         if treated:
             fitted = regress(variates, q * y, t / (q + 1 / HEAVIEST), failure=failure)
-            return total(y - (t - odds) * fitted) / total(t)
+            return Estimate(total(y - (t - odds) * fitted) / total(t))
         fitted = regress(variates, p * y, odds / q, failure=failure)
-        return total(odds * y + (t - odds) * fitted) / total(t)
+        return Estimate(total(odds * y + (t - odds) * fitted) / total(t))
 
     return mean_of

@@ -1,18 +1,16 @@
-"""What the estimators of the effect on the treated share: tracked fits in, an Estimate out."""
+"""What the estimators of the effect on the treated share."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from simbench.causal.estimands import ATT, from_means
-from simbench.causal.fits import Outcome, Propensity
+from simbench.causal.estimands import ATT
+from simbench.causal.fits import Propensity
 from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
-from simbench.core.estimate import Estimate
 from simbench.learners.inputs import Arms
-from simbench.numerics.tracked import ROW_WEIGHTS, Tracked, mapped
+from simbench.numerics.tracked import Tracked, mapped
 
 # Stands in for a fitted probability of 0, as an isotonic fit gives. The estimates have a limit
 # there, which this reaches to the last digit while its logit and inverse square stay finite.
@@ -35,26 +33,15 @@ class Probabilities(NamedTuple):
         return self.p if treated else self.q
 
 
-def probabilities(propensity: Propensity, arms: Arms, *, refitted: bool = True) -> Probabilities:
-    """The fitted propensity. With `refitted`, the sandwich allows for its fit if it can."""
+def probabilities(propensity: Propensity, arms: Arms) -> Probabilities:
+    """The fitted propensity, kept above 0."""
     if (propensity.complement + arms(True).in_arm).min() < VANISHING:
         raise EstimationError("no overlap: a control has a fitted propensity of 1")
-    links = [(ROW_WEIGHTS, propensity.correction)] if refitted and propensity.parametric else []
-    p = Tracked(np.maximum(propensity.fitted, VANISHING), *links)
-    return Probabilities(p, mapped(p, np.maximum(propensity.complement, VANISHING), -1.0))
-
-
-def predictions(outcome: Outcome, treated: bool, *, refitted: bool = True) -> Tracked:
-    """An arm's outcome fit. With `refitted`, the sandwich allows for it if it can."""
-    correction = outcome.correction if treated else partial(outcome.correction, None)
-    links = [(ROW_WEIGHTS, correction)] if refitted and outcome.parametric else []
-    return Tracked(outcome.arm(treated), *links)
-
-
-def effect_or_mean(estimand: str, se: bool, mean_of: Callable[[bool], Tracked]) -> Estimate:
-    """The ATT, or one mean behind it, from `mean_of(treated)`."""
-    result = from_means(estimand, mean_of)
-    return Estimate(result.value, influence=result.influence() if se else None)
+    p = propensity.tracked
+    return Probabilities(
+        mapped(p, np.maximum(propensity.fitted, VANISHING), 1.0),
+        mapped(p, np.maximum(propensity.complement, VANISHING), -1.0),
+    )
 
 
 def arm_name(treated: bool) -> str:
