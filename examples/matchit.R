@@ -1,10 +1,11 @@
-# Nearest-neighbour matching on the propensity score, with replacement, by MatchIt.
-nearest <- function(data, ratio = 1) {
+# Subclassification on the propensity score, by MatchIt.
+subclassified <- function(data, subclass = 5) {
   model <- reformulate(setdiff(names(data), c("t", "y")), "t")
-  weights <- MatchIt::matchit(model, data, replace = TRUE, ratio = ratio)$weights
-  control <- data$t == 0
+  matched <- MatchIt::matchit(model, data, method = "subclass", subclass = subclass)
+  by_arm <- function(f) tapply(data$y, list(matched$subclass, data$t), f)
+  share <- by_arm(length)[, "1"] / sum(data$t)
   list(
-    estimate = mean(data$y[!control]) - weighted.mean(data$y[control], weights[control]),
-    controls_used = sum(weights[control] > 0)
+    estimate = sum(share * (by_arm(mean)[, "1"] - by_arm(mean)[, "0"])),
+    se = sqrt(sum(share^2 * by_arm(var) / by_arm(length)))
   )
 }

@@ -2,12 +2,12 @@
 
 import simbench
 
-simbench.r_estimator("matchit.R", "nearest", name="matchit", estimands=["att"])
+simbench.r_estimator("matchit.R", "subclassified", name="matchit", estimands=["att"])
 
 if __name__ == "__main__":
     results = simbench.run(
         "kang_schafer",
-        estimators=["matchit", "nn_match", "aipw"],
+        estimators=["matchit", "strata", "aipw"],
         estimand="att",
         ps_model="x",
         or_model="x",

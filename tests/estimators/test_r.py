@@ -51,7 +51,7 @@ def test_random_numbers_are_distinct_and_the_same_with_two_jobs(in_r):
 def test_errors_warnings_and_crashes_belong_to_their_rows(in_r, capfd):
     faulty = in_r("""f <- function(data) {
       cat("no newline"); print(1); message("hello")
-      if (data$x[1] > 1) tools::pskill(Sys.getpid(), tools::SIGKILL)
+      if (data$x[1] > 0.85) tools::pskill(Sys.getpid(), tools::SIGKILL)
       if (data$x[1] > 0.5) stop("too high: é")
       if (data$x[1] > 0) warning("rather high")
       sink(nullfile())
@@ -60,9 +60,9 @@ def test_errors_warnings_and_crashes_belong_to_their_rows(in_r, capfd):
     rows = toy_run(estimators=["toy_mean", faulty], reps=40).replicates
     first = rows[rows.estimator == "toy_mean"]["info.first"].to_numpy()
     rows = rows[rows.estimator == "f"].fillna({"error": "", "warning": ""})
-    assert (first > 1).any()
-    assert (rows.error.str.contains("R crashed") == (first > 1)).all()
-    assert ((rows.error == "R: too high: é") == ((first > 0.5) & (first <= 1))).all()
+    assert (first > 0.85).any()
+    assert (rows.error.str.contains("R crashed") == (first > 0.85)).all()
+    assert ((rows.error == "R: too high: é") == ((first > 0.5) & (first <= 0.85))).all()
     assert (rows.warning.str.contains("rather high") == ((first > 0) & (first <= 0.5))).all()
     np.testing.assert_array_equal(rows.estimate, np.where(first > 0.5, np.nan, first))
     assert capfd.readouterr().out == ""
@@ -118,12 +118,13 @@ def test_a_missing_r_is_named(in_r, monkeypatch):
         in_r("f <- function(data) 1")
 
 
-def test_matchit_finds_the_neighbours_of_nn_match():
+def test_matchit_gives_the_rows_of_strata():
     try:
         runpy.run_path(str(ROOT / "examples/matchit.py"))
     except UsageError as error:
         pytest.skip(str(error))
-    study = {"estimand": "att", "ps_model": "x", "n": 300, "reps": 3}
-    rows = simbench.run("kang_schafer", estimators=["matchit", "nn_match"], **study).replicates
-    theirs, ours = (part.estimate for _, part in rows.groupby("estimator"))
+    study = {"estimand": "att", "ps_model": "x", "n": 600, "reps": 3}
+    study["options"] = {"strata": {"upper": True}}
+    rows = simbench.run("kang_schafer", estimators=["matchit", "strata"], **study).replicates
+    theirs, ours = (part[["estimate", "se"]] for _, part in rows.groupby("estimator"))
     np.testing.assert_allclose(theirs, ours, rtol=1e-9)

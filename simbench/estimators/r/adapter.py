@@ -101,7 +101,7 @@ def _python_name(argument: str) -> str:
 
 def _columns(sample: Any) -> Mapping[str, Any]:
     if isinstance(sample, Sample):
-        own = {"t": sample.t.astype(np.int32), "y": sample.y}
+        own: dict[str, Any] = {"t": sample.t.astype(np.int32), "y": sample.y}
         own |= {"cluster": sample.cluster, "weights": sample.weights}
         own = {name: column for name, column in own.items() if column is not None}
         for name in own.keys() & sample.names:
