@@ -21,10 +21,13 @@ from simbench.reporting.plots.source import nominal_level
 from simbench.reporting.report import sections
 from simbench.reporting.report.gallery import Gallery
 from simbench.reporting.report.methods import methods_section, replicates, subject
+from simbench.reporting.report.plasmode import plasmode_sections
 from simbench.reporting.report.winners import CRITERION, Win, who_wins, wins_of
 from simbench.reporting.tables import Table, available
 from simbench.reporting.text import counted
 from simbench.store.folder import as_folder, holding
+
+MOST_OVERVIEWS = 6  # each of one parameter
 
 
 def report(
@@ -80,6 +83,7 @@ def report(
             sections.failures_section(results.by_cell(), cells, can_replay=is_ours),
             *gallery.sections(),
             methods,
+            *plasmode_sections(results.manifest.likeness, cells, nominal_level(results.config)),
         ]
         write_csv(results.summary, folder / "summary.csv")
         write_csv(paired_frame(compared), folder / "paired.csv")
@@ -125,7 +129,7 @@ def _findings(
         if own := [win for win in wins if win.keys.get("parameter", "") == parameter]:
             prose += [Passage(parameter, "name")] * (len(by_parameter) > 1)
             prose += who_wins(own, cells)
-            images += gallery.winners(parameter, own)
+            images += gallery.winners(parameter, own) if len(images) < MOST_OVERVIEWS else []
     overview = gallery.all_measures()
     yield Section(
         "Findings",

@@ -267,3 +267,9 @@ def test_a_run_leaves_its_own_plots_and_the_users_files(tmp_path):
 def test_a_mistake_in_a_studys_figures_is_named(figures, message):
     with pytest.raises(simbench.UsageError, match=message):
         check_figures(figures, {"n": [10, 20], "estimator": ["ipw"]}, ["bias"])
+
+
+def test_a_large_run_shows_every_setting_in_a_nested_loop(tmp_path):
+    cells = [cell([1, 2, n], 1 if n < 3 else np.nan, keys={"n": n}) for n in range(1, 20)]
+    paths = save_run_plots(source(cells, measures=["coverage"]), tmp_path)
+    assert [path.stem for path in paths] == ["boxplot-all", "nested_loop-all", "measures_by_n-all"]

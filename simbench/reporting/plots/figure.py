@@ -103,7 +103,9 @@ def short(name: object, longest: int = LONGEST_NAME) -> str:
 
 
 def blank_figure() -> Figure:
-    return _Figure(facecolor="white", layout="none")
+    figure = _Figure(facecolor="white")
+    figure.set_layout_engine("none")  # whatever the user's own settings say
+    return figure
 
 
 def new_figure(

@@ -43,7 +43,7 @@ def heat_plot(each: Sequence[Panel], style: Style) -> Figure:
         columns = [loops.cells(panel, name) for name in names]
         values = np.column_stack([marks.values_and_bars(one, measure)[0] for one in columns])
         edges = np.arange(len(names) + 1) - 0.5, np.arange(count + 1) - 0.5
-        axes.pcolormesh(*edges, values, cmap=shade.get_cmap(), norm=shade.norm)
+        axes.pcolormesh(*edges, values, cmap=shade.get_cmap()).set_clim(*shade.get_clim())
         tiles = [(x, y, c) for x, one in enumerate(columns) for y, c in enumerate(one) if c]
         if printed:
             _print_values(axes, tiles, measure, shade)

@@ -26,7 +26,7 @@ def lollipop_plot(each: Sequence[Panel], style: Style) -> Figure:
             axes.axvline(ideal, **marks.DASHED)
         for cell in panel.cells:
             row = names.index(cell.estimator)
-            look = marks.look_of(cell.estimator, style) | {"marker": "o", "markersize": 4}
+            look = marks.look_of(cell.estimator, style, marker="o", markersize=4)
             (x, bar), y = marks.values_and_bars([cell], measure), np.array([row])
             axes.plot([ideals[0] if ideals else 0, x[0]], [row, row], c=look["color"], lw=0.9)
             axes.plot([x[0] - bar[0], x[0] + bar[0]], [row, row], "|", c=look["color"], ms=6)

@@ -65,7 +65,7 @@ def draw_marks(
     heavy = np.array([bool(cell and cell[measure].heavy_tail) for cell in cells])
     failed = np.array([bool(cell and cell.failed) for cell in cells])
     if heavy.any():
-        axes.plot(x[heavy], y[heavy], **look | {"linestyle": "", "markerfacecolor": "white"})
+        axes.plot(x[heavy], y[heavy], **dict(look, linestyle="", markerfacecolor="white"))
     if failed.any():
         size = 2 * look["markersize"] + 1
         axes.plot(x[failed], y[failed], "o", c=look["color"], ms=size, mfc="none", mew=0.6)
@@ -149,13 +149,13 @@ def legend_of(panels: Sequence[Panel], style: Style, **look: Any) -> dict[str, A
         text = f"{estimator_label(name, style)} ({counts})"
         while text in legend:  # two names can have one label
             text += " "
-        legend[text] = Line2D([], [], **look_of(name, style) | look)
+        legend[text] = Line2D([], [], **look_of(name, style, **look))
     return legend
 
 
-def look_of(name: str, style: Style) -> dict[str, Any]:
+def look_of(name: str, style: Style, **changes: Any) -> dict[str, Any]:
     shape, colour = style.markers[name], style.colours[name]
-    return {"color": colour, "marker": shape, "markersize": 3.5, "linewidth": 1}
+    return {"color": colour, "marker": shape, "markersize": 3.5, "linewidth": 1, **changes}
 
 
 def failure_text(cell: Counted) -> str:

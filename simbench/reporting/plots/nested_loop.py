@@ -57,7 +57,7 @@ def nested_loop_plot(each: Sequence[Panel], style: Style) -> Figure:
         measure = panel.keys[METRIC]
         for turn, name in enumerate(names):
             cells = loops.cells(panel, name)
-            look = marks.look_of(name, style) | {"markersize": 3 if few else 1.8, "mew": 0.5}
+            look = marks.look_of(name, style, markersize=3 if few else 1.8, mew=0.5)
             x = edges[:-1] + (turn + 1) / (len(names) + 1)
             y, bar = marks.values_and_bars(cells, measure)
             axes.plot(edges.repeat(2)[1:-1], y.repeat(2), color=look["color"], linewidth=0.8)

@@ -22,12 +22,13 @@ from simbench.reporting.plots.select import (
     with_defaults,
 )
 from simbench.reporting.plots.source import Source
+from simbench.reporting.tables import available
 
 log = logging.getLogger("simbench")
 
 MOST_PLOTS = 8  # that a run draws unasked
-MOST_SETTINGS = {"box": 16, "zip": 8, "trend": 8}  # that one figure shows in full
-FEW_SETTINGS = {"box": 8, "zip": 4, "trend": 2}  # that it shows of a larger study
+# The panels of a figure that nobody laid out. One that would need more shows half as many.
+MOST_PANELS = {"box": 16, "zip": 40, "trend": 32, "lollipop": 32, "nested_loop": 16}
 FORMATS = ("png", "pdf")
 OURS = ("boxplot-*.png", "measures_by_*-*.png", "nested_loop-*.png")
 NAMED = ".figures"  # lists the files of a study's own figures, for the next run to remove
@@ -45,19 +46,28 @@ class Plot(NamedTuple):
         return file_name(self.name, "all")
 
     @property
+    def room(self) -> int:
+        """The settings that one figure can show."""
+        each = len(self.request.measures) or 1
+        if self.request.kind == "zip":
+            each = max(len(group.cells) for group in self.groups)
+        return max(MOST_PANELS[self.request.kind] // each, 1)
+
+    @property
     def is_whole(self) -> bool:
-        """Whether one figure has room for every setting."""
-        return len(self.groups) <= MOST_SETTINGS.get(self.request.kind, len(self.groups))
+        return len(self.groups) <= self.room
 
     def draw(self, source: Source) -> Figure:
-        if self.is_whole:
-            return draw(source, self.request, self.groups)
-        return draw(source, self.request, self.groups, FEW_SETTINGS[self.request.kind])
+        most = self.room if self.is_whole else max(self.room // 2, 1)
+        return draw(source, self.request, self.groups, most)
 
 
 def plot_of(source: Source, name: str, request: Request) -> Plot:
     request = with_defaults(source, request)
-    return Plot(name, request, settings_of(source, request))
+    groups = settings_of(source, request)
+    if request.measures:
+        groups = [group for group in groups if available(request.measures, group.cells)]
+    return Plot(name, request, groups)
 
 
 def trend_plots(source: Source, measures: Sequence[str] = ()) -> list[Plot]:
@@ -72,7 +82,7 @@ def save_run_plots(source: Source, out: str | Path) -> list[Path]:
     folder = Path(out) / "plots"
     _remove_earlier(folder)
     paths = []
-    for plot in _run_plots(source)[:MOST_PLOTS]:
+    for plot in [plot for plot in _run_plots(source) if plot.groups][:MOST_PLOTS]:
         paths += save_figure(plot.draw(source), folder / plot.stem)
     named = [
         path

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from typing import Any
 
@@ -42,7 +42,7 @@ class Request:
     where: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     labels: Mapping[str, Any] = field(default_factory=dict)
     title: str | None = None
-    limits: Sequence[float] | None = None
+    limits: tuple[float, float] | None = None
     subtract: float | str | None = None
     line: float | str | None = None
     axis: str | None = None
@@ -95,7 +95,7 @@ def read_request(
     values = {key: list(map(written, own)) or None for key, own in keys.items()}
     values = {key: own for key, own in values.items() if own or key == "parameter"}
     Labels(request.labels).check(values | {METRIC: measures})
-    return request
+    return replace(request, limits=tuple(given["limits"])) if "limits" in given else request
 
 
 def check_figures(

@@ -34,8 +34,8 @@ class Points:
     @classmethod
     def of(cls, cell: Replicates) -> "Points":
         se = np.where(cell.with_se[:MOST_POINTS], cell.se[:MOST_POINTS], np.nan)
-        first = (values[:MOST_POINTS].copy() for values in (cell.replicate, cell.estimate))
-        return cls(plain_keys(cell), cell.attempted - cell.failed, cell.attempted, *first, se=se)
+        first = [values[:MOST_POINTS].copy() for values in (cell.replicate, cell.estimate, se)]
+        return cls(plain_keys(cell), cell.attempted - cell.failed, cell.attempted, *first)
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,7 @@ def trend_plot(each: Sequence[Panel], style: Style) -> Figure:
             cells = {cell.keys[key]: cell for cell in panel.cells if cell.estimator == name}
             found = {x: cell for v, x in own.items() if (cell := cells.get(v, cells.get("")))}
             if found:
-                look = marks.look_of(name, style) | line
+                look = marks.look_of(name, style, **line)
                 _draw_line(axes, found, shift, panel.keys[METRIC], look)
         for ideal in marks.ideals(panel.keys[METRIC], panel.cells, style):
             axes.axhline(ideal, **marks.DASHED)

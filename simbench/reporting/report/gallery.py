@@ -21,7 +21,7 @@ from simbench.reporting.report.winners_plot import winners_plot
 USUAL_SINGLES = 24  # figures of single settings, of each kind
 LARGE_STUDY = 100  # settings; with more, a sample of single ones says little, and is slow to draw
 MOST_LOLLIPOPS = 8  # settings
-MOST_TRENDS = 4
+MOST_TRENDS = 4  # on the page, each against one key
 
 
 class Gallery:

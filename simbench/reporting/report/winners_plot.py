@@ -40,7 +40,7 @@ def winners_plot(wins: Sequence[Win], style: Style) -> Figure:
     axes.set_yticks([row + 0.5 for row in named], [_row_name(down, rows[r], style) for r in named])
 
     names, roomy = marks.estimators_in([common], style), len(rows) <= MOST_ROWS
-    looks = {name: marks.look_of(name, style) | {"ls": "", "markersize": 5} for name in names}
+    looks = {name: marks.look_of(name, style, linestyle="", markersize=5) for name in names}
     notes = [NOTE, *["Numbers: its coverage (%)."] * roomy]
     notes += ["* Some of its replicates failed."] * (roomy and any(w.best.failed for w in wins))
     figure = panels.finish(
