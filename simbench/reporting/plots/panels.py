@@ -84,7 +84,7 @@ class Panels:
         right = GAP + max(
             (text_width(one, SMALL) for h in headings.values() for one in h), default=0
         )
-        gap = GAP + beside * any(column for _, column in with_y)
+        gap = 1.4 * GAP + beside * any(column for _, column in with_y)
         margins = EDGE + beside + right + gap * (columns - 1)
         width = max(PAGE_WIDTH, margins + narrowest * columns)
         inner = (width - margins) / columns
@@ -188,7 +188,7 @@ class Panels:
             row: [
                 line
                 for part in self.style.parts(panel.keys, keys)
-                for line in fitted(part, WIDEST_HEADING, SMALL, most=2, longest=2 * WIDEST_HEADING)
+                for line in fitted(part, WIDEST_HEADING, SMALL, most=3, longest=2 * WIDEST_HEADING)
             ]
             for (row, _), (_, panel) in self._places.items()
         }

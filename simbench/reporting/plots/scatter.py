@@ -74,8 +74,8 @@ def scatter_plot(settings: Sequence[Panel], style: Style) -> Figure:
     for axes, (keys, (cloud,)) in panels:
         (left, right), (low, high) = axes.get_xlim(), axes.get_ylim()
         shown = (left <= cloud.x) & (cloud.x <= right) & (low <= cloud.y) & (cloud.y <= high)
-        colour = style.colours[str(keys["estimator"])]
-        axes.plot(cloud.x[shown], cloud.y[shown], ".", color=colour, ms=3, alpha=0.5, mew=0)
+        colour, size = style.colours[str(keys["estimator"])], 3 if len(shown) > 200 else 5
+        axes.plot(cloud.x[shown], cloud.y[shown], ".", color=colour, ms=size, alpha=0.6, mew=0)
         if not of_se:
             axes.plot([left, right], [left, right], **marks.DASHED)
         beyond = np.count_nonzero(~shown)

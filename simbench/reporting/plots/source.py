@@ -29,4 +29,5 @@ def nominal_level(config: Mapping[str, Any]) -> float:
 def data_name(config: Mapping[str, Any]) -> str:
     """The data behind a study, if its samples or its replicates all come from one file."""
     data = (config.get("params") or {}).get("data", config.get("source"))
-    return PurePath(data).name if isinstance(data, str) else ""
+    path = PurePath(data if isinstance(data, str) else "")
+    return path.name if path.suffix or " " not in path.name else ""  # a data frame has no name
