@@ -103,7 +103,7 @@ class Outcome(Fit):
     @property
     def tracked(self) -> Predictions:
         """The pair (treated, control), for a formula whose standard error allows for this fit."""
-        corrections = (self.correction, partial(self.correction, None))
+        corrections: tuple[Any, Any] = (self.correction, partial(self.correction, None))
         return Predictions(
             *(
                 Unfitted(str(arm))

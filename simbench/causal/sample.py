@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cache, cached_property, partial
 from operator import attrgetter
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -145,7 +145,7 @@ class SampleBlock(Sample):
     def x(self) -> Array:  # type: ignore[override]
         return self._members.gather(lambda draw: draw.sample.x.T).mT
 
-    def take(self, rows: Rows) -> "Sample":
+    def take(self, rows: Rows) -> NoReturn:
         raise Uneven
 
     def standard_error(self, influence: Array) -> Array:

@@ -15,7 +15,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # A block's arrays should stay in the processor's cache. This many bytes of samples do.
 BLOCK_BYTES = 800_000
 MOST_MEMBERS = 256
-BLOCK_SECONDS = 0.05  # a longer block would save nothing, and might pass for a timeout
+BLOCK_SECONDS = 0.25  # a longer block would save nothing, and might pass for a timeout
 
 
 class Uneven(Exception):

@@ -172,7 +172,8 @@ def total(terms: Operand) -> Tracked:
     if isinstance(terms, Tracked):
         pull: PullBack = unchanged if weights is None else partial(np.multiply, weights)
         links.append((terms._step, backward.from_shape(values.shape, terms._step, pull)))
-    return _made(np.add.reduce(values, axis=-1, keepdims=values.ndim > 1), Kind.TOTAL, links)
+    sums = np.add.reduce(values, axis=-1)
+    return _made(sums[..., None] if values.ndim > 1 else sums, Kind.TOTAL, links)
 
 
 def value_of(operand: Operand) -> Any:

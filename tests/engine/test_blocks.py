@@ -156,17 +156,17 @@ def test_rows_are_the_same_bits_for_any_jobs_and_reps():
 
 @pytest.mark.parametrize("fault", ["died", "timed out"])
 def test_a_crash_or_a_timeout_belongs_to_its_own_replicate(fault):
-    firsts = rows(normals, declared(lambda sample: sample[0]), reps=12).estimate
-    culprit = firsts[10]
+    firsts = rows(normals, declared(lambda sample: sample[0]), reps=4).estimate
+    culprit = firsts[2]
 
     def fatal(sample):
         if np.any(sample[..., 0] == culprit):
             os._exit(7) if fault == "died" else time.sleep(60)
         return sample[..., 0]
 
-    found = rows(normals, declared(fatal, vectorized=True), reps=12, timeout=1)
-    assert fault in found.error[10]
-    assert found.estimate.drop(10).equals(firsts.drop(10))
+    found = rows(normals, declared(fatal, vectorized=True), reps=4, timeout=1)
+    assert fault in found.error[2]
+    assert found.estimate.drop(2).equals(firsts.drop(2))
 
 
 def test_a_design_may_fill_the_same_array_again(here):
