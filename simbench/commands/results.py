@@ -3,6 +3,7 @@
 import copy
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -230,12 +231,14 @@ class Results:
             return
         write_csv(self.summary, self.out / "summary.csv")
         save_measures(self.out, self.manifest, self.summaries, [one.name for one in self._own])
-        try:
+        with ExitStack() as afterwards:  # a closed pipe, or one bad table, costs no other file
+            afterwards.callback(self._save_plots, self.out)
+            afterwards.callback(self._save_tables, self.out)
             show(self)
-        finally:  # a closed pipe costs no file
-            self._save_plots(self.out)
+
+    def _save_tables(self, out: Path) -> None:
         for name, table in self.named_tables().items():
-            stem = self.out / "tables" / file_name(name)
+            stem = out / "tables" / file_name(name)
             write_text(table.to_latex(label=f"tab:{stem.name}"), f"{stem}.tex")
             write_text(table.to_markdown() + "\n", f"{stem}.md")
             write_text(table.to_html(), f"{stem}.html")

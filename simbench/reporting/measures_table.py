@@ -104,7 +104,7 @@ class _Builder:
         paths = [self._headings(grid.column_keys, column) for column in grid.columns]
         figures = zip(*self._columns(), strict=True)
         headings = {name: self._heading(name) for name in grid.measures if name != USED}
-        own = notes.Notes(self.cells, self.asked, self.labels)
+        own = notes.TableNotes(self.cells, self.asked, self.labels)
         placed = [*grid.row_keys, *grid.column_keys]
         return Table(
             self._title(own) if self.layout.title is None else str(self.layout.title),
@@ -132,7 +132,7 @@ class _Builder:
             return [*map(label, listed(percent))]
         return [k for k, one in MEASURES.items() if percent and (one.is_share or one.is_relative)]
 
-    def _title(self, own: notes.Notes) -> str:
+    def _title(self, own: notes.TableNotes) -> str:
         """What all the entries have in common."""
         placed = [*self.grid.row_keys, *self.grid.column_keys]
         hidden = [*placed, *varying(self.cells)]

@@ -73,7 +73,7 @@ def legend(cells: Sequence[CellSummary], headings: Mapping[str, str], mcse: bool
     return [line for line, applies in said.items() if applies]
 
 
-class Notes:
+class TableNotes:
     """Those that belong to one table."""
 
     def __init__(self, cells: Sequence[CellSummary], measures: Sequence[str], labels: Labels):
