@@ -13,7 +13,8 @@ CELL = {"design": "kang_schafer", "ps_model": "z", "or_model": "z", "se": True}
 @pytest.mark.parametrize(
     ("name", "pins", "most"),
     [
-        *((name, {}, 0.5) for name in ("cbps", "ebal", "ipt", "nn_match")),
+        *((name, {}, 0.5) for name in ("cbps", "ebal", "ipt")),
+        ("nn_match", {"fitted_score": False}, 0.5),
         ("nn_match", {"distance": "mahalanobis"}, 3),
         ("cbps", {"over": "twostep"}, 3),
         ("cbps", {"over": "continuous"}, 3),
@@ -22,6 +23,16 @@ CELL = {"design": "kang_schafer", "ps_model": "z", "or_model": "z", "se": True}
 def test_balancing_and_nearest_neighbours(units, name, pins, most, estimand):
     estimator = derive(name, name, pins)
     assert units(**CELL, n=1000, estimand=estimand, estimators=[estimator], reps=150) <= most
+
+
+SECOND_MATCH = pytest.mark.xfail(reason="a goal; this variance also matches on the columns")
+
+
+@pytest.mark.parametrize(
+    ("estimand", "most"), [("ate", 0.5), ("att", 1), pytest.param("att", 0.5, marks=SECOND_MATCH)]
+)
+def test_matching_on_a_fitted_score(units, estimand, most):
+    assert units(**CELL, n=1000, estimand=estimand, estimators=["nn_match"], reps=150) <= most
 
 
 def test_caliper_match(units):

@@ -12,7 +12,7 @@ from simbench.core.arrays import Array
 from simbench.numerics.jit import kernel
 from simbench.numerics.matching.sets import TIE, Sets
 
-LEAF = 32  # a node of so many rows is cheaper to scan than to split
+LEAF = 64  # a node of so many rows is cheaper to scan than to split
 START, STOP, CHILD = range(3)  # of a node; its second child follows the first, and a leaf has 0
 
 
@@ -139,6 +139,11 @@ def _search(
             x = own[j]
             for i in range(distinct):
                 squares[i] += (points[j, np.uint64(start + i)] - x) ** 2
+        least = _least(squares, distinct)
+        if least > reach:
+            continue
+        if len(best) == 1:  # it spares the rows that would each be the nearest for a moment
+            reach = min(reach, least + TIE)
         for i in range(distinct):
             square = squares[i]
             if square <= reach:
@@ -149,5 +154,14 @@ def _search(
                     for k in range(len(best) - 1, 0, -1):
                         best[k] = min(best[k], max(best[k - 1], square))
                     best[0] = min(best[0], square)
-                reach = best[-1] + TIE
+                reach = min(reach, best[-1] + TIE)
     return found
+
+
+@kernel
+def _least(squares: Array, count: int) -> float:
+    """Floats that are not negative order as their bits do, and a minimum of those vectorises."""
+    least = np.float64(math.inf).view(np.int64)
+    for i in range(count):
+        least = min(least, np.float64(squares[i]).view(np.int64))
+    return np.int64(least).view(np.float64)
