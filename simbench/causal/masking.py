@@ -52,7 +52,7 @@ class Masked:
 
     def _mask(self, match: re.Match[str]) -> str:
         if match["number"]:
-            return match["number"]
+            return f"{match['number']} "
         if match["sign"]:
             return SIGNS[match["sign"]]
         if match["dot"]:

@@ -59,6 +59,8 @@ def _terms(text: str, masked: Masked, nests: list[Expression]) -> list[Term]:
         terms = _expand(tree, masked, nests)
     except (FormulaicError, SyntaxError) as error:
         raise UsageError(masked.restore(str(error).splitlines()[0]).rstrip(".")) from None
+    except AttributeError:  # as formulaic fails on (]
+        raise UsageError("its brackets do not match") from None
     except (RecursionError, MemoryError):
         raise UsageError("it is too long or too deeply nested. Give a list of columns") from None
     return sorted(filter(None, terms), key=len)

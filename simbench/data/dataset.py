@@ -161,6 +161,8 @@ def read_dataset(
     if treatment is not None:
         t, arms = split_arms(variables[treatment], treated, rows)
     dates = tuple(name for name, variable in variables.items() if variable.is_date)
+    if reading.date_format and not dates:
+        raise UsageError("read.date_format fits no column of three or more dates. Leave it out.")
     clusters = _clusters(groups, kept) if groups else None
     sampling = _sampling_weights(variables[weights], t, rows) if weights else None
     latent = dict(it for name in covariates for it in _further_indicators(variables[name]))

@@ -112,8 +112,10 @@ def _position(part: Part, variable: Variable, values: list[float], level: Any) -
         [tidy(code) == tidy(level) for code in codes],
         [_number(code) == _number(level) for code in codes],
     )
+    if variable.levels is None and labels == ["0", "1"] and folded(level) in ("false", "true"):
+        return int(folded(level) == "true")
     if _is_boolean(level):  # YAML makes one of `yes`, which need not be the code 1
-        return by_code if labels == ["0", "1"] and variable.levels is None else by_name
+        return by_name
     if not isinstance(level, str) and None not in (by_name, by_code) and by_name != by_code:
         raise UsageError(
             f"{part.option}={level} is the label of one level of {variable.name!r}, and the code "

@@ -131,8 +131,6 @@ def _values(name: str, column: RObject, rows: int) -> Any:
 
 
 def _labels(column: RObject) -> dict[Any, str]:
-    if column.type == "LGL":
-        return {0: "false", 1: "true"}
     if "labels" not in column.attributes or "factor" in column.classes:
         return {}
     codes = column.texts("labels")

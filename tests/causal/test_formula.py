@@ -97,6 +97,7 @@ def test_awkward_names():
         ("a / b", r"I\(a / b\)"),
         ("a b", "Missing operator between `a` and `b`"),
         ("", "empty"),
+        ("(])", "brackets"),
         ("*".join(f"x{i}" for i in range(40)), "more than 5,000 terms"),
         ("I(" + "-" * 5000 + "a)", "cannot use"),
         ("aa", "Did you mean 'a'"),

@@ -10,6 +10,7 @@ import statsmodels.formula.api as smf
 from scipy.special import expit
 from scipy.stats import ks_2samp
 from sklearn.exceptions import ConvergenceWarning
+from statsmodels.genmod.families import Binomial
 
 import simbench
 from simbench import Estimate, UsageError
@@ -248,3 +249,12 @@ def test_the_level_that_an_arm_lacks_is_the_one_named(levels, model, named):
     frame = FRAME.assign(g=np.array(list(levels))[places])
     found = estimate(frame, or_model=f"a + {model}", estimators=["naive", "or"])
     assert f"{named!r}: always 0" in found.estimates.error[1]
+
+
+def test_sampling_weights_enter_the_propensity_and_each_rows_weight():
+    found = estimate(weights="w")
+    p = smf.glm("t ~ a + b", FRAME, family=Binomial(), var_weights=FRAME.w).fit().predict()
+    weights = FRAME.w / np.where(T, p, 1 - p)
+    np.testing.assert_allclose(found.rows.weight, weights, rtol=1e-6)
+    assert found.estimates.estimate[0] == pytest.approx(gap(FRAME.y, weights))
+    assert list(found.balance) == ["covariate", "unweighted", "weighted_ate"]

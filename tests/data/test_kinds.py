@@ -6,6 +6,7 @@ import lzma
 import shutil
 import subprocess
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -129,11 +130,17 @@ def test_one_data_set_gives_one_estimate_from_every_format(tmp_path, suffix, exp
     np.testing.assert_allclose(read(data).covariates()["seen"], DAYS, rtol=1e-12)
 
 
-def test_a_sas_data_set_goes_to_its_own_reader(tmp_path):
+def test_a_sas_data_set_gives_its_values():
     pytest.importorskip("pyreadstat")
-    (path := tmp_path / "data.sas7bdat").write_bytes(CSV)
-    with pytest.raises(UsageError, match="cannot be read as a SAS file"):
-        read(path)
+    path = Path(__file__).parent / "small.sas7bdat"  # these rows, as ReadStat wrote them
+    rows = {"arm": ["drug", "placebo"] * 2, "y": [1.5, 0, np.nan, -2]}
+    assert (
+        read_data_frame(path)
+        .astype({"arm": object})
+        .equals(pd.DataFrame(rows).astype({"arm": object}))
+    )
+    dataset = read(path, outcome="y", event=None, covariates=[], missing="drop")
+    assert dataset.sample.y.tolist() == [1.5, 0, -2] and dataset.sample.t.tolist() == [1, 0, 0]
 
 
 @pytest.mark.parametrize("suffix", ["csv.bz2", "csv.xz", "zip", "feather"])
@@ -208,7 +215,8 @@ def test_a_boolean_or_a_number_does_not_stand_in_for_a_name(tmp_path):
         read(path, treated=1)
     drug = FRAME.arm == "drug"
     assert (read(path, treated="1").sample.t == drug).all()
-    assert (read(FRAME.assign(arm=drug), treated=False).sample.t == ~drug).all()
+    for false in (False, "FALSE"):
+        assert (read(FRAME.assign(arm=drug), treated=false).sample.t == ~drug).all()
 
 
 def test_a_label_names_a_level_of_text(tmp_path):

@@ -100,7 +100,7 @@ class _Term:
         """The statistics past their usual bound, and past what chance gives in groups this size."""
         gap, ratio, ks = found
         z = NormalDist().inv_cdf(1 - alpha / 2)
-        noise = np.sqrt(sum(group.shares @ group.shares for group in groups))
+        noise = math.sqrt(sum(float(group.shares @ group.shares) for group in groups))
         if abs(gap) > max(BALANCED, z * noise):
             yield "mean_difference"
         if self.is_binary:

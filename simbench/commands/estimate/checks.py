@@ -90,11 +90,11 @@ def _too_few(dataset: Dataset) -> Iterator[str]:
     sample = dataset.sample
     arms: Sequence[Array] = [sample.t == 1, sample.t == 0][: 2 if dataset.arms else 1]
     if sample.cluster is None:
-        fewest, unit = min(map(np.count_nonzero, arms)), "row"
+        fewest, unit = min(int(arm.sum()) for arm in arms), "row"
     else:
         fewest, unit = min(len(np.unique(sample.cluster[arm])) for arm in arms), "cluster"
     if fewest < FEW_ROWS:
         yield (
-            f"A group has only {counted(int(fewest), unit)}. Standard errors assume large samples, "
+            f"A group has only {counted(fewest, unit)}. Standard errors assume large samples, "
             "and may be far too small."
         )

@@ -41,7 +41,8 @@ def on_the_data(analysis: Analysis, dataset: Dataset) -> tuple[list[Row], Checks
         propensity = _propensity(analysis, dataset, evaluation)
     for one in caught:
         warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
-    rows, own_weights, own_errors = [], {}, []
+    rows: list[Row] = []
+    own_weights, own_errors = {}, []
     for series in analysis.plan.series:
         name = series.estimator.name
         try:
