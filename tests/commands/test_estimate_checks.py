@@ -47,9 +47,10 @@ def gap(values, weights):
 def weighted_means(own_names):
     @simbench.estimator(estimands=["ate", "atc", "ato", "atm"], sampling_weights=True)
     def weighted_means(sample):
-        w = np.exp(sample.x[:, 0] / 4) if sample.weights is None else sample.weights
+        own = np.exp(sample.x[:, 0] / 4)
+        w = own * (1 if sample.weights is None else sample.weights)
         one, zero = (np.average(sample.y, weights=w * arm) for arm in (sample.t, 1 - sample.t))
-        return Estimate(one - zero, weights=w)
+        return Estimate(one - zero, weights=own)
 
     return weighted_means
 
@@ -129,7 +130,7 @@ def test_rows_line_up_with_the_frame_or_the_file(tmp_path):
     frame.to_csv(tmp_path / "data.csv")
     found = estimate(tmp_path / "data.csv", missing="drop", out=tmp_path / "out")
     written = pd.read_csv(tmp_path / "out/rows.csv")
-    assert list(written) == ["row", "treated", "propensity", "weight"] and written.row[0] == 3
+    assert list(written)[:4] == ["row", "treated", "propensity", "weight"] and written.row[0] == 3
     with warnings.catch_warnings(action="error"):
         np.testing.assert_allclose(found.propensity[written.row], P)
 
@@ -181,7 +182,9 @@ def test_few_clusters_are_warned_of(caplog):
 
 def test_sampling_weights_reach_the_estimator_its_bootstrap_and_the_balance(weighted_means):
     found = estimate(weights="w", estimators=weighted_means, se="bootstrap", draws=300)
-    fit = smf.wls("y ~ t", FRAME, weights=FRAME.w).fit(cov_type="HC0")
+    weights = FRAME.w * np.exp(FRAME.a / 4)
+    np.testing.assert_allclose(found.rows.weight_weighted_means, weights)
+    fit = smf.wls("y ~ t", FRAME, weights=weights).fit(cov_type="HC0")
     assert found.estimates.estimate[0] == pytest.approx(fit.params["t"])
     assert found.estimates.se[0] == pytest.approx(fit.bse["t"], rel=0.17)
     sd = np.sqrt(np.mean([np.cov(FRAME.a[arm], aweights=FRAME.w[arm]) for arm in (T, ~T)]))
@@ -258,3 +261,10 @@ def test_sampling_weights_enter_the_propensity_and_each_rows_weight():
     np.testing.assert_allclose(found.rows.weight, weights, rtol=1e-6)
     assert found.estimates.estimate[0] == pytest.approx(gap(FRAME.y, weights))
     assert list(found.balance) == ["covariate", "unweighted", "weighted_ate"]
+
+
+@pytest.mark.parametrize("name", ["hir", "ebal"])
+def test_a_built_in_that_balances_exactly_is_shown_to(name):
+    found = estimate(estimators=["naive", name], estimand="att")
+    assert list(found.balance)[2:] == ["weighted_att", f"weighted_att_{name}"]
+    assert found.balance.iloc[:, 3].abs().max() < 1e-7 < found.balance.weighted_att.abs().max()

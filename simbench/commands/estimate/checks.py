@@ -26,7 +26,7 @@ class Checks:
     propensity: Array | None
     before: Weighting
     weightings: list[Weighting]  # the propensity's, and then the estimators' that differ from them
-    own: list[Weighting]  # every estimator's
+    own: list[Weighting]  # of every estimator that weights the rows at all
     details: pd.DataFrame | None = None
     warnings: list[str] = field(default_factory=list)
 
@@ -53,7 +53,7 @@ def check(
     before = Weighting.before(dataset.sample, dataset.arms is not None)
     populations = dict.fromkeys(map(population_of, analysis.study.values("estimand")))
     shared = [before.by_propensity(it, propensity) for it in populations] if propensity else []
-    own = _own_weightings(before, own_weights)
+    own = [one for one in _own_weightings(before, own_weights) if not one.is_like(before)]
     distinct = [one for one in own if not any(map(one.is_like, shared))]
     checks = Checks(propensity.fitted if propensity else None, before, shared + distinct, own)
     checks.warnings += _too_few(dataset)

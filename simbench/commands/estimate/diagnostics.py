@@ -80,10 +80,13 @@ class Weighting:
         return Weighting(population, (groups[0], groups[1]))
 
     def by_estimator(self, population: str, estimator: str, weights: Array) -> "Weighting":
-        """An estimate of one mean weights one arm, which is then compared with its population."""
+        """`weights` multiply the sampling weights.
+
+        An estimate of one mean weights one arm, which is then compared with its population.
+        """
         groups, rows = [], self._rows_of(population)
         for group in self.groups:
-            own = np.where(group.in_arm, weights, 0.0)
+            own = np.where(group.in_arm, weights * group.weights, 0.0)
             if group.in_arm.all():
                 groups.append(group)
             elif own.any() or rows is None:
@@ -110,7 +113,7 @@ class Weighting:
 
     def is_like(self, other: "Weighting") -> bool:
         pairs = zip(self.groups, other.groups, strict=True)
-        return self.population == other.population and all(
+        return other.population in (self.population, "") and all(
             np.allclose(one.shares, two.shares, rtol=1e-8, atol=0, equal_nan=True)
             for one, two in pairs
         )
