@@ -6,7 +6,7 @@ from simbench.commands.reproduce.figures import Panel, censored_boxplots
 from simbench.commands.reproduce.index import Reproduced, index_markdown
 from simbench.commands.reproduce.pages import Page
 from simbench.commands.reproduce.printed import KEYS, PrintedCell
-from simbench.commands.reproduce.tables import Layout
+from simbench.commands.reproduce.tables import PaperLayout
 from simbench.reporting.labels import Labels
 from tests.analysis.made import A_SE, A, cell
 
@@ -20,7 +20,7 @@ def compared(estimator, metric, value, status="reproduces"):
 
 
 def page(cells):
-    return Page("Table 1", [], Layout(AXES, Labels({}), cells))
+    return Page("Table 1", [], PaperLayout(AXES, Labels({}), cells))
 
 
 def test_a_table_too_wide_for_the_terminal_is_stacked_and_loses_nothing():

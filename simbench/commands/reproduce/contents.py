@@ -14,7 +14,7 @@ from simbench.commands.reproduce.figures import Panel, censored_boxplots
 from simbench.commands.reproduce.pages import Page, troubles
 from simbench.commands.reproduce.runs import ScenarioRun
 from simbench.commands.reproduce.scenario import Scenario
-from simbench.commands.reproduce.tables import Layout, axes_of, in_words
+from simbench.commands.reproduce.tables import PaperLayout, axes_of, in_words
 from simbench.core.errors import unknown
 from simbench.data.datasets import DATASETS
 from simbench.reporting.labels import Labels
@@ -29,7 +29,7 @@ def page_of(run: ScenarioRun, compared: Sequence[Compared]) -> Page:
     if not scenario.is_table:
         notes += _figure_notes(run)
     notes += [f"Data: {DATASETS[name].credit}." for name in scenario.data]
-    layout = Layout(axes_of(scenario), Labels(scenario.labels), compared) if compared else None
+    layout = PaperLayout(axes_of(scenario), Labels(scenario.labels), compared) if compared else None
     image = f"{scenario.name}.png" if scenario.figure else ""
     return Page(f"{scenario.citation}, {scenario.heading}", notes, layout, image)
 

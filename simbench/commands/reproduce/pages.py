@@ -16,7 +16,7 @@ from simbench.commands.reproduce.comparison import (
     Tally,
 )
 from simbench.commands.reproduce.printed import REPRODUCES, STATUSES
-from simbench.commands.reproduce.tables import MARKS, Layout
+from simbench.commands.reproduce.tables import MARKS, PaperLayout
 from simbench.reporting.tables import HEAVY_MARK, ORACLE_MARK
 from simbench.reporting.terminal import wrapped
 from simbench.reporting.text import counted, markdown_text, percent, terminal_width
@@ -33,7 +33,7 @@ class Page:
 
     heading: str
     notes: Sequence[str]
-    layout: Layout | None = None
+    layout: PaperLayout | None = None
     image: str = ""  # a file beside the page
 
     def text(self, width: int = 0) -> str:
@@ -110,7 +110,7 @@ def _convergence(cell: Replicates) -> Iterator[str]:
                 yield f"not {name} on the data" if once else f"{name} in {percent(share.value)}"
 
 
-def _troubles(layout: Layout) -> list[str]:
+def _troubles(layout: PaperLayout) -> list[str]:
     said: dict[str, None] = {}
     for compared in layout.cells:
         unused = [key for key, value in compared.cell.keys.items() if value == ""]
@@ -144,7 +144,7 @@ def _legend(cells: Sequence[Compared], error_place: str) -> Iterator[str]:
         yield f"With fewer than {FEW_REPLICATES} usable replicates, verdicts are only indicative."
 
 
-def _disagreements(layout: Layout) -> Iterator[tuple[str, str, list[tuple[str, str]]]]:
+def _disagreements(layout: PaperLayout) -> Iterator[tuple[str, str, list[tuple[str, str]]]]:
     """Each reason and its note, with the verdict and a line for each cell that it explains.
 
     Notes that begin alike are one reason. What differs between them goes with its cell.
@@ -164,7 +164,7 @@ def _disagreements(layout: Layout) -> Iterator[tuple[str, str, list[tuple[str, s
         yield reason_name(status), " ".join(shared) or STATUSES[status], lines
 
 
-def _disagreement(layout: Layout, compared: Compared) -> str:
+def _disagreement(layout: PaperLayout, compared: Compared) -> str:
     verdict = compared.verdict
     ours, printed = compared.ours.value, compared.printed.value
     text = f"{layout.place(compared)}: "

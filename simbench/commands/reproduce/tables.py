@@ -52,7 +52,7 @@ def in_words(labels: Labels, keys: Mapping[str, Any]) -> str:
     return ", ".join(filter(None, words))
 
 
-class Layout:
+class PaperLayout:
     """Which keys make the blocks, rows and columns, and how the paper words and scales them."""
 
     def __init__(
