@@ -18,8 +18,8 @@ from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimands import truth_of
 from simbench.designs.likeness import likeness
 from simbench.designs.planted_effect import treated_means
-from simbench.learners.obstacles import separation, undetermined
 from simbench.learners.folds import assign_folds
+from simbench.learners.obstacles import separation, undetermined
 from simbench.learners.super_learner import super_learn
 from simbench.numerics.basis import basis_of
 from simbench.numerics.regression import fit_binary, fit_linear

@@ -1,8 +1,8 @@
 import pytest
+from simbench.reporting.plasmode import KEPT, LOST, UNDECIDED, coverage_verdict, plasmode_sections
 
 from simbench.analysis.mcse import Measured
 from simbench.analysis.summary import CellSummary
-from simbench.reporting.plasmode import KEPT, LOST, UNDECIDED, coverage_verdict, plasmode_sections
 
 
 def cell(name, coverage, rmse=1.0, reps=1000, failed=0, oracle=False):
