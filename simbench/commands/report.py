@@ -13,7 +13,7 @@ from simbench.commands.rerun import rerun_prose
 from simbench.commands.results import Results, load
 from simbench.core.errors import UsageError
 from simbench.core.plugins import load_plugins
-from simbench.reporting.documents import Passage, Section, write_documents
+from simbench.reporting.documents import Image, Passage, Section, write_documents
 from simbench.reporting.files import file_name, write_csv
 from simbench.reporting.plots.figure import colours
 from simbench.reporting.plots.select import default_measures
@@ -124,7 +124,8 @@ def _findings(
     results: Results, wins: Sequence[Win], shown: Sequence[str], gallery: Gallery
 ) -> Iterator[Section]:
     """Who wins where, and then the measures of every setting."""
-    prose, images, by_parameter = [], [], _by_parameter(results.summaries)
+    images: list[Image] = []
+    prose, by_parameter = [], _by_parameter(results.summaries)
     for parameter, cells in by_parameter.items():
         if own := [win for win in wins if win.keys.get("parameter", "") == parameter]:
             prose += [Passage(parameter, "name")] * (len(by_parameter) > 1)

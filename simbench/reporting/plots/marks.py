@@ -65,7 +65,8 @@ def draw_marks(
     heavy = np.array([bool(cell and cell[measure].heavy_tail) for cell in cells])
     failed = np.array([bool(cell and cell.failed) for cell in cells])
     if heavy.any():
-        axes.plot(x[heavy], y[heavy], **dict(look, linestyle="", markerfacecolor="white"))
+        hollow: dict[str, Any] = look | {"linestyle": "", "markerfacecolor": "white"}
+        axes.plot(x[heavy], y[heavy], **hollow)
     if failed.any():
         size = 2 * look["markersize"] + 1
         axes.plot(x[failed], y[failed], "o", c=look["color"], ms=size, mfc="none", mew=0.6)

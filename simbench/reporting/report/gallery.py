@@ -85,4 +85,5 @@ class Gallery:
 
     def _saved(self, figure: Figure, name: str, caption: str) -> Image:
         save_figure(figure, self.folder / name, FORMATS, PRINT_DPI)
-        return Image(name, f"{caption}: {' '.join(figure.get_suptitle().split())}")
+        title = " ".join(figure.get_suptitle().split())
+        return Image(name, f"{caption}: {title}" if title else caption)

@@ -152,7 +152,7 @@ def _estimand(name: str, truths: Mapping[str, str]) -> Iterator[Passage]:
     if name:
         yield Passage(name, "name")
     described = estimand_named(name).description
-    yield Passage(f"{described} Its true value is {values or 'unknown'}.".lstrip())
+    yield Passage(f"{described} The true value is {values or 'unknown'}.".lstrip())
 
 
 def _estimators(
@@ -163,7 +163,7 @@ def _estimators(
     if "estimator" not in docs:
         names = [name_of(str(name), name in oracles) for name in values_of(cells, "estimator")]
         if names:
-            yield Passage(f"The study has {listing(names, 'estimator', most=len(names))}.")
+            yield Passage(f"The estimators: {listing(names, 'estimator', most=len(names))}.")
     yield _inference(cells, series, config)
     pins = {name: pins for one in _option_values(config, "variants") for name, pins in one.items()}
     for name, doc in docs.get("estimator", {}).items():
