@@ -85,6 +85,6 @@ def test_an_example_is_unbiased_and_covers(example, name, estimator, rows):
 
 def test_the_t_interval_falls_short_only_for_a_small_skewed_sample(example):
     found = figures(example("t_interval"), "t_interval")
-    coverage = [row[2] for row in found]  # by sigma, and then by n
-    assert coverage[1] == pytest.approx(0.95, abs=0.015)
-    assert coverage[2] < 0.88 < coverage[3]
+    coverage = [row[2] for row in found]  # by n, and then by sigma
+    assert coverage[2] == pytest.approx(0.95, abs=0.015)
+    assert coverage[1] < 0.88 < coverage[3]
