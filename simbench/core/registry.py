@@ -132,7 +132,8 @@ def piece_named(name: str, reader: Shared | None) -> Shared | None:
     name is not reserved.
     """
     own = [LEARNERS[reader.role]] if isinstance(reader, Learner) else []
-    holders: list[Registry[Any]] = [r for r in (SHARED, *own, *LEARNERS.values()) if name in r]
+    registries: list[Registry[Any]] = [SHARED, *own, *LEARNERS.values()]
+    holders = [one for one in registries if name in one]
     ours = [one._built_ins[name] for one in holders if name in one._built_ins]
     first = [one[name] for one in holders if one.is_taken(name) or not one.is_built_in(name)]
     return next(iter(ours + first if reader and reader.built_in else first + ours), None)

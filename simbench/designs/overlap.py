@@ -46,11 +46,8 @@ def tilted_truths(
 ) -> dict[str, float]:
     """Each population's arm means and their difference, from an arm's mean outcome given u."""
     u, mass = _normal_nodes(-intercept / selection if selection else 0.0)
-    p, means, truth = (
-        expit(intercept + selection * u),
-        [mean_given(u, a) for a in (True, False)],
-        {},
-    )
+    p, means = expit(intercept + selection * u), [mean_given(u, arm) for arm in (True, False)]
+    truth: dict[str, float] = {}
     for effect in EFFECTS:
         tilted = mass * target_of(effect.name).tilt(p)
         truth |= truths(effect, *(float(tilted @ mean / tilted.sum()) for mean in means))

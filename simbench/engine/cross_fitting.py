@@ -40,24 +40,24 @@ def splits_of(
     behind: Sequence[Shared],
     handed: Handed,
     options: Mapping[str, Mapping[str, Any]],
-) -> list[Split]:
-    """The splits that it is to run on, if any.
+) -> list[Split | None]:
+    """The splits that it is to run on. None stands for the plain fits.
 
     `behind` are the components that it needs, `handed` the options that it was given but lacks, and
     `options` those of the run.
     """
     piece = cross_fitting_piece()
     if piece not in behind:
-        return []
+        return [None]
     taken = {name for one in behind if one is not piece for name in one.options}
     own = {name: handed[name] for name in piece.options if name in handed and name not in taken}
     for_all = options.get(PIECE, {}) if SHARED.is_built_in(PIECE) else {}
     if not (own or for_all or any(isinstance(one, Learner) and one.overfits for one in behind)):
-        return []
+        return [None]
     node = wiring.component(piece, Ask("", WHOLE, own))
     chosen = {**piece.options, **for_all, **{name: value for name, (_, value) in own.items()}}
     if chosen["cross_fit"] == 1:
-        return []
+        return [None]
     if estimator.parametric:
         raise UsageError(
             f"{estimator} needs a parametric {estimator.parametric[0]} model, fitted on all rows, "

@@ -49,7 +49,7 @@ class Graph:
         self._check_settings(estimator)
         behind, handed = dependencies(estimator, self.settings)[1:], self._options(estimator, {})[1]
         self.components[estimator], answers = None, []
-        for split in splits_of(self, estimator, behind, handed, self.settings["options"]) or [None]:
+        for split in splits_of(self, estimator, behind, handed, self.settings["options"]):
             self.split = split
             answers.append(self._answer(estimator, estimand_named(self.settings["estimand"])))
         if self.split and not self.fits and handed.keys() & cross_fitting_piece().options.keys():

@@ -4,7 +4,7 @@ In the formulas, r marks an arm, k the estimand's rows, and H is 1 and those col
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -111,13 +111,13 @@ def cbps(
     over: also stack the likelihood's equations, and minimise by the generalised method of moments.
         Its weight matrix is fixed at the solution above (`twostep`), or moves (`continuous`).
     """
-    fits: list[Tracked] = []
+
+    @cache  # an arm that is the whole population needs no fit
+    def p() -> Tracked:
+        return balancing_propensity(sample, ps_columns, estimand, slice(None), over=over).tracked
 
     def weights(treated: bool, in_arm: Array) -> Operand:
-        if not fits:
-            fit = balancing_propensity(sample, ps_columns, estimand, slice(None), over=over)
-            fits.append(fit.tracked)
-        own, other = (fits[0], 1 - fits[0]) if treated else (1 - fits[0], fits[0])
+        own, other = (p(), 1 - p()) if treated else (1 - p(), p())
         tilt = in_arm if target_of(estimand).arm is None else in_arm * other
         return tilt / (own + (1.0 - in_arm))
 
@@ -157,7 +157,7 @@ def _weighted_means(
             require_weight(sample, s, needed)
         is_population = treated == target or not s.dot(1.0 - arm.in_arm)
         w = arm.in_arm if is_population else weights(treated, arm.in_arm)
-        return Estimate(total(w * arm.y) / total(w), weights=s * value_of(w))
+        return Estimate(total(w * arm.y) / total(w), weights=value_of(w))
 
     return from_means(estimand, mean_of)
 

@@ -7,7 +7,7 @@ import simbench
 from simbench import EstimationError, Sample, UsageError, variant
 from simbench.core.variants import derive
 from tests.births import as_printed, births
-from tests.one_sample import evaluate
+from tests.one_sample import evaluate, need
 
 BALANCING = ["cbps", "ebal", "ipt", "sbw"]
 POPULATIONS = ["ate", "att", "atc"]
@@ -214,6 +214,14 @@ def test_arms_that_do_not_overlap_have_no_solution(name, estimand):
 def test_with_nothing_missing_the_mean_is_the_plain_one(name):
     sample = changed(drawn(13), t=np.ones(120))
     assert pair(name, sample, "mean") == pytest.approx((sample.y.mean(), sample.y.std() / 120**0.5))
+
+
+def test_the_learner_cbps_balances_overlap_weights_and_refuses_matching_weights():
+    sample = drawn(15)
+    p = need("propensity", sample, "ato", ps_learner="cbps").fitted
+    assert (sample.t * (1 - p) - (1 - sample.t) * p) @ sample.x == pytest.approx(0, abs=1e-8)
+    with pytest.raises(UsageError, match="no balance equations for atm"):
+        need("propensity", sample, "atm", ps_learner="cbps")
 
 
 def test_bad_options_are_refused():

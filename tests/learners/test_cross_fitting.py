@@ -145,3 +145,18 @@ def test_nested_randomness_comes_from_the_seed_and_leaves_numpys_own_alone(model
         values.add(evaluate("or", drawn(), or_learner=learner)["ate"].value)
         assert np.random.random() == np.random.RandomState(global_seed).random()  # noqa: NPY002
     assert len(values) == 1
+
+
+def test_a_users_piece_of_the_same_name_changes_no_built_in():
+    before = pair("aipw", drawn(), cross_fit=3)
+
+    @simbench.shared
+    def cross_fitting(sample):
+        return 7.0
+
+    @simbench.estimator(estimands=["ate"])
+    def mine(cross_fitting, propensity):
+        return cross_fitting + 0 * propensity.fitted[0]
+
+    assert pair("aipw", drawn(), cross_fit=3) == before
+    assert found(mine, drawn(), cross_fit=3).value == 7

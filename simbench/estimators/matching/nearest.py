@@ -97,8 +97,8 @@ def nn_match(
     sigma2 = (alike.sums(z * z) - alike.sums(z) ** 2 / alike.sizes) / (alike.sizes - 1)
     reuse = uses * (uses + 2 * k) - sets.received(k / sets.sizes**2)
     variance = k @ effects**2 + reuse @ sigma2
-    is_logistic = isinstance(propensity, BinaryPropensity) and not propensity.probit
-    if fitted_score and distance == "propensity" and is_logistic and not bias_correct:
+    allow_for_fit = fitted_score and distance == "propensity" and not bias_correct
+    if allow_for_fit and isinstance(propensity, BinaryPropensity) and not propensity.probit:
         variance += _of_the_fit(propensity, ps_columns, nearest, matches, target, t, z)
     estimate.se = math.sqrt(variance) / size if variance > 0 else None
     return estimate
@@ -143,7 +143,7 @@ def _of_the_fit(
     def square(terms: Array) -> float:
         """c'Vc, where c is H times the terms and V is the inverse information."""
         half = np.linalg.solve(fit.regression.factor, fit.regression.basis.vectors @ terms)
-        return half @ half
+        return float(half @ half)
 
     if target is None:
         return -square(covariances(own, p_other) + covariances(other, p_own))
