@@ -83,9 +83,10 @@ def _conclusion(group: Setting[CellSummary], level: float) -> str:
     for cell in group.cells:
         by_verdict[coverage_verdict(cell, level)].append(cell)
     sentences = [f"{group.title}."]
+    nobody = "none is shown to have" if by_verdict[UNDECIDED] else "none"
     for verdict, cells in by_verdict.items():
         if cells or verdict == KEPT:
-            sentences.append(f"{verdict}: {'; '.join(map(_with_coverage, cells)) or 'none'}.")
+            sentences.append(f"{verdict}: {'; '.join(map(_with_coverage, cells)) or nobody}.")
     usable = [cell for cell in by_verdict[KEPT] if not cell.oracle]
     ranked = sorted(usable, key=lambda cell: cell["rmse"].value)
     if ranked:
