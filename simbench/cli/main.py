@@ -1,5 +1,7 @@
 """The `simbench` command: it finds the subcommand, and turns each ending into an exit status."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -42,9 +44,12 @@ Exit status: 0 done, 1 a check fell short, 2 bad usage or input, 130 interrupted
 Set SIMBENCH_TRACEBACK=1 to see where an error arose.
 """
 BAD_USAGE, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+FULL_COLLECTION_INTERVAL = 1000  # younger collections; Python's own is 10
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:  # the process is ours
+        _collect_less()
     _show_notes()
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -64,6 +69,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return BAD_USAGE
     finally:
         signal.signal(signal.SIGTERM, previous)
+
+
+def _collect_less() -> None:
+    """Full garbage collections only rescan the libraries, and took a fifth of a short run.
+
+    Young objects are collected as often as ever, so a large sample is freed as soon.
+    """
+    gc.set_threshold(*gc.get_threshold()[:2], FULL_COLLECTION_INTERVAL)
+    atexit.register(gc.freeze)
 
 
 def _dispatch(arguments: list[str]) -> int:
