@@ -1,8 +1,17 @@
+import numpy as np
+import pandas as pd
 import pytest
-from simbench.reporting.plasmode import KEPT, LOST, UNDECIDED, coverage_verdict, plasmode_sections
 
+import simbench
 from simbench.analysis.mcse import Measured
 from simbench.analysis.summary import CellSummary
+from simbench.reporting.report.plasmode import (
+    KEPT,
+    LOST,
+    UNDECIDED,
+    coverage_verdict,
+    plasmode_sections,
+)
 
 
 def cell(name, coverage, rmse=1.0, reps=1000, failed=0, oracle=False):
@@ -34,3 +43,22 @@ def test_the_most_precise_is_one_that_kept_its_coverage_and_is_no_oracle():
     assert "the most precise is best" in trusted.prose[0].text
     assert "Lost it: biased" in trusted.prose[0].text and len(compared.tables) == 1
     assert plasmode_sections({}, cells, 0.95) == []
+
+
+def test_the_report_of_a_data_frames_plasmode_ends_with_them(tmp_path):
+    rng = np.random.default_rng(2)
+    x, noise = rng.normal(size=(2, 300))
+    frame = pd.DataFrame({"x": x, "t": rng.logistic(size=300) < x, "y": 3 * x + noise})
+    params = {"data": frame, "outcome": "y", "treatment": "t", "covariates": ["x"]}
+    simbench.run(
+        design="plasmode",
+        params=params | {"models": "linear"},
+        estimators="naive",
+        estimand="ate",
+        reps=30,
+        jobs=1,
+        out=tmp_path,
+    )
+    text = simbench.report(tmp_path, figures=0).with_suffix(".md").read_text("utf-8")
+    assert f"| Share treated | {frame.t.mean():.3f}" in text
+    assert "Lost it: naive" in text.rpartition("\n## ")[2]
