@@ -41,7 +41,7 @@ def greedy_pairs(score: Array, t: Array, caliper: float) -> tuple[Array, Array]:
 @kernel
 def _nearest(score: Array, order: Array, controls: int, count: int, own_arm: bool) -> Array:
     n = len(score)
-    stretches = np.empty((n, 3), np.int64)
+    stretches = np.empty((n, 3), np.int32)
     for arm in range(2):
         first, last = (controls, n) if (arm == 1) == own_arm else (0, controls)
         window = first  # where the `count` nearest begin; it only rises with the score

@@ -43,7 +43,7 @@ def _sums(order: Array, stretches: Array, values: Array) -> Array:
 
 @kernel
 def _received(order: Array, stretches: Array, values: Array) -> Array:
-    steps, givers = np.zeros(len(order) + 1), np.zeros(len(order) + 1, np.int64)
+    steps, givers = np.zeros(len(order) + 1), np.zeros(len(order) + 1, np.int32)
     for line in range(len(stretches)):
         value, start, stop = values[stretches[line, 0]], stretches[line, 1], stretches[line, 2]
         if value != 0.0:

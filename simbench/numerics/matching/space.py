@@ -77,7 +77,7 @@ def _nearest(
     points: Array, order: Array, nodes: Array, boxes: Array, count: int, own_arm: bool
 ) -> Array:
     n = len(order)
-    stretches, used = np.empty((2 * n, 3), np.int64), 0
+    stretches, used = np.empty((2 * n, 3), np.int32), 0
     search = np.empty(count), np.empty((n, 2), np.int64), np.empty(n)
     scratch = np.empty(len(nodes), np.int64), np.empty(len(nodes)), np.empty(LEAF)
     own = np.empty(len(points))
