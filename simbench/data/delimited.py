@@ -18,7 +18,7 @@ from simbench.core.files import text_and_encoding
 from simbench.data import grid
 from simbench.data.grid import Header, Row
 from simbench.data.packed import opened
-from simbench.data.records import LONGEST_ROW, Block, as_rows, read_blocks, read_rows
+from simbench.data.records import LONGEST_ROW, Records, as_rows, read_blocks, read_rows
 from simbench.data.table import SEPARATORS, Column, Reading, StoredTable, check_size, positions
 
 SAMPLE_BYTES = 2**16
@@ -135,11 +135,11 @@ def _has_row_names(text: str, separator: str, header: Header, head: list[Row]) -
     return not all(any(split.fullmatch(f"{a},{b}") for a, b in pairwise(row)) for row in rows)
 
 
-def _data_rows(block: Block, header: Header, reading: Reading) -> Block:
+def _data_rows(block: Records, header: Header, reading: Reading) -> Records:
     numbers, lengths, cells = block
     kept = (numbers > header.number) & ~np.isin(numbers, reading.skip_rows or ())
     kept &= ~_blank(cells.columns, len(cells))
-    return block if kept.all() else Block(numbers[kept], lengths[kept], cells.filter(kept))
+    return block if kept.all() else Records(numbers[kept], lengths[kept], cells.filter(kept))
 
 
 def _blank(columns: Sequence[pa.ChunkedArray], rows: int) -> Array:

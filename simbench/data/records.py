@@ -18,7 +18,7 @@ BLOCK_CHARACTERS = 2**21
 LONGEST_ROW = 2**22  # characters
 
 
-class Block(NamedTuple):
+class Records(NamedTuple):
     """Successive rows, padded to one width. A longer row's surplus is joined in its last cell."""
 
     numbers: Array
@@ -32,7 +32,7 @@ def read_rows(text: str, separator: str) -> list[Row]:
     return [others.get(place) or next(single) for place in range(len(table) + len(others))]
 
 
-def read_blocks(file: IO[str], separator: str, width: int, named: int) -> Iterator[Block]:
+def read_blocks(file: IO[str], separator: str, width: int, named: int) -> Iterator[Records]:
     """The whole file, whose header has `named` names."""
     size = BLOCK_CHARACTERS * (1 + width // 500)  # each column of each block has a fixed cost
     start, text = 1, ""
@@ -44,7 +44,7 @@ def read_blocks(file: IO[str], separator: str, width: int, named: int) -> Iterat
         if '"' in lines and len(block.cells) < lines.count("\n"):
             _refuse_stray_quote(block, separator, named)
         if text.endswith("\n") and not any(column[-1].as_py() for column in block.cells.columns):
-            yield Block(block.numbers[:-1], block.lengths[:-1], block.cells[:-1])
+            yield Records(block.numbers[:-1], block.lengths[:-1], block.cells[:-1])
             start, text = block.numbers[-1], ""
         elif len(text) >= size + LONGEST_ROW:
             raise UsageError(
@@ -59,7 +59,7 @@ def as_rows(table: pa.Table) -> list[Row]:
     return list(zip(*(column.to_numpy().tolist() for column in table.columns), strict=True))
 
 
-def _block(text: str, separator: str, width: int, start: int) -> Block:
+def _block(text: str, separator: str, width: int, start: int) -> Records:
     table, others = _parse(text, separator, width)
     places = np.arange(len(table) + len(others))
     lengths = np.full(len(places), width)
@@ -72,7 +72,7 @@ def _block(text: str, separator: str, width: int, start: int) -> Block:
         rest = pa.table(list(zip(*fitted, strict=True)), schema=table.schema)
         order = np.argsort(np.r_[np.delete(places, list(others)), list(others)])
         table = pa.concat_tables([table, rest]).take(order)
-    return Block(start + places, lengths, table)
+    return Records(start + places, lengths, table)
 
 
 def _parse(text: str, separator: str, width: int) -> tuple[pa.Table, dict[int, Row]]:
@@ -109,7 +109,7 @@ def _parse(text: str, separator: str, width: int) -> tuple[pa.Table, dict[int, R
     return table, others
 
 
-def _refuse_stray_quote(block: Block, separator: str, named: int) -> None:
+def _refuse_stray_quote(block: Records, separator: str, named: int) -> None:
     """It would swallow the rows after it."""
     stray = np.zeros(len(block.cells), dtype=bool)
     for column in block.cells.columns:

@@ -36,7 +36,7 @@ LIKENESS_ROWS, FEWEST_SAMPLES, MOST_SAMPLES = 200_000, 5, 50
 logger = logging.getLogger("simbench")
 
 
-class Fitted(NamedTuple):
+class FittedPopulation(NamedTuple):
     """The population: each row of the data, with its propensity and its two mean outcomes."""
 
     x: Array
@@ -70,7 +70,7 @@ class Fitted(NamedTuple):
 
 def _fit_population(
     rng: Generator, *, effect: Any, scale: str, varying: bool, models: str, **columns: Any
-) -> Fitted:
+) -> FittedPopulation:
     from simbench.data.dataset import read_dataset
 
     dataset = read_dataset(**columns)
@@ -95,7 +95,7 @@ def _fit_population(
         truth["ate"] = truth["att"] = float(effect)
     logger.info("True values: %s", ", ".join(_truth_texts(truth, binary)))
     noise = [] if binary else [values - values.mean() for values in residuals]
-    population = Fitted(
+    population = FittedPopulation(
         sample.x, sample.names, propensity, treated, control, noise, dataset.latent, truth
     )
     count = min(max(LIKENESS_ROWS // len(sample), FEWEST_SAMPLES), MOST_SAMPLES)
@@ -172,7 +172,7 @@ def _truth_texts(truth: Mapping[str, float], binary: bool) -> Iterator[str]:
 def plasmode(
     rng: Generator,
     n: int,
-    setup: Fitted,
+    setup: FittedPopulation,
     *,
     data: Any,
     outcome: str,
