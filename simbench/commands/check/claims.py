@@ -24,8 +24,8 @@ SMALL_BIAS = 0.25  # in standard deviations; it costs a 95% interval under one p
 SLOWEST_RATE = 1 / 3  # errors must shrink at least as n to the minus this, as isotonic fits do
 LARGER, SMALLER = 8, 4  # the other sample sizes, as multiples and fractions of n
 MORE = 4  # times the replicates, for standard errors in doubt
-SE_ALLOWANCE = 0.15  # a standard error is only asymptotically right
-COVERAGE_ALLOWANCE = 0.04  # about what that costs a 95% interval
+SE_ALLOWANCE = 0.10  # a standard error is only asymptotically right
+COVERAGE_ALLOWANCE = 0.03  # about what that costs a 95% interval
 WIDTH_ALLOWANCE = 0.5  # over a normal interval's; it leaves room for Student's at n = 5
 WILD = 20  # standard deviations of the bulk of the errors
 ROUNDING = 1e-9  # of the estimates' size
