@@ -11,7 +11,7 @@ run:
     liu_local: {posited: cosine, normalise: false}
     liu_efficient: {normalise: false}
   variants:
-    liu_normalised: {base: liu_efficient, normalise: true}
+    liu_normalised: {base: liu_efficient, balance: false}
 
 labels:
   estimator:
@@ -33,4 +33,5 @@ figure:
 
 notes:
   - The paper gives no sample size or number of replicates for its figures; these are our choices.
-  - Local and Efficient start from the data. The paper has no normalised form; it is our default.
+  - Local and Efficient start from the data. The paper has no normalised form.
+  - None of these balances the index, as our default does.

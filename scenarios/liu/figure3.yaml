@@ -20,8 +20,8 @@ run:
   variants:
     liu_local_2: {base: liu_local, dimension: 2, posited: cosine, normalise: false}
     liu_efficient_2: {base: liu_efficient, dimension: 2, normalise: false}
-    liu_normalised: {base: liu_efficient, normalise: true}
-    liu_normalised_2: {base: liu_efficient, dimension: 2, normalise: true}
+    liu_normalised: {base: liu_efficient, balance: false}
+    liu_normalised_2: {base: liu_efficient, dimension: 2, balance: false}
 
 figure:
   limits: [-45, 55]

@@ -2,11 +2,12 @@
 
 In the formulas a marks an arm, q is its single-index probability, m its single-index outcome fit
 and r = a (y - m). Each formula is that arm's mean, and the ATE is the difference of the two.
+With the option `dimension`, the fits have more than one index.
 """
 
 from collections.abc import Callable
 from functools import partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -48,8 +49,7 @@ def sdr_imp2(sdr_fitted: IndexArms, estimand: str, se: bool) -> Estimate:
     """
 
     def mean_of(arm: IndexArm) -> Estimate:
-        m = arm.outcome.fitted
-        return _mean(m, arm.through_link + arm.outcome.correction(np.ones(len(m))) if se else None)
+        return _mean(arm.outcome.fitted, arm.predicted_influence if se else None)
 
     return _estimate(mean_of, sdr_fitted, estimand, propensity=se)
 
@@ -79,12 +79,11 @@ def sdr_ipw(
         terms, fit = arm.weight * arm.y, arm.propensity
         if not by_theorem:
             slope = -arm.sign * terms * (1.0 - arm.probability) * ~arm.clipped
-            return _mean(terms, terms + fit.full_correction(slope) if se else None)
+            return _mean(terms, terms + fit.full_correction(slope) if se else None, arm.weight)
         m = arm.outcome.fitted
         through_link = (1.0 - arm.weight) * fit.local_mean(m)
-        return _mean(
-            terms, terms + through_link + arm.through_propensity(m * (1.0 - arm.probability))
-        )
+        through_index = arm.through_propensity(m * (1.0 - arm.probability))
+        return _mean(terms, terms + through_link + through_index, arm.weight)
 
     return _estimate(mean_of, sdr_arms, estimand, outcome=by_theorem)
 
@@ -118,12 +117,7 @@ def sdr_iaipw(sdr_fitted: IndexArms, estimand: str, se: bool) -> Estimate:
     """
 
     def mean_of(arm: IndexArm) -> Estimate:
-        m, weighted = arm.outcome.fitted, arm.weight * arm.y
-        augmentation = (1.0 - arm.weight) * m
-        centred = augmentation - augmentation.mean()
-        denominator = (arm.weight * m) @ centred
-        scale = weighted @ centred / denominator if denominator else 1.0
-        return _mean(weighted + scale * augmentation, arm.augmented_influence if se else None)
+        return _mean(arm.improved, arm.augmented_influence if se else None)
 
     return _estimate(mean_of, sdr_fitted, estimand)
 
@@ -131,7 +125,13 @@ def sdr_iaipw(sdr_fitted: IndexArms, estimand: str, se: bool) -> Estimate:
 @sdr(doubly_robust=True, shift_invariant=True)
 @requires(between("power", 1e-3, 10))
 def sdr_shrinkage(
-    sdr_fitted: IndexArms, estimand: str, se: bool, *, power: float = 1.5
+    sdr_fitted: IndexArms,
+    estimand: str,
+    se: bool,
+    *,
+    power: float = 1.5,
+    imputation: Literal["imp", "imp2"] = "imp",
+    weighting: Literal["aipw", "iaipw"] = "aipw",
 ) -> Estimate:
     """A mixture of `sdr_aipw` and `sdr_imp` that leans on the first as far as they disagree.
 
@@ -141,13 +141,25 @@ def sdr_shrinkage(
         W * aipw + (1 - W) * imp,  W = (G^2 + mean(f D) / n^power) / (G^2 + mean(D^2) / n^power)
 
     The paper's text has `power=0.5`, but its tables behave like 1.5. W is not clipped, and is
-    reported as `aipw_weight`.
+    reported as `aipw_weight`. `imputation=imp2` and `weighting=iaipw` mix those estimators
+    instead. With the second, a constant added to y moves the estimate slightly.
     """
-    weight = _shrinkage_weight(sdr_fitted(True), sdr_fitted(False), power)
+
+    def pair_of(arm: IndexArm) -> _Pair:
+        augmented = arm.augmented if weighting == "aipw" else arm.improved
+        if imputation == "imp":
+            return _Pair(arm.imputed, arm.imputed_influence, augmented, arm.augmented_influence)
+        predicted = arm.outcome.fitted
+        return _Pair(predicted, arm.predicted_influence, augmented, arm.augmented_influence)
+
+    treated, control = sdr_fitted(True), sdr_fitted(False)
+    effect = _Pair(*map(np.subtract, pair_of(treated), pair_of(control)))
+    weight = _shrinkage_weight(effect, treated.y, power)
 
     def mean_of(arm: IndexArm) -> Estimate:
-        terms = weight * arm.augmented + (1.0 - weight) * arm.imputed
-        influence = weight * arm.augmented_influence + (1.0 - weight) * arm.imputed_influence
+        pair = pair_of(arm)
+        terms = weight * pair.augmented + (1.0 - weight) * pair.imputed
+        influence = weight * pair.augmented_influence + (1.0 - weight) * pair.imputed_influence
         return _mean(terms, influence if se else None)
 
     estimate = _estimate(mean_of, sdr_fitted, estimand)
@@ -155,22 +167,31 @@ def sdr_shrinkage(
     return estimate
 
 
-def _shrinkage_weight(treated: IndexArm, control: IndexArm, power: float) -> float:
-    imputed = treated.imputed_influence - control.imputed_influence
-    apart = imputed - (treated.augmented_influence - control.augmented_influence)
+class _Pair(NamedTuple):
+    """The terms of the two estimators that shrinkage mixes."""
+
+    imputed: Array
+    imputed_influence: Array
+    augmented: Array
+    augmented_influence: Array
+
+
+def _shrinkage_weight(effect: _Pair, y: Array, power: float) -> float:
+    imputed = effect.imputed_influence
+    apart = imputed - effect.augmented_influence
     apart -= apart.mean()
-    gaps = [(arm.augmented - arm.imputed).mean() for arm in (treated, control)]
-    squared_gap, divisor = (gaps[0] - gaps[1]) ** 2, len(apart) ** (1.0 + power)
+    squared_gap = (effect.augmented - effect.imputed).mean() ** 2
+    divisor = len(apart) ** (1.0 + power)
     denominator = squared_gap + apart @ apart / divisor
     # With no residuals the two estimators coincide, and the ratio would be of rounding errors.
-    if not denominator > 1e-20 * (imputed @ imputed + treated.y @ treated.y) / divisor:
+    if not denominator > 1e-20 * (imputed @ imputed + y @ y) / divisor:
         return 1.0
     return (squared_gap + (imputed - imputed.mean()) @ apart / divisor) / denominator
 
 
-def _mean(terms: Array, influence: Array | None) -> Estimate:
+def _mean(terms: Array, influence: Array | None, weights: Array | None = None) -> Estimate:
     centred = None if influence is None else influence - influence.mean()
-    return Estimate(terms.mean(), influence=centred)
+    return Estimate(terms.mean(), influence=centred, weights=weights)
 
 
 def _estimate(

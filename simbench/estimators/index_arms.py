@@ -14,8 +14,7 @@ from simbench.core.arrays import Array
 from simbench.core.decorators import shared
 from simbench.core.errors import EstimationError
 from simbench.learners.inputs import Arms
-from simbench.learners.single_index import ArmModels, Model, PropensityModel
-from simbench.numerics.index.logit_index import LogitIndexFit
+from simbench.learners.single_index import ArmModels, LogitFit, Model, PropensityModel
 from simbench.numerics.index.single_index import IndexFit
 
 
@@ -32,7 +31,7 @@ class IndexArm:
         return self.outcome_model.fit
 
     @property
-    def propensity(self) -> LogitIndexFit:
+    def propensity(self) -> LogitFit:
         return self.propensity_model.fit
 
     @cached_property
@@ -70,6 +69,19 @@ class IndexArm:
         return self.through_link + self.outcome.correction(1.0 - self.probability)
 
     @cached_property
+    def predicted_influence(self) -> Array:
+        return self.through_link + self.outcome.correction(np.ones(len(self.y)))
+
+    @cached_property
+    def improved(self) -> Array:
+        """The terms of IAIPW, whose augmentation is scaled to lessen the variance."""
+        m, weighted = self.outcome.fitted, self.weight * self.y
+        augmentation = (1.0 - self.weight) * m
+        centred = augmentation - augmentation.mean()
+        denominator = (self.weight * m) @ centred
+        return weighted + (weighted @ centred / denominator if denominator else 1.0) * augmentation
+
+    @cached_property
     def augmented(self) -> Array:
         return self.outcome.fitted + self.outcome.residual / self.probability
 
@@ -88,7 +100,7 @@ IndexArms = Callable[[bool], IndexArm]
 def sdr_arms(
     observed_arms: Arms, sdr_outcome: ArmModels, sdr_propensity: PropensityModel
 ) -> IndexArms:
-    """Each arm with its single-index fits: `sdr_arms(True)` is the treated arm."""
+    """Each arm with its index fits: `sdr_arms(True)` is the treated arm."""
     arms = [IndexArm(t, observed_arms, sdr_outcome[t], sdr_propensity) for t in (False, True)]
     return arms.__getitem__
 

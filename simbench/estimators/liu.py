@@ -3,7 +3,8 @@
 The model is P(t = 1 | x) = expit(eta(B' x)), where the link eta is unknown and the top d rows of
 B are the identity. The three estimators solve one equation for B, and differ in the link in it.
 The estimand `index` gives the other rows of B. For an effect, the link is then fitted by a local
-linear logistic regression on the index, and the outcomes are weighted by its inverse.
+linear logistic regression on the index, and the outcomes are weighted by its inverse. By default
+those weights are also made to balance the index, which removes a bias of the paper's form.
 """
 
 from dataclasses import replace
@@ -17,24 +18,40 @@ from simbench.causal.estimands import ATE, INDEX, from_means, index_parameters
 from simbench.causal.sample import Oracle, Sample
 from simbench.core.arrays import Array
 from simbench.core.decorators import estimator
-from simbench.core.errors import EstimationError
+from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimate import Estimate
+from simbench.core.options import Settings, requires
 from simbench.learners.binary import BinaryPropensity
-from simbench.learners.index_propensity import Start, index_start
-from simbench.learners.inputs import Arms
-from simbench.numerics.index import posited_links
-from simbench.numerics.index.equation import Equation, IndexSolution, normalised
+from simbench.learners.index_propensity import (
+    Bandwidth,
+    Posited,
+    Start,
+    index_start,
+    local_index,
+    with_bandwidth,
+)
+from simbench.learners.inputs import Arm, Arms
+from simbench.numerics.index.equation import IndexSolution
 from simbench.numerics.index.link import best_link
 from simbench.numerics.links import expit
 
 Result = Estimate | dict[str, Estimate]
+
+MOST_LEVERAGE = 0.75  # so that a row which decides its own fit keeps a finite residual
+COLLINEAR = 1e-10  # the share of the largest eigenvalue below which the least is rounding error
 
 index_estimator = partial(
     estimator, estimands=(*ATE.names, INDEX.name), paper="liu", shift_invariant=True, slow=True
 )
 
 
+def _balance_is_normalised(settings: Settings) -> None:
+    if settings["balance"] and not settings["normalise"]:
+        raise UsageError("balanced weights are always normalised. Leave out balance or normalise.")
+
+
 @index_estimator()
+@requires(_balance_is_normalised)
 def liu_efficient(
     sample: Sample,
     ps_columns: Array,
@@ -43,6 +60,7 @@ def liu_efficient(
     se: bool,
     *,
     normalise: bool = True,
+    balance: bool | None = None,
 ) -> Result:
     """Weighting by a propensity that is an unknown function of an index, fitted efficiently.
 
@@ -50,18 +68,26 @@ def liu_efficient(
 
         sum (t - expit(eta(u))) * eta'(u) (x) (z - E(z | u)) = 0
 
-    where eta and E(z | u) are smoothed anew at each B. Then, with w = t / p::
+    where eta and E(z | u) are smoothed anew at each B. Then, with w = t / p, where each row's
+    p is fitted without it, and m the regression of y on (1, u) with the weights w::
 
-        mean_y1 = sum(w * y) / sum(w)
+        mean_y1 = mean(m)
 
-    normalise: false divides by n, as the paper does. That form changes when y is shifted.
+    That is a weighted mean of y, whose weights give u the mean that it has in the whole sample.
+
+    balance: false gives sum(w * y) / sum(w), with each row in its own p. That shrinks the largest
+        weights, and so is biased. By default it is as `normalise`.
+    normalise: false is the paper's sum(w * y) / n, which also changes when y is shifted.
     dimension: the number of indices: 1, 2, or `cv` to let the data choose.
     start: `data` (a search), `logistic` (its slopes) or `truth` (an oracle).
+    pilot: `identity` starts from the local estimate with that link, as the paper's Algorithm 1.
+    bandwidth: `index`, or `remark1` for that of the paper's Remark 1, or `wide`.
     """
-    return _result(efficient_index, sample, ps_columns, estimand, se, normalise)
+    return _result(efficient_index, sample, ps_columns, estimand, se, normalise, balance)
 
 
 @index_estimator()
+@requires(_balance_is_normalised)
 def liu_local(
     sample: Sample,
     ps_columns: Array,
@@ -69,38 +95,29 @@ def liu_local(
     estimand: str,
     se: bool,
     *,
-    posited: Literal["cubic", "logistic", "cosine", "sines"] = "cubic",
-    bandwidth: Literal["index", "wide"] = "index",
+    posited: Posited = "cubic",
+    bandwidth: Bandwidth = "index",
     refine: bool = True,
     normalise: bool = True,
+    balance: bool | None = None,
 ) -> Result:
     """As liu_efficient, but the index is fitted with a posited link, which may be wrong.
 
     posited: `cubic` and `logistic` (a straight line, for one index) are logistic regressions on
-        the starting index, then held fixed. `cosine` is the link of the paper's figures, and
-        `sines` that of its tables; these two depend on the covariates' units.
+        the starting index, then held fixed. `cosine` is the link of the paper's figures,
+        `sines` that of its tables, and `identity` that of its Algorithm 1; these three depend
+        on the covariates' units.
     bandwidth: that of E(z | u). `wide` is that of the paper's tables, and makes the estimator
-        inconsistent unless the posited link is right.
+        inconsistent unless the posited link is right. `remark1` is that of its Remark 1.
     refine: after the expected Jacobian stalls, go on with the numerical one.
-    normalise, dimension, start: as for liu_efficient.
+    balance, normalise, dimension, start: as for liu_efficient.
     """
-    t, directions = index_start.treatment.t, index_start.directions
-    if posited == "cubic":
-        equation, theta = index_start.anchored(), None
-        link = posited_links.fitted_polynomial(equation.columns[:, : equation.d], t, degree=3)
-    else:
-        equation, theta = _in_papers_coordinates(index_start)
-        link = posited_links.cosine if posited == "cosine" else posited_links.shifted_sines
-    if posited == "logistic":
-        if equation.d > 1:
-            raise EstimationError("a straight link cannot tell two indices apart; use cubic")
-        link = posited_links.fitted_polynomial(ps_columns @ normalised(directions), t, degree=1)
-    wide = _wide_bandwidth(equation) if bandwidth == "wide" else None
-    solution = replace(equation, link=link, bandwidth=wide).solve(theta, refine=refine)
-    return _result(solution, sample, ps_columns, estimand, se, normalise)
+    solution = local_index(index_start, posited, bandwidth, refine=refine)
+    return _result(solution, sample, ps_columns, estimand, se, normalise, balance)
 
 
 @index_estimator()
+@requires(_balance_is_normalised)
 def liu_oracle(
     sample: Sample,
     ps_columns: Array,
@@ -111,21 +128,22 @@ def liu_oracle(
     *,
     start: Literal["truth", "data"] = "truth",
     normalise: bool = True,
+    balance: bool | None = None,
 ) -> Result:
     """As liu_efficient, but the index is fitted with the design's true link and dimension.
 
     Its wide bandwidth lets it use what it knows of the link, so it can beat the efficiency bound.
 
     start: `truth`, or `data` for the search.
-    normalise: as for liu_efficient.
+    balance, normalise: as for liu_efficient.
     """
     link = oracle.link
     begun = index_start(
         sample, ps_columns, slice(None), rng, oracle, dimension=oracle.index.shape[1], start=start
     )
-    equation, theta = _in_papers_coordinates(begun)
-    equation = replace(equation, link=link, bandwidth=_wide_bandwidth(equation))
-    return _result(equation.solve(theta, refine=False), sample, ps_columns, estimand, se, normalise)
+    equation, theta = begun.in_papers_coordinates()
+    solution = with_bandwidth(replace(equation, link=link), "wide").solve(theta, refine=False)
+    return _result(solution, sample, ps_columns, estimand, se, normalise, balance)
 
 
 @estimator(estimands=["coefficients"], paper="liu")
@@ -145,18 +163,6 @@ def logistic_coefficients(logistic: BinaryPropensity, se: bool) -> dict[str, Est
     }
 
 
-def _in_papers_coordinates(start: Start) -> tuple[Equation, Array]:
-    p, d = start.directions.shape
-    equation = Equation(start.columns, np.zeros(p), np.eye(p), d, start.treatment)
-    return equation, normalised(start.directions)[d:].T.ravel()
-
-
-def _wide_bandwidth(equation: Equation) -> Array:
-    """The paper's Remark 1, but with the squared norm: only that reproduces its tables."""
-    squared_norms = np.square(equation.columns).sum(axis=1)
-    return np.full(equation.d, squared_norms.var(ddof=1) * len(squared_norms) ** -0.2)
-
-
 def _result(
     solution: IndexSolution,
     sample: Sample,
@@ -164,25 +170,47 @@ def _result(
     estimand: str,
     se: bool,
     normalise: bool,
+    balance: bool | None,
 ) -> Result:
     if estimand == INDEX.name:
         return _index_coefficients(solution, columns, se)
     arms, fitted = Arms(sample), solution.score.link
     link, width = best_link(fitted.index, fitted.treatment)
+    balanced = normalise if balance is None else balance
+    logit = link.left_out_logit if balanced else link.logit
 
     def mean_of(treated: bool) -> Estimate:
         arm = arms(treated)
-        w = arm.in_arm / expit(link.logit if treated else -link.logit)
+        w = arm.in_arm / expit(logit if treated else -logit)
         w = w / w.mean() if normalise else w
-        value = float(w @ arm.y) / len(w)
-        if not se:
-            return Estimate(value)
-        terms = w * (arm.y - value) if normalise else w * arm.y
-        # In either arm, the derivative of log w in the logit is minus the residual.
-        influence = terms + solution.correction(link, -terms * link.residual)
-        return Estimate(value, influence=influence - influence.mean())
+        if balanced:
+            w, m, errors = _balanced(w, arm, link.index)
+        else:
+            m = np.full(len(w), w @ arm.y / len(w) if normalise else 0.0)
+            errors = w * (arm.y - m)
+        estimate = Estimate(float(w @ arm.y) / len(w), weights=w)
+        if se:
+            # In either arm, the derivative of log w in the logit is minus the residual.
+            influence = m + errors + solution.correction(link, -errors * link.residual)
+            estimate.influence = influence - influence.mean()
+        return estimate
 
     return replace(from_means(estimand, mean_of), info=solution.info | {"width": width})
+
+
+def _balanced(w: Array, arm: Arm, index: Array) -> tuple[Array, Array, Array]:
+    """The weighted regression of y on the index, whose mean prediction is a weighted mean of y.
+
+    Returns the weights of that mean, the predictions, and w times each left-out residual.
+    """
+    z = np.column_stack([np.ones(len(w)), (index - index.mean(axis=0)) / index.std(axis=0)])
+    values, vectors = np.linalg.eigh((z.T * w) @ z)
+    if not values[0] > COLLINEAR * values[-1]:
+        raise EstimationError("no overlap: the index varies in the sample, but not within an arm")
+    pull = z @ (vectors / values) @ vectors.T
+    m = pull @ ((w * arm.y) @ z)
+    leverage = np.minimum(w * np.vecdot(pull, z), MOST_LEVERAGE)
+    return w * pull[:, 0] * len(w), m, w * (arm.y - m) / (1.0 - leverage)
 
 
 def _index_coefficients(solution: IndexSolution, columns: Array, se: bool) -> dict[str, Estimate]:

@@ -1,5 +1,6 @@
 """The propensity as an unknown function of one or two linear indices (Liu, Ma and Wang, 2018)."""
 
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from simbench.core.errors import EstimationError, UsageError
 from simbench.core.options import Settings, requires
 from simbench.learners.inputs import require_both_arms
 from simbench.numerics.basis import basis_of
-from simbench.numerics.index.equation import Equation, IndexSolution
+from simbench.numerics.index import posited_links
+from simbench.numerics.index.equation import Equation, IndexSolution, normalised
 from simbench.numerics.index.link import Treatment, best_link, index_of
 from simbench.numerics.index.search import Search
 from simbench.numerics.index.whitening import Whitened, whiten
@@ -25,6 +27,14 @@ MOST_ROWS_FOR_TWO = 20_000  # with two indices the time grows almost with the sq
 
 Dimension = Literal[1, 2, "cv"]
 StartFrom = Literal["data", "logistic", "truth"]
+Posited = Literal["cubic", "logistic", "identity", "cosine", "sines"]
+Bandwidth = Literal["index", "remark1", "wide"]
+
+FIXED_LINKS = {
+    "identity": posited_links.identity,
+    "cosine": posited_links.cosine,
+    "sines": posited_links.shifted_sines,
+}
 
 
 class Start(NamedTuple):
@@ -37,6 +47,12 @@ class Start(NamedTuple):
 
     def anchored(self) -> Equation:
         return Equation.anchored(self.white, self.directions, self.treatment)
+
+    def in_papers_coordinates(self) -> tuple[Equation, Array]:
+        """The equation whose top d coefficients are the identity, and the start in its terms."""
+        p, d = self.directions.shape
+        equation = Equation(self.columns, np.zeros(p), np.eye(p), d, self.treatment)
+        return equation, normalised(self.directions)[d:].T.ravel()
 
 
 def _start_has_the_dimension(settings: Settings) -> None:
@@ -66,8 +82,7 @@ def index_start(
     require_both_arms(sample, train)
     columns, t = ps_columns[train], sample.t[train]
     _check_size(columns, t, 2 if dimension == "cv" else dimension)
-    white, origins = whiten(columns), original_rows(sample)[train]
-    treatment = Treatment(t, np.bincount(origins)[origins].astype(np.float64))
+    white, treatment = whiten(columns), treatment_of(sample, train)
     if start == "truth":
         return Start(columns, white, treatment, _true_index(oracle, sample, ps_columns, dimension))
 
@@ -84,9 +99,56 @@ def index_start(
 
 
 @shared
-def efficient_index(index_start: Start) -> IndexSolution:
-    """The root of the efficient score for the propensity's index, with the link estimated."""
-    return index_start.anchored().solve(refine=True)
+def efficient_index(
+    index_start: Start, *, pilot: Posited | None = None, bandwidth: Bandwidth = "index"
+) -> IndexSolution:
+    """The root of the efficient score for the propensity's index, with the link estimated.
+
+    pilot: a posited link, as for `liu_local`. The local estimate with it then starts the efficient
+        one, as in the paper's Algorithm 1, whose link is `identity`.
+    bandwidth: that of both smoothers. `index` follows the index's spread. `remark1` is the paper's
+        var(|x|) n^(-1/5), and `wide` that with |x| squared; both depend on the covariates' units.
+    """
+    start = index_start
+    if pilot is not None:
+        local = local_index(start, pilot, bandwidth, refine=True)
+        start = start._replace(directions=local.directions)
+    if bandwidth == "index":
+        return start.anchored().solve(refine=True)
+    equation, theta = start.in_papers_coordinates()
+    return with_bandwidth(equation, bandwidth).solve(theta, refine=True)
+
+
+def local_index(
+    start: Start, posited: Posited, bandwidth: Bandwidth, *, refine: bool
+) -> IndexSolution:
+    """The root of the locally efficient score, in which the link is posited."""
+    if posited in ("logistic", "identity") and start.directions.shape[1] > 1:
+        raise EstimationError("a straight link cannot tell two indices apart; use cubic")
+    if posited == "cubic" and bandwidth != "remark1":
+        equation, theta = start.anchored(), None
+        index = equation.columns[:, : equation.d]
+    else:
+        equation, theta = start.in_papers_coordinates()
+        index = start.columns @ normalised(start.directions)
+    link = FIXED_LINKS.get(posited) or posited_links.fitted_polynomial(
+        index, start.treatment.t, degree=3 if posited == "cubic" else 1
+    )
+    return with_bandwidth(replace(equation, link=link), bandwidth).solve(theta, refine=refine)
+
+
+def with_bandwidth(equation: Equation, bandwidth: Bandwidth) -> Equation:
+    """`wide` is the paper's Remark 1 with the squared norm: only that reproduces its tables."""
+    if bandwidth == "index":
+        return equation
+    squares = np.square(equation.columns).sum(axis=1)
+    norms = squares if bandwidth == "wide" else np.sqrt(squares)
+    return replace(equation, bandwidth=np.full(equation.d, norms.var(ddof=1) * len(norms) ** -0.2))
+
+
+def treatment_of(sample: Sample, train: Rows = slice(None)) -> Treatment:
+    origins = original_rows(sample)[train]
+    return Treatment(sample.t[train], np.bincount(origins)[origins].astype(np.float64))
 
 
 @learner(role="propensity", name="index", paper="liu")
@@ -99,8 +161,8 @@ def index_propensity(efficient_index: IndexSolution, ps_columns: Array) -> Prope
 
     B solves the efficient score of Liu, Ma and Wang (2018), and eta is a local linear logistic
     fit whose bandwidth is cross-validated. Nothing is clipped. Its options are `dimension` (1, 2
-    or cv) and `start` (data, logistic or truth, which is an oracle). It records `converged`,
-    `dimension` and `width`, the bandwidth's constant.
+    or cv), `start` (data, logistic or truth, which is an oracle), `pilot` and `bandwidth`. It
+    records `converged`, `score_size`, `dimension` and `width`, the bandwidth's constant.
     """
     directions, fitted_on = efficient_index.directions, efficient_index.score.link
     link, width = best_link(fitted_on.index, fitted_on.treatment)

@@ -17,7 +17,7 @@ FITS = {
 
 
 def test_all_estimators_of_ghosh_et_al_with_standard_errors(units):
-    assert units(design="ghosh_study1", n=1000, estimand="ate", estimators=EIGHT, reps=60) <= 10
+    assert units(design="ghosh_study1", n=1000, estimand="ate", estimators=EIGHT, reps=60) <= 5
 
 
 def cost(fit, n, seed):

@@ -12,7 +12,7 @@ SAMPLES = 20
 
 
 def test_liu_efficient_with_the_data_driven_start(units):
-    assert units(design="liu_setting1", n=1000, estimators=["liu_efficient"], reps=20) <= 40
+    assert units(design="liu_setting1", n=1000, estimators=["liu_efficient"], reps=20) <= 12
 
 
 def fit(draw):

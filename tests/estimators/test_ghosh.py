@@ -140,6 +140,24 @@ class TestIdentities:
         weight = mixed.info["aipw_weight"]
         assert mixed.value == pytest.approx(imp.value + weight * (aipw.value - imp.value))
 
+    @pytest.mark.parametrize("imputation", ["imp", "imp2"])
+    @pytest.mark.parametrize("weighting", ["aipw", "iaipw"])
+    def test_shrinkage_mixes_any_pair_by_the_papers_weight(self, imputation, weighting):
+        names = [f"sdr_{imputation}", f"sdr_{weighting}", "sdr_shrinkage"]
+        options = {"sdr_shrinkage": {"imputation": imputation, "weighting": weighting, "power": 1}}
+        found = evaluate_all(names, Sample(*draw()), options=options)
+        first, second, mixed = (one["ate"] for one in found)
+        gap, apart = second.value - first.value, first.influence - second.influence
+        weight = (gap**2 + np.mean(first.influence * apart) / 300) / (gap**2 + apart.var() / 300)
+        assert mixed.value == pytest.approx(first.value + weight * gap, rel=1e-12)
+        assert_allclose(mixed.influence, first.influence - weight * apart, 0, 1e-9)
+
+    @pytest.mark.parametrize("options", [{}, THEOREM])
+    def test_the_weights_of_ipw_give_its_effect(self, options):
+        x, t, y = draw()
+        ipw = evaluate("sdr_ipw", Sample(x, t, y), options=options)["ate"]
+        assert np.mean(ipw.weights * (2 * t - 1) * y) == pytest.approx(ipw.value)
+
     def test_the_learner_is_the_fit_of_the_sdr_estimators(self):
         plain = evaluate("or", Sample(*draw()), or_learner="index")["ate"]
         assert plain.value == pytest.approx(results(*draw(), ["sdr_imp2"])[0, 0], rel=1e-12)

@@ -8,6 +8,8 @@ from simbench import EstimationError, Sample
 from simbench.data import datasets
 from simbench.designs.applications import BIRTH_COVARIATES
 from simbench.designs.liu import liu_setting2, liu_single_index
+from simbench.numerics.index.equation import Equation
+from simbench.numerics.index.link import Link, Treatment, best_link
 from tests import one_sample
 
 FEASIBLE = ["liu_efficient", "liu_local"]
@@ -45,8 +47,95 @@ def test_efficient_effect_weights_by_the_index_learner(draw, normalise):
     t, y = draw.sample.t, draw.sample.y
     means = [w @ y / (w.sum() if normalise else len(w)) for w in (t / p, (1 - t) / (1 - p))]
     for estimand, expected in [("mean_y1", means[0]), ("ate", means[0] - means[1])]:
-        estimate = evaluate("liu_efficient", draw, estimand, normalise=normalise)
+        estimate = evaluate("liu_efficient", draw, estimand, normalise=normalise, balance=False)
         assert estimate.value == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.parametrize("dimension", [1, 2])
+def test_the_default_effect_is_a_weighted_regression_on_the_index(normal, dimension):
+    sample, options = confounded(normal), {"dimension": dimension}
+    solution = one_sample.need("efficient_index", sample, options={"efficient_index": options})
+    link, _ = best_link(solution.score.link.index, solution.score.link.treatment)
+    own, p, t = link.fit_at(None).variance, link.fitted, sample.t == 1
+    p = expit(link.logit - own * (t - p) / np.maximum(1 - own * p * (1 - p), 0.1))
+    z = sm.add_constant(link.index)
+    means = [
+        sm.WLS(sample.y[arm], z[arm], 1 / q[arm]).fit().predict(z).mean()
+        for arm, q in ((t, p), (~t, 1 - p))
+    ]
+    estimate = evaluate("liu_efficient", sample, **options)
+    assert estimate.value == pytest.approx(means[0] - means[1], rel=1e-6)
+    for arm in (t, ~t):
+        assert estimate.weights[arm] @ z[arm] / len(t) == pytest.approx(z.mean(axis=0), abs=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"balance": False}, {"normalise": False}])
+def test_the_weights_give_the_effect(normal, options):
+    sample = confounded(normal)
+    estimate = evaluate("liu_local", sample, **options)
+    signed = estimate.weights * (2 * sample.t - 1)
+    assert np.mean(signed * sample.y) == pytest.approx(estimate.value)
+
+
+def test_balance_removes_the_bias_of_the_plain_weights():
+    rows = simbench.run(
+        design="kang_schafer",
+        estimand="ate",
+        ps_model="z",
+        estimators=["liu_efficient", "plain"],
+        variants={"plain": {"base": "liu_efficient", "balance": False}},
+        options={"index_start": {"start": "logistic"}},
+        n=1000,
+        reps=100,
+        jobs=1,
+    ).replicates
+    errors = (rows.estimate - rows.truth).groupby(rows.estimator, observed=True)
+    z = errors.mean() / errors.sem()
+    assert abs(z["liu_efficient"]) < 4 < abs(z["plain"])
+
+
+def test_balance_without_normalising_is_refused(draw):
+    with pytest.raises(simbench.UsageError, match="always normalised"):
+        evaluate("liu_local", draw, balance=True, normalise=False)
+
+
+def test_algorithm_1_starts_at_the_local_estimate(normal, monkeypatch):
+    sample, starts, solve = confounded(normal), [], Equation.solve
+    options = {"start": "logistic", "bandwidth": "remark1"}
+    local = evaluate("liu_local", sample, "index", posited="identity", **options)
+
+    def recorded(equation, theta=None, *, refine):
+        starts.append(theta)
+        return solve(equation, theta, refine=refine)
+
+    monkeypatch.setattr(Equation, "solve", recorded)
+    evaluate("liu_efficient", sample, "index", pilot="identity", **options)
+    assert starts[1] == pytest.approx(values(local))
+    assert starts[1] != pytest.approx(starts[0])
+
+
+@pytest.mark.parametrize("name", FEASIBLE)
+def test_with_remark_1_the_estimate_is_a_root_at_its_bandwidth(normal, name):
+    sample = confounded(3 * normal)
+    (x, t), posited = (sample.x, sample.t), {"posited": "identity"} if name == "liu_local" else {}
+    estimates = evaluate(name, sample, "index", start="logistic", bandwidth="remark1", **posited)
+    u = x @ [1, *values(estimates)]
+    h = np.linalg.norm(x, axis=1).var(ddof=1) * len(x) ** -0.2
+    link = Link(u[:, None], Treatment(t), np.array([h]))
+    logit, slope = (u, 1) if posited else (link.logit, link.gradient[:, 0])
+    kernel = np.maximum(0, 1 - ((u[:, None] - u) / h) ** 2)
+    centred = x[:, 1:] - kernel @ x[:, 1:] / kernel.sum(axis=1, keepdims=True)
+    scores = centred * (slope * (t - expit(logit)))[:, None]
+    size = scores.sum(axis=0) @ np.linalg.solve(scores.T @ scores, scores.sum(axis=0))
+    assert size == pytest.approx(estimates["beta_2"].info["score_size"], rel=0.5, abs=1e-6)
+
+
+def test_the_size_of_the_score_is_recorded_beside_converged(normal, monkeypatch):
+    solved = evaluate("liu_efficient", confounded(normal), start="logistic").info
+    monkeypatch.setattr("simbench.numerics.index.equation.MOST_STEPS", 0)
+    stopped = evaluate("liu_efficient", confounded(normal), start="logistic").info
+    assert solved["score_size"] < 1e-4 < stopped["score_size"]
+    assert (solved["converged"], stopped["converged"]) == (1, 0)
 
 
 @pytest.mark.parametrize("name", [*FEASIBLE, "liu_oracle"])
@@ -105,8 +194,8 @@ def test_effects_standard_error_matches_its_spread(name, normalise):
 def test_birth_weights_agree_with_an_independent_implementation():
     table = datasets.load("birth_weight")
     sample = Sample(table[list(BIRTH_COVARIATES)], table["mbsmoke_"], table["bweight"])
-    for normalise, expected in [(False, -245.41), (True, -235.8)]:
-        estimate = evaluate("liu_efficient", sample, start="logistic", normalise=normalise)
+    for options, expected in [({"normalise": False}, -245.41), ({"balance": False}, -235.8)]:
+        estimate = evaluate("liu_efficient", sample, start="logistic", **options)
         assert estimate.value == pytest.approx(expected, abs=0.05)
     marriage = evaluate("liu_efficient", sample, "index", start="logistic")["beta_2"]
     assert (-0.026 * marriage.value, 0.026 * marriage.se) == pytest.approx(

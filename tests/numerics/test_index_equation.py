@@ -110,7 +110,7 @@ def test_delta_method_matches_a_numerical_derivative(draw):
 
     steps = 1e-7 * np.eye(len(theta))
     slope = np.array([coefficients(theta + s) - coefficients(theta - s) for s in steps]) / 2e-7
-    solution = IndexSolution(IndexScore(equation, theta), converged=False)
+    solution = IndexSolution(IndexScore(equation, theta), size=np.inf)
     covariance = slope.T @ np.linalg.inv(solution.score.rows.T @ solution.score.rows) @ slope
 
     expected = np.sqrt(np.diag(covariance))

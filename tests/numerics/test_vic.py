@@ -5,7 +5,8 @@ from scipy.linalg import null_space, orth
 
 from simbench import EstimationError
 from simbench.designs.ghosh import ghosh_study1, ghosh_study2
-from simbench.numerics.index.vic import local_planes, vic
+from simbench.numerics.index.local_polynomial import local_polynomial
+from simbench.numerics.index.vic import vic
 from tests.one_sample import need
 
 
@@ -31,9 +32,11 @@ def data(seed=0, n=200, p=5):
 @pytest.mark.parametrize("decimals", [0, 12])
 def test_local_planes_equal_their_dense_twin(d, decimals):
     x, y, _ = data()
-    arguments = x[:, :d].round(decimals) / 1.5, y, x[:, d:]
-    for actual, expected in zip(local_planes(*arguments), dense_planes(*arguments), strict=True):
-        assert_allclose(actual, expected, 0, 1e-9)
+    index, others = x[:, :d].round(decimals), x[:, d:]
+    fit = local_polynomial(index, y, 1.5, degree=1, alongside=others)
+    expected = dense_planes(index / 1.5, y, others)
+    for actual, dense in zip((fit.value, 1.5 * fit.slope, fit.means), expected, strict=True):
+        assert_allclose(actual, dense, 0, 1e-9)
 
 
 def test_vic_of_one_index_equals_its_definition():

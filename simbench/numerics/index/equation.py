@@ -77,7 +77,7 @@ class Equation:
         score, size = _levenberg_marquardt(IndexScore(self, theta), IndexScore.expected_jacobian)
         if refine:
             score, size = _levenberg_marquardt(score, IndexScore.numerical_jacobian)
-        return IndexSolution(score, converged=size < CONVERGED)
+        return IndexSolution(score, size)
 
 
 class IndexScore:
@@ -110,11 +110,16 @@ class IndexScore:
 @dataclass(frozen=True, eq=False)
 class IndexSolution:
     score: IndexScore
-    converged: bool
+    size: float  # of the score, on a chi-square scale
+
+    @property
+    def converged(self) -> bool:
+        return self.size < CONVERGED
 
     @property
     def info(self) -> dict[str, float]:
-        return {"converged": self.converged, "dimension": self.score.equation.d}
+        d = self.score.equation.d
+        return {"converged": self.converged, "score_size": self.size, "dimension": d}
 
     @cached_property
     def directions(self) -> Array:

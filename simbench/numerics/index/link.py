@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simbench.core.arrays import Array
-from simbench.numerics.index.local_logit import LocalLogit, Penalty, local_logit
+from simbench.numerics.index.local_logit import LocalLogit, Penalty, left_out, local_logit
 from simbench.numerics.index.smoothers import local_mean
 from simbench.numerics.links import expit
 
@@ -19,7 +19,6 @@ WIDTH = 3.0
 WIDTHS = tuple(1.5 * 2 ** (step / 2) for step in range(7))
 NODES_PER_BANDWIDTH = {1: 4, 2: 2}  # by dimension
 RIDGE = Penalty(intercept=0.1, slope=0.1)  # gives separated and empty windows a finite fit
-LEAST_DENOMINATOR = 0.1  # caps the one-step removal of a row that dominates its window
 
 # Maps an n by d index to the logit and its n by d gradient.
 GivenLink = Callable[[Array], tuple[Array, Array]]
@@ -63,14 +62,18 @@ class Link:
         return self.fitted * (1.0 - self.fitted)
 
     @cached_property
+    def _left_out(self) -> tuple[Array, float]:
+        return left_out(self._local, *self.treatment)
+
+    @property
+    def left_out_logit(self) -> Array:
+        """Each row's logit, as fitted without that row."""
+        return self._left_out[0]
+
+    @property
     def cv(self) -> float:
-        """The leave-one-out log-likelihood, each row removed by one Newton step."""
-        own = self._local.variance * self.treatment.copies
-        kept = np.maximum(1.0 - own * self.weight, LEAST_DENOMINATOR)
-        logit = self.logit - own * self.residual / kept
-        # Several times as quick as np.logaddexp, and the search calls this hundreds of times.
-        normaliser = np.maximum(logit, 0.0) + np.log1p(np.exp(-np.abs(logit)))
-        return float(self.treatment.t @ logit - normaliser.sum())
+        """The leave-one-out log-likelihood."""
+        return self._left_out[1]
 
     def derivative(self, columns: Array) -> Array:
         """How each row's logit moves as these columns enter the index and the link adapts."""
@@ -87,7 +90,7 @@ class Link:
             self.index,
             self.treatment.t,
             self.bandwidth,
-            origin=self.index.mean(axis=0),
+            origin=self.index.sum(axis=0) / len(self.index),
             spacing=self.bandwidth / NODES_PER_BANDWIDTH[self.index.shape[1]],
             penalty=RIDGE,
             at=at,
@@ -153,4 +156,4 @@ def index_of(columns: Array, coefficients: Array) -> Array:
 
 def row_kronecker(gradient: Array, columns: Array) -> Array:
     """Row i is gradient[i] (x) columns[i]: the derivative of the logit in the free coefficients."""
-    return np.vstack([slope * columns.T for slope in gradient.T]).T
+    return (gradient.T[:, None] * columns.T).reshape(-1, len(columns)).T

@@ -11,13 +11,15 @@ import numpy as np
 
 from simbench.core.arrays import Array
 from simbench.core.errors import EstimationError
-from simbench.numerics.index.smoothers import half_width
+from simbench.numerics.index.smoothers import by_column, half_width
 from simbench.numerics.jit import kernel
 
 MOST_NODES = 4_000_000
 MOST_STEPS = 500
-FITTED, STALLED, NO_LATTICE = 0, 1, 2
-NO_ROWS = np.empty(0)
+FITTED, STALLED, NO_LATTICE, ONE_ARM = range(4)
+NO_ROWS = np.empty((1, 0))
+LEAST_DENOMINATOR = 0.1  # caps the one-step removal of a row that dominates its window
+FACTORS = 16  # so many values of `_expit` can be multiplied without underflow
 
 
 class Penalty(NamedTuple):
@@ -56,58 +58,87 @@ def local_logit(
     d = index.size // len(index)
     if d not in (1, 2):
         raise ValueError(f"an index has one or two columns, not {d}")
-    if not 0 < t.sum() < len(t):
-        raise EstimationError("an arm is empty: the treatment takes only one value")
-    rows = _in_bandwidths(index, origin, bandwidth)
-    points = rows if at is None else _in_bandwidths(at, origin, bandwidth)
-    unit = float(np.ravel(bandwidth)[0])
-    fit = np.empty((4, points.shape[1]))
+    rows = by_column(index)
+    points = rows if at is None else by_column(at)
+    lattice, fit = np.empty((3, d)), np.empty((4, points.shape[1]))
+    lattice[0], lattice[1], lattice[2] = origin, bandwidth, spacing
+    ranked = np.sort(rows[:1]) if neighbours else NO_ROWS
+    t = np.array(t, dtype=np.float64)
     status = _fit_lattice(
-        rows,
-        np.array(t, dtype=np.float64),
-        points,
-        np.ones(2) * spacing / bandwidth,
-        Penalty(*map(float, penalty._replace(reach=penalty.reach / unit))),
-        np.sort(rows[0]) if neighbours else NO_ROWS,
-        int(neighbours),
-        float(tolerance),
-        fit,
+        rows, t, points, lattice, penalty, ranked, int(neighbours), float(tolerance), fit
     )
+    if status == ONE_ARM:
+        raise EstimationError("an arm is empty: the treatment takes only one value")
     if status == NO_LATTICE:
         raise EstimationError(
             "the index to smooth on is constant or not finite, or spans too many bandwidths"
         )
-    return LocalLogit(fit[0], fit[1 : 1 + d].T / bandwidth, fit[3], status == FITTED)
+    return LocalLogit(fit[0], fit[1 : 1 + d].T, fit[3], status == FITTED)
 
 
-def _in_bandwidths(index: Array, origin: float | Array, bandwidth: float | Array) -> Array:
-    columns = ((index - origin) / bandwidth).reshape(len(index), -1).T
-    both = np.zeros((2, len(index)))
-    both[: len(columns)] = columns
+def left_out(fit: LocalLogit, t: Array, copies: Array | float) -> tuple[Array, float]:
+    """Each row's logit with all its copies removed by one Newton step, and their log-likelihood."""
+    logit = fit.link.copy()
+    return logit, _leave_out(logit, fit.variance * copies, np.array(t, dtype=np.float64))
+
+
+@kernel
+def _leave_out(logit: Array, own: Array, t: Array) -> float:
+    """Moves `logit` in place. `own` is spent: it receives each row's likelihood."""
+    for i in range(len(t)):
+        p = _expit(logit[i])
+        logit[i] -= own[i] * (t[i] - p) / max(1.0 - own[i] * p * (1.0 - p), LEAST_DENOMINATOR)
+        own[i] = _expit((2.0 * t[i] - 1.0) * logit[i])
+    total = 0.0
+    for first in range(0, len(t), FACTORS):  # a logarithm for each row would cost the most
+        product = 1.0
+        for i in range(first, min(first + FACTORS, len(t))):
+            product *= own[i]
+        total += np.log(product)
+    return total
+
+
+@kernel
+def _in_bandwidths(index: Array, lattice: Array) -> Array:
+    """From the origin, as two rows. An index of one column has zeros for its second."""
+    both = np.zeros((2, index.shape[1]))
+    for axis in range(len(index)):
+        origin, bandwidth = lattice[0, axis], lattice[1, axis]
+        for j in range(index.shape[1]):
+            both[axis, j] = (index[axis, j] - origin) / bandwidth
     return both
 
 
 @kernel
 def _fit_lattice(
-    rows: Array,
+    index: Array,
     t: Array,
-    points: Array,
-    spacing: Array,
+    at: Array,
+    lattice: Array,
     penalty: Penalty,
-    ranked: Array,
+    in_order: Array,
     neighbours: int,
     tolerance: float,
     fit: Array,
 ) -> int:
-    """`local_logit` in units where the bandwidth is 1 and the origin 0.
+    """`local_logit`, which works in units where the bandwidth is 1 and the origin 0.
 
-    `rows` is (2, n) and `points` (2, m); an index of one column has zeros for its second.
-    `ranked` is rows[0] sorted, and is read only with `neighbours`. `fit`, (4, m), receives the
-    link, its two slopes and its variance. Returns FITTED, STALLED or NO_LATTICE.
+    `index` is (d, n) and `at` (d, m). `lattice` holds the origin, bandwidth and spacing of each
+    axis. `in_order` is index[:1] sorted, and is read only with `neighbours`. `fit`, (4, m),
+    receives the link, its two slopes and its variance. Returns a status, such as FITTED.
     """
+    share = 0.0
+    for j in range(len(t)):
+        share += t[j]
+    share /= len(t)
+    if not 0.0 < share < 1.0:
+        return ONE_ARM
+    rows, points = _in_bandwidths(index, lattice), _in_bandwidths(at, lattice)
+    ranked, unit = _in_bandwidths(in_order, lattice)[0], (lattice[1, 0], lattice[1, -1])
+    spacing = lattice[2, 0] / unit[0], lattice[2, -1] / unit[1]
     n, m = rows.shape[1], points.shape[1]
     first_a, size_a = _extent(rows[0], points[0], spacing[0])
-    first_b, size_b = _extent(rows[1], points[1], spacing[1])
+    first_b, size_b = _extent(rows[1], points[1], spacing[1]) if len(index) > 1 else (0.0, 2.0)
     if not size_a * size_b <= MOST_NODES:
         return NO_LATTICE
     across, along = int(size_b), int(size_a)
@@ -115,12 +146,9 @@ def _fit_lattice(
 
     # Bucket the rows by lattice cell, so that a window is a few runs of rows.
     cells, starts = np.empty(n, np.int64), np.zeros(across * along + 2, np.int64)
-    share = 0.0
     for j in range(n):
         cells[j] = int(rows[1, j] * per_b - first_b) * along + int(rows[0, j] * per_a - first_a)
         starts[cells[j] + 2] += 1
-        share += t[j]
-    share /= n
     for cell in range(2, len(starts)):
         starts[cell] += starts[cell - 1]
     bucketed, window = np.empty((3, n)), np.empty((4, n))
@@ -159,18 +187,23 @@ def _fit_lattice(
             solution[1], solution[2] = nodes[node - 1, 1], nodes[node - 1, 2]
         else:
             solution[0] = np.log(share / (1.0 - share))
-        ridge = penalty.slope * min(width, penalty.reach) ** 2
+        ridge = penalty.slope * min(width, penalty.reach / unit[0]) ** 2
         extent = min(width, along * spacing[0]), min(1.0, across * spacing[1])
         if not _newton(window, count, share, penalty, ridge, extent, tolerance, solution):
             status = STALLED
 
+    for node in range(across * along):
+        nodes[node, 1] /= unit[0]
+        nodes[node, 2] /= unit[1]
     for i in range(m):
         u, v = points[0, i] * per_a - first_a, points[1, i] * per_b - first_b
         cell, u, v = int(v) * along + int(u), u - int(u), v - int(v)
         for k in range(4):
-            near = (1.0 - u) * nodes[cell, k] + u * nodes[cell + 1, k]
-            far = (1.0 - u) * nodes[cell + along, k] + u * nodes[cell + along + 1, k]
-            fit[k, i] = (1.0 - v) * near + v * far
+            fit[k, i] = (1.0 - u) * nodes[cell, k] + u * nodes[cell + 1, k]
+        if v > 0.0:
+            for k in range(4):
+                far = (1.0 - u) * nodes[cell + along, k] + u * nodes[cell + along + 1, k]
+                fit[k, i] += v * (far - fit[k, i])
     return status
 
 

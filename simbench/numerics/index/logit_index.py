@@ -21,6 +21,7 @@ from simbench.numerics.index.single_index import (
     unit_index,
 )
 from simbench.numerics.index.smoothers import half_width, local_mean
+from simbench.numerics.jit import kernel
 from simbench.numerics.links import expit
 from simbench.numerics.regression import fit_binary
 
@@ -42,17 +43,19 @@ class LogitIndexFit(IndexFit):
         It linearises the local logit at the bandwidth that was used. The paper's theorems take
         the limit in which that bandwidth is 0.
         """
-        order, ranked, nodes, windows = self._windows
+        nodes, order = _nodes(self.index, self.link_bandwidth), self.index.argsort()
         place = (self.index - nodes[0]) / (nodes[1] - nodes[0])
         cell = np.minimum(place.astype(np.intp), len(nodes) - 2)
         upper = derivative * (place - cell)  # interpolation shares a row between two nodes
         at_nodes = np.bincount(cell + 1, upper, len(nodes))
         at_nodes += np.bincount(cell, derivative - upper, len(nodes))
-        in_order, leverage = np.zeros(len(ranked)), np.empty(len(ranked))
-        for total, (rows, pull) in zip(at_nodes, windows, strict=True):
-            in_order[rows] += total * pull
-        leverage[order] = in_order
-        left = derivative - leverage * self.fitted * (1.0 - self.fitted)
+        ranked, variance = self.index[order], self.fitted * (1.0 - self.fitted)
+        pseudo_rows = LINK_PENALTY.pseudo_row * np.interp(nodes, ranked, variance[order])
+        leverage = np.empty(len(order))
+        leverage[order] = _to_rows(
+            at_nodes, nodes, pseudo_rows, ranked, variance[order], self.link_bandwidth
+        )
+        left = derivative - leverage * variance
         direction = np.linalg.lstsq(self._information, left @ self.sensitivity, UNIDENTIFIED)[0]
         return self.residual * (leverage + self.gradient @ direction)
 
@@ -69,27 +72,36 @@ class LogitIndexFit(IndexFit):
         straight -= line.vectors.T @ (line.vectors @ straight) / len(root)
         return (1.0 - STRAIGHT_SHARE) * local.T @ local + STRAIGHT_SHARE * straight.T @ straight
 
-    @cached_property
-    def _windows(self) -> tuple[Array, Array, Array, list[tuple[slice, Array]]]:
-        """For each node, its run of sorted rows, and how far each one's residual moves its fit."""
-        order, nodes = self.index.argsort(), _nodes(self.index, self.link_bandwidth)
-        ranked, p = self.index[order], self.fitted[order]
-        variance, windows = p * (1.0 - p), []
-        pseudo_row = LINK_PENALTY.pseudo_row * np.interp(nodes, ranked, variance)
-        for node, position, extra in zip(
-            nodes, ranked.searchsorted(nodes), pseudo_row, strict=True
-        ):
-            width = half_width(ranked, position, node, self.link_bandwidth, LOGIT_NEIGHBOURS)
-            rows = slice(*ranked.searchsorted((node - width, node + width)))
-            offset = ranked[rows] - node
-            weight = 1.0 - (offset / width) ** 2
-            curve = weight * variance[rows]
-            ridge = LINK_PENALTY.slope * min(width, LINK_PENALTY.reach) ** 2
-            cross = curve @ offset
-            tilt = cross / ((curve * offset) @ offset + ridge)
-            information = curve.sum() + extra - tilt * cross
-            windows.append((rows, weight * (1.0 - tilt * offset) / information))
-        return order, ranked, nodes, windows
+
+@kernel
+def _to_rows(
+    at_nodes: Array,
+    nodes: Array,
+    pseudo_rows: Array,
+    ranked: Array,
+    variance: Array,
+    bandwidth: float,
+) -> Array:
+    """How far each sorted row's residual moves the sum of `at_nodes` times the nodes' logits."""
+    leverage, position = np.zeros(len(ranked)), 0
+    for k, node in enumerate(nodes):
+        while position < len(ranked) and ranked[position] < node:
+            position += 1
+        width = half_width(ranked, position, node, bandwidth, LOGIT_NEIGHBOURS)
+        curvature, information, cross = 1.0 / (width * width), pseudo_rows[k], 0.0
+        spread = LINK_PENALTY.slope * min(width, LINK_PENALTY.reach) ** 2
+        for j in range(len(ranked)):
+            offset = ranked[j] - node
+            curve = max(0.0, 1.0 - offset * offset * curvature) * variance[j]
+            information += curve
+            cross += curve * offset
+            spread += curve * offset * offset
+        tilt = cross / spread
+        pull = at_nodes[k] / (information - tilt * cross)
+        for j in range(len(ranked)):
+            offset = ranked[j] - node
+            leverage[j] += pull * max(0.0, 1.0 - offset * offset * curvature) * (1 - tilt * offset)
+    return leverage
 
 
 def fit_logit_index(
@@ -123,19 +135,22 @@ def fit_logit_index(
     return LogitIndexFit(*common, float(width), last.slope[:, None] * others)
 
 
+def _intervals(bandwidth: float) -> int:
+    return math.ceil(LINK_INTERVALS / min(bandwidth, 1.0))
+
+
 def _nodes(index: Array, bandwidth: float) -> Array:
-    intervals = math.ceil(LINK_INTERVALS / min(bandwidth, 1.0))
-    return np.linspace(index.min(), index.max(), intervals + 1)
+    return np.linspace(index.min(), index.max(), _intervals(bandwidth) + 1)
 
 
 def _link(index: Array, t: Array, bandwidth: float) -> LocalLogit:
-    nodes = _nodes(index, bandwidth)
+    lowest = index.min()
     return local_logit(
         index,
         t,
         bandwidth,
-        origin=nodes[0],
-        spacing=nodes[1] - nodes[0],
+        origin=lowest,
+        spacing=(index.max() - lowest) / _intervals(bandwidth),
         penalty=LINK_PENALTY,
         neighbours=LOGIT_NEIGHBOURS,
         tolerance=1e-3,

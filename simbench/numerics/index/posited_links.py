@@ -32,8 +32,13 @@ def fitted_polynomial(index: Array, t: Array, degree: int) -> GivenLink:
     return link
 
 
+def identity(index: Array) -> tuple[Array, Array]:
+    """The index itself, as in Algorithm 1 of Liu, Ma and Wang (2018)."""
+    return index[:, 0], np.ones_like(index)
+
+
 def cosine(index: Array) -> tuple[Array, Array]:
-    """0.4 cos(u), as in Figures 1 and 2 of Liu, Ma and Wang (2018), summed over the indices."""
+    """0.4 cos(u), as in their Figures 1 and 2, summed over the indices."""
     return 0.4 * np.cos(index).sum(axis=1), -0.4 * np.sin(index)
 
 

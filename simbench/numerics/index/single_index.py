@@ -15,7 +15,9 @@ import numpy as np
 
 from simbench.core.arrays import Array
 from simbench.core.errors import EstimationError
-from simbench.numerics.index.smoothers import local_linear, local_mean
+from simbench.numerics.index.link import row_kronecker
+from simbench.numerics.index.local_polynomial import local_polynomial
+from simbench.numerics.index.smoothers import LocalLine, local_linear, local_mean
 from simbench.numerics.index.whitening import hessian_directions, whiten
 
 NEIGHBOURS = 10  # the fewest rows in a window
@@ -31,16 +33,16 @@ class EquationParts(NamedTuple):
 
     residual: Array
     weight: Array
-    slope: Array
-    centred: Array  # x - E(x | u), without the pivot's column
+    slope: Array  # (n,), or (n, d) for d indices
+    centred: Array  # x - E(x | u), in the directions in which the index is free to move
 
     def gradient(self) -> Array:
-        return self.slope[:, None] * self.centred
+        return row_kronecker(self.slope.reshape(len(self.slope), -1), self.centred)
 
     def inverse_information(self, gradient: Array) -> Array:
         """A pseudo-inverse: where the index tells discrete covariates apart, nothing moves it."""
         values, vectors = np.linalg.eigh((gradient.T * self.weight) @ gradient)
-        kept = values > UNIDENTIFIED * (self.weight @ self.slope**2)
+        kept = values > UNIDENTIFIED * (self.weight @ self.slope**2).sum()
         return (vectors / np.where(kept, values, np.inf)) @ vectors.T
 
 
@@ -55,6 +57,10 @@ class IndexFit:
     gradient: Array
     inverse_information: Array
 
+    @property
+    def dimension(self) -> int:
+        return self.index.size // len(self.index)
+
     def correction(self, derivative: Array) -> Array:
         """Each row's effect, through b, on the sum of `derivative` times the local fit."""
         direction = self.inverse_information @ (derivative @ self.gradient)
@@ -62,6 +68,10 @@ class IndexFit:
 
     def local_mean(self, values: Array) -> Array:
         """E(values | u), over all rows."""
+        if self.dimension > 1:
+            return local_polynomial(
+                self.index, values, self.bandwidth, degree=0, neighbours=NEIGHBOURS
+            ).value
         return local_mean(self.index, values, self.bandwidth, neighbours=NEIGHBOURS)
 
 
@@ -73,13 +83,12 @@ def fit_mean_index(
     require_rows(len(rows), x.shape[1], "this arm")
     starts = _mean_starts(own, outcomes)
 
-    def left_out_error(b: Array) -> float:
+    def error_of(b: Array) -> float:
         line = local_linear(own @ b, outcomes, bandwidth, neighbours=NEIGHBOURS)
-        errors = (outcomes - line.value) / np.maximum(1.0 - line.leverage, 1e-3)
-        return errors @ errors
+        return left_out_error(line, outcomes)
 
     if start is None:  # the equation has false roots, so the start decides the result
-        start = min((unit_index(b, covariance) for b in starts), key=left_out_error)
+        start = min((unit_index(b, covariance) for b in starts), key=error_of)
     free = all_but_pivot(start)
     others, ones = own[:, free], np.ones(len(rows))
 
@@ -116,6 +125,12 @@ def solve_index(
             break
         b, previous = b + damping * min(1.0, LONGEST_STEP / size) * step, step
     return b, parts, size < CONVERGED
+
+
+def left_out_error(line: LocalLine, y: Array) -> float:
+    """The sum of squared errors, each row being left out of its own fit."""
+    errors = (y - line.value) / np.maximum(1.0 - line.leverage, 1e-3)
+    return errors @ errors
 
 
 def _mean_starts(x: Array, y: Array) -> tuple[Array, Array]:

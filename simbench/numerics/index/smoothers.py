@@ -5,6 +5,7 @@ index u. The half-width w is the bandwidth, unless a window is widened to reach 
 Results are in the caller's order of rows.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -33,19 +34,15 @@ def local_mean(
 
     neighbours: for one column, widen windows to this many rows.
     """
-    columns = values.reshape(len(values), -1)
-    overall = columns[0] + np.ones(len(columns)) @ (columns - columns[0]) / len(columns)
     if index.size == len(index):
         width = float(np.ravel(bandwidth)[0])
-        sums, moments = _window_sums(index, columns - overall, index, width, neighbours, 0)
-        total = moments[:, :1]
-    else:
-        table = np.vstack([np.ones(len(columns)), (columns - overall).T]).T
-        both = _plane_sums((index - index.mean(axis=0)) / bandwidth, table)
-        total, sums = both[:, :1], both[:, 1:]
-    if not (total > 0).all():
-        raise EstimationError("a smoothing window holds no rows")
-    return (overall + sums / total).reshape(values.shape)
+        means, _ = _smooth(index, by_column(values), index, width, neighbours, 0)
+        return means.T.reshape(values.shape)
+    columns = values.reshape(len(values), -1)
+    overall = columns[0] + np.ones(len(columns)) @ (columns - columns[0]) / len(columns)
+    table = np.vstack([np.ones(len(columns)), (columns - overall).T]).T
+    sums = _plane_sums((index - index.mean(axis=0)) / bandwidth, table)
+    return (overall + sums[:, 1:] / sums[:, :1]).reshape(values.shape)
 
 
 def local_linear(
@@ -63,28 +60,31 @@ def local_linear(
     local means from the same windows, at little cost.
     """
     points = index if at is None else at
-    columns = y[:, None] if alongside is None else np.column_stack([y, alongside])
-    origin = columns[0]
-    sums, moments = _window_sums(index, columns - origin, points, bandwidth, max(neighbours, 1), 1)
-    total, offset, slope, leverage = moments.T
-    means = origin + sums / total[:, None]
-    return LocalLine(means[:, 0] - offset * slope, slope, leverage, means[:, 1:])
+    columns = by_column(y if alongside is None else np.concatenate([y[None], alongside.T]).T)
+    means, line = _smooth(index, columns, points, bandwidth, max(neighbours, 1), 1)
+    return LocalLine(line[0], line[1], line[2], means[1:].T)
 
 
-def _window_sums(
+def by_column(values: Array) -> Array:
+    """A copy of (n,) or (n, k) values as k contiguous rows: the one type that the kernels take."""
+    return np.array(values.T, dtype=np.float64, order="C", ndmin=2)
+
+
+def _smooth(
     index: Array, columns: Array, points: Array, bandwidth: float, neighbours: int, degree: int
 ) -> tuple[Array, Array]:
     fitting = np.array(index, dtype=np.float64).ravel()
     at = fitting if points is index else np.array(points, dtype=np.float64).ravel()
     order = fitting.argsort()
     visits = order if points is index else at.argsort()
-    rows, at_ends = fitting[order], at[visits[[0, -1]]]
-    if not (np.isfinite(rows[0] + rows[-1] + at_ends.sum()) and bandwidth > 0):
+    ends = fitting[order[0]], fitting[order[-1]], at[visits[0]], at[visits[-1]]
+    if not (all(map(math.isfinite, ends)) and bandwidth > 0):
         raise EstimationError("the index to smooth on is constant, infinite or missing")
-    sums, moments = np.empty((len(at), columns.shape[1])), np.empty((len(at), 4))
-    table = np.ascontiguousarray(columns.take(order, axis=0), dtype=np.float64)
-    _slide_window(rows, table, at, visits, float(bandwidth), int(neighbours), degree, sums, moments)
-    return sums, moments
+    means, line = np.empty((len(columns), len(at))), np.empty((3, len(at)))
+    window = float(bandwidth), int(neighbours)
+    if not _slide_window(fitting, order, columns, at, visits, *window, degree, means, line):
+        raise EstimationError("a smoothing window holds no rows")
+    return means, line
 
 
 @kernel
@@ -107,23 +107,35 @@ def half_width(rows: Array, position: int, point: float, width: float, neighbour
 
 @kernel
 def _slide_window(
-    rows: Array,
-    table: Array,
+    index: Array,
+    order: Array,
+    columns: Array,
     points: Array,
     visits: Array,
     bandwidth: float,
     neighbours: int,
     degree: int,
-    sums: Array,
-    moments: Array,
-) -> None:
+    means: Array,
+    line: Array,
+) -> bool:
     """Slide a window along the sorted rows, keeping sums of powers of the distance to an origin.
 
     The kernel is a polynomial, so those give every weighted sum. Cancellation grows like the
     fourth power of the distance, so after each bandwidth the sums restart at the nearest row.
-    `moments` receives the total weight, the rows' mean offset, the slope and the leverage.
+    `means` receives each column's local mean, and with `degree` 1, `line` the first column's value,
+    slope and leverage. Returns whether every window held a row.
     """
-    n, width = table.shape
+    width, n = columns.shape
+    rows, table, centres = np.empty(n), np.empty((n, width)), np.empty(width)
+    for j in range(n):
+        rows[j] = index[order[j]]
+    for k in range(width):  # from the first value, so that a constant comes back exactly
+        first, excess = columns[k, 0], 0.0
+        for j in range(n):
+            excess += columns[k, j] - first
+        centre = centres[k] = first + excess / n
+        for j in range(n):
+            table[j, k] = columns[k, order[j]] - centre
     f0, f1, f2 = np.zeros(width), np.zeros(width), np.zeros(width)
     s0 = s1 = s2 = s3 = s4 = y3 = passed = passed_squares = 0.0
     total = offset = spread = slope = 0.0
@@ -134,7 +146,8 @@ def _slide_window(
         restart = z - origin > bandwidth or w > bandwidth
         while position < n and rows[position] < z:
             position += 1
-        w = half_width(rows, position, z, bandwidth, neighbours)
+        if neighbours:
+            w = half_width(rows, position, z, bandwidth, neighbours)
         restart = restart or w > bandwidth or position > high
         while z != previous:  # tied points share their sums
             if restart:
@@ -178,13 +191,16 @@ def _slide_window(
                 previous = z
             restart = True
         c0, c1, c2 = _kernel_polynomial(z - origin, w)
+        if not total > 0.0:
+            return False
+        c0, c1, c2 = c0 / total, c1 / total, c2 / total
         for k in range(width):
-            sums[i, k] = c0 * f0[k] + c1 * f1[k] + c2 * f2[k]
-        moments[i, 0] = total
+            means[k, i] = centres[k] + (c0 * f0[k] + c1 * f1[k] + c2 * f2[k])
         if degree:
-            moments[i, 1] = offset - (points[i] - origin)
-            moments[i, 2] = slope
-            moments[i, 3] = 1.0 / total + (offset - (z - origin)) ** 2 / spread
+            line[0, i] = means[0, i] - (offset - (points[i] - origin)) * slope
+            line[1, i] = slope
+            line[2, i] = 1.0 / total + (offset - (z - origin)) ** 2 / spread
+    return True
 
 
 @kernel

@@ -15,12 +15,11 @@ import numpy as np
 
 from simbench.core.arrays import Array
 from simbench.core.errors import EstimationError
+from simbench.numerics.index.local_polynomial import local_polynomial
 from simbench.numerics.index.whitening import complement, hessian_directions, polar, whiten
-from simbench.numerics.jit import kernel
 
 MOST_INDICES = 3
 MOST_ROWS = 50_000  # the time grows almost with the square of the rows
-RIDGE = 0.01  # on a local plane's slopes, for windows of few rows
 MOST_STEPS, LONGEST_STEP, SOLVED = 30, 0.5, 1e-3
 # No window spans both values of a binary index, so its slope is rounding error, well below this.
 SINGULAR = 1e-7
@@ -74,59 +73,6 @@ def _span_and_rest(basis: Array) -> tuple[Array, Array]:
 def _equation(z: Array, y: Array, span: Array, rest: Array) -> tuple[Array, Array]:
     n, d = len(y), span.shape[1]
     bandwidth, others = 2.0 * n ** (-1 / (d + 4)), z @ rest
-    value, slopes, means = local_planes(z @ span / bandwidth, y, others)
-    gradient = (others - means)[:, :, None] * slopes[:, None, :] / bandwidth
-    return y - value, gradient.reshape(n, -1)
-
-
-def local_planes(index: Array, y: Array, alongside: Array) -> tuple[Array, Array, Array]:
-    """At each row, a local plane's value and slopes, and the local means of `alongside`.
-
-    A row at distance v in the index has the weight max(0, 1 - v^2).
-    """
-    n, size = len(y), index.shape[1] + 1
-    order = index[:, 0].argsort()
-    normal, sums = np.zeros((n, size, size + 1)), np.zeros(alongside.shape)
-    axes, others = np.ascontiguousarray(index[order].T), np.ascontiguousarray(alongside[order])
-    _sum_balls(axes, y[order], others, order, normal, sums)
-    ridge = np.diag([0.0] + [RIDGE] * (size - 1))
-    planes = np.linalg.solve(normal[:, :, :size] + ridge, normal[:, :, size:])[:, :, 0]
-    return planes[:, 0], planes[:, 1:], sums / normal[:, :1, 0]
-
-
-@kernel
-def _sum_balls(
-    index: Array, y: Array, alongside: Array, order: Array, normal: Array, sums: Array
-) -> None:
-    """Each row's normal equations, from the strip of rows that are near it on the first axis."""
-    d, n = index.shape
-    weights, inside, terms = np.empty(n), np.empty(n, np.int64), np.ones((d + 3, n))
-    low = high = 0
-    for i in range(n):
-        while index[0, low] <= index[0, i] - 1.0:
-            low += 1
-        while high < n and index[0, high] < index[0, i] + 1.0:
-            high += 1
-        for j in range(high - low):
-            weights[j] = 1.0
-        for axis in range(d):
-            strip, centre = index[axis, low:high], index[axis, i]
-            for j in range(len(strip)):
-                weights[j] -= (strip[j] - centre) ** 2
-        count = 0
-        for j in range(high - low):
-            inside[count] = low + j
-            count += weights[j] > 0.0
-        for m in range(count):  # the terms are 1, the d offsets, y and the weight
-            j = inside[m]
-            for axis in range(d):
-                terms[axis + 1, m] = index[axis, j] - index[axis, i]
-            terms[d + 1, m], terms[d + 2, m] = y[j], weights[j - low]
-            for k in range(alongside.shape[1]):
-                sums[order[i], k] += weights[j - low] * alongside[j, k]
-        for a in range(d + 1):
-            for b in range(d + 2):
-                total = 0.0
-                for m in range(count):
-                    total += terms[d + 2, m] * terms[a, m] * terms[b, m]
-                normal[order[i], a, b] = total
+    fit = local_polynomial(z @ span, y, bandwidth, degree=1, alongside=others)
+    gradient = (others - fit.means)[:, :, None] * fit.slope[:, None, :]
+    return y - fit.value, gradient.reshape(n, -1)
