@@ -25,7 +25,7 @@ def test_a_cell_that_is_not_expected_to_agree_says_why():
 
 def test_every_figure_of_the_papers_has_a_scenario():
     figures = Counter(s.paper.name for s in scenarios.select("all") if s.figure and not s.is_table)
-    assert figures == {"shu_tan": 10, "liu": 4, "ghosh": 4}
+    assert figures == {"shu_tan": 10, "liu": 4, "ghosh": 7}
 
 
 def test_a_paper_gives_its_tables_and_then_its_figures():
