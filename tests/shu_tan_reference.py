@@ -38,6 +38,8 @@ def density(u):
 class Reference:
     """Each estimator is a method that returns the means (treated, control) among the treated."""
 
+    chosen = None  # further columns to calibrate on
+
     def __init__(self, f, g, t, y, w=None, *, probit=False, or_learner="linear", columns=False):
         self.one = np.ones(len(t))
         self.f, self.g = basis(self.one, f), basis(self.one, g)
@@ -135,6 +137,8 @@ class Reference:
     def augmented(self, full):
         """p, H, and what the treated and the controls are calibrated on."""
         c1, c0 = (self.g if self.columns else basis(self.one, m) for m in (self.m1, self.m0))
+        if self.chosen is not None:
+            c1, c0 = basis(c1, self.chosen), basis(c0, self.chosen)
         if full:
             k = basis(self.rho[:, None] * self.f, c0, c1)
             z = k / self.rho[:, None]
@@ -173,5 +177,33 @@ class Reference:
     def reg2(self):
         return self.reg(full=False)
 
+    def reg_uncalibrated(self):
+        t, (p, h, _, _) = self.t, self.augmented(True)
+        xi = (t - self.odds(p))[:, None] * h
+        etas = t * self.y, self.odds(p) * self.y
+        weighted = xi.T * self.w
+        return self.means(*(e - xi @ np.linalg.solve(weighted @ xi, weighted @ e) for e in etas))
+
+    def lik_uncalibrated(self):
+        """Equation (9), in the paper's own omega."""
+        t, (p, h, _, _) = self.t, self.augmented(True)
+        h = p[:, None] * h
+
+        def omega(b):
+            return p + h @ b
+
+        b = self.solve(
+            lambda b: t / omega(b) - (1 - t) / (1 - omega(b)),
+            h,
+            feasible=lambda b: np.where(t, omega(b), 1 - omega(b)).min() > 0,
+        )
+        return self.weighted_means(p, omega(b), 1 - omega(b), self.w @ (t * p / omega(b)))
+
+    def on_the_augmented_propensity(self, name):
+        self.p = self.augmented(True)[0]
+        return getattr(self, name)()
+
     def estimate(self, name):
+        if name.endswith("_aug"):
+            return self.on_the_augmented_propensity(name.removesuffix("_aug"))
         return getattr(self, "outcome_regression" if name == "or" else name)()

@@ -23,7 +23,7 @@ def names_of(given: Any) -> list[str]:
         elif not isinstance(one, str):
             raise UsageError(f"{getattr(one, '__name__', one)!r} is no measure. {HINT}")
         elif (key := one.removeprefix(INFO)) != one:
-            names.append(f"info_{key}" if key in MEASURES and not MEASURES[key].is_own else key)
+            names.append(f"info_{key}" if key in MEASURES and not MEASURES[key].on_request else key)
         else:
             names.append(one)
     return list(dict.fromkeys(names))
@@ -59,10 +59,11 @@ def by_name(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def own_measures(names: Collection[str], plugins: Collection[Path] = ()) -> list[Measure]:
-    """The users' measures that are among these names, or that these files define."""
-    return [
-        one
-        for one in MEASURES.values()
-        if isinstance(one.function, OwnMeasure)
-        if one.name in names or Path(one.function.function.__code__.co_filename) in plugins
-    ]
+    """The measures on request that are among these names, or that these files define."""
+
+    def is_plugin(function: Any) -> bool:
+        own = isinstance(function, OwnMeasure)
+        return own and Path(function.function.__code__.co_filename) in plugins
+
+    on_request = (one for one in MEASURES.values() if one.on_request)
+    return [one for one in on_request if one.name in names or is_plugin(one.function)]

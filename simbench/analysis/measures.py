@@ -51,15 +51,20 @@ class Measure(NamedTuple):
     heading: str  # of a table's column
     description: str  # in sentences and on axes
     function: Function
-    needs: Literal["estimate", "truth", "se", "interval"] = "estimate"
+    needs: Literal["estimate", "truth", "se", "interval", "bound"] = "estimate"
     is_share: bool = False  # of the replicates, so the gate tests its bounds exactly
     ideal: float | Literal["level"] | None = None  # where a plot draws a dashed line
     is_relative: bool = False  # like a share, it reads best as a percentage
 
     @property
     def is_own(self) -> bool:
-        """Whether a user wrote it. Such a measure is computed only where it is asked for."""
+        """Whether a user wrote it."""
         return isinstance(self.function, OwnMeasure)
+
+    @property
+    def on_request(self) -> bool:
+        """Whether it is computed only where it is asked for. A user may take such a name."""
+        return self.is_own or self.needs == "bound"
 
     def try_out(self) -> None:
         if isinstance(self.function, OwnMeasure):
@@ -96,7 +101,7 @@ def measure(function: Any = None, /, *, name: str | None = None) -> Any:
     name = function.__name__ if name is None else name
     if not isinstance(name, str) or not name.isidentifier():
         raise UsageError(f"a measure's name must be one word, not {name!r}. Pass name=...")
-    if name in RESERVED or (name in MEASURES and not MEASURES[name].is_own):
+    if name in RESERVED or (name in MEASURES and not MEASURES[name].on_request):
         raise UsageError(f"the measure name {name!r} is taken. Choose another, or pass name=...")
     description = (inspect.getdoc(function) or name).partition("\n")[0].removesuffix(".")
     MEASURES[name] = Measure(name, name, description, OwnMeasure(function, name))
@@ -118,7 +123,7 @@ def measures(
     found = {}
     with np.errstate(all="ignore"):
         shared = Statistics(cell, null)
-        built_in = {name: one for name, one in MEASURES.items() if not one.is_own}
+        built_in = {name: one for name, one in MEASURES.items() if not one.on_request}
         for name, one in built_in.items():
             if has[one.needs] and (result := one.function(cell, shared)):
                 found[name] = result
@@ -140,7 +145,7 @@ def add_own(found: dict[str, Measured], name: str, result: Measured) -> None:
 
 def measured(cell: Replicates, name: str, *, null: float = 0.0) -> Measured:
     """One measure by name. It is NaN, from no replicates, if the cell lacks its input."""
-    own = [MEASURES[name]] if name in MEASURES and MEASURES[name].is_own else []
+    own = [MEASURES[name]] if name in MEASURES and MEASURES[name].on_request else []
     return measures(cell, null=null, own=own).get(name, UNDEFINED)
 
 
@@ -290,3 +295,35 @@ def power(cell: Replicates, shared: Statistics) -> Measured | None:
         alpha = round(1 - cell.level, 15)  # 1 - 0.9 falls just short of 0.1
         rejects, rows = np.where(tested, cell.p_value <= alpha, rejects), rows | tested
     return mcse.share(rejects[chosen(rows)]) if rows.any() else None
+
+
+def _bound(cell: Replicates, known: str) -> Measured | None:
+    """A bound is for a population's parameter, so a truth that varies has none."""
+    found = cell.bound(known) if cell.bound and not cell.truth_varies else None
+    return found and found._replace(reps=cell.attempted - cell.failed)
+
+
+@register("Efficiency", "efficiency bound over the variance", needs="bound", ideal=1.0)
+def efficiency(cell: Replicates, shared: Statistics) -> Measured | None:
+    """Its Monte Carlo error includes that of the bound, which is independent of the replicates."""
+    bound, spread = _bound(cell, "nothing"), shared.spread.variance
+    if not bound or not spread.value > 0:
+        return None
+    ratio = bound.value / spread.value
+    error = math.hypot(bound.mcse, ratio * spread.mcse) / spread.value
+    return Measured(ratio, error, spread.reps, shared.heavy_tail or bound.heavy_tail)
+
+
+@register("Bound", "efficiency bound of the variance", needs="bound")
+def variance_bound(cell: Replicates, shared: Statistics) -> Measured | None:
+    return _bound(cell, "nothing")
+
+
+@register("Bound, logistic", "efficiency bound under a logistic propensity", needs="bound")
+def variance_bound_logistic(cell: Replicates, shared: Statistics) -> Measured | None:
+    return _bound(cell, "logistic")
+
+
+@register("Bound, known", "efficiency bound under a known propensity", needs="bound")
+def variance_bound_known(cell: Replicates, shared: Statistics) -> Measured | None:
+    return _bound(cell, "all")

@@ -1,13 +1,14 @@
 """The replicates of a cell, which is one estimator of one parameter in one setting."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from simbench.analysis.mcse import Measured
 from simbench.core.arrays import Array, Rows
 
 STANDARD_KEYS = ("design", "n", "ps_model", "or_model", "estimator", "parameter")
@@ -39,6 +40,8 @@ class Replicates:
     info: Mapping[str, Array] = field(default_factory=dict)
     oracle: bool = False
     seconds: float = float("nan")  # per replicate, with the fits that the estimator needs
+    # Computes the least variance, given what is known of the propensity.
+    bound: Callable[[str], Measured | None] | None = None
 
     @property
     def attempted(self) -> int:

@@ -21,6 +21,7 @@ from simbench.core.needs import NEEDS, Ask, Need, Node, Wiring
 from simbench.core.registry import LEARNERS
 
 ARM_SUFFIXES = {TREATED: "_y1", CONTROL: "_y0"}
+OF_THE_OTHER_ARM = {"y1": "y0", "y0": "y1", "m1": "m0", "m0": "m1"}
 
 
 def formula_of(design: Design | None, role: str, model: Any) -> Formula | None:
@@ -138,7 +139,7 @@ def _oracle(flipped: bool, draw: Draw) -> Oracle:
     """If `flipped`, as it looks when the controls are the observed rows."""
     parts = dict(draw.oracle or {})
     if flipped:
-        parts = {{"y1": "y0", "y0": "y1"}.get(name, name): part for name, part in parts.items()}
+        parts = {OF_THE_OTHER_ARM.get(name, name): part for name, part in parts.items()}
         if "propensity" in parts:
             parts["propensity"] = 1.0 - np.asarray(parts["propensity"])
         if link := parts.get("link"):

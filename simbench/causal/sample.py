@@ -176,12 +176,15 @@ def name_of_arm(sample: Sample, marked: bool) -> str:
 class Oracle:
     """What no analyst sees. Reading a part that the design does not give is a failure.
 
-    `y1`, `y0` and `propensity` have one value a row. `index` is the p by d matrix B, and `link`
-    maps the n by d index to the logit of the propensity and its n by d gradient.
+    The potential outcomes `y1` and `y0`, their means `m1` and `m0` given the covariates, and
+    `propensity` have one value a row. `index` is the p by d matrix B, and `link` maps the n by d
+    index to the logit of the propensity and its n by d gradient.
     """
 
     y1: Array
     y0: Array
+    m1: Array
+    m0: Array
     propensity: Array
     link: Callable[[Array], tuple[Array, Array]]
     index: Array

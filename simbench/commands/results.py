@@ -5,7 +5,7 @@ import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -18,6 +18,7 @@ from simbench.analysis.paired import compare, paired_frame
 from simbench.analysis.replicates import STANDARD_KEYS, Replicates
 from simbench.analysis.stored import cells_of
 from simbench.analysis.summary import CellSummary, summaries_of, summary_frame
+from simbench.commands.efficiency import Bounds
 from simbench.commands.replicate_files import is_file, read_replicates
 from simbench.commands.run.failures import failure_note
 from simbench.commands.saved_measures import restore_measures, save_measures
@@ -61,8 +62,8 @@ class Results:
 
     source: str | None = None  # of replicates that were made elsewhere
 
-    def __init__(self, store: Store, manifest: Manifest) -> None:
-        self.store, self.manifest = store, manifest
+    def __init__(self, store: Store, manifest: Manifest, bounds: Bounds | None = None) -> None:
+        self.store, self.manifest, self._bounds = store, manifest, bounds or Bounds()
         self.out: Path | None = store.out
         self.config: dict[str, Any] = manifest.config
         self.versions: dict[str, str] = manifest.versions
@@ -131,6 +132,8 @@ class Results:
         seen, level = set(), float(listed(self.config.get("level", 0.95))[0])
         for entry in self.manifest.series:
             for cell in cells_of(entry, self.store, level):
+                bound = partial(self._bounds.of, entry.digest, cell.keys["parameter"])
+                cell = replace(cell, bound=bound)
                 if repr(cell.keys) in seen:  # two estimands came with a parameter of one name
                     parameter = f"{entry.estimand}.{cell.keys['parameter']}"
                     cell = replace(cell, keys=entry.keys | {"parameter": parameter})

@@ -9,7 +9,7 @@ import numpy as np
 from simbench.core.arrays import Array, Rows
 from simbench.core.errors import UsageError
 
-ROWWISE_PARTS = ("y1", "y0", "propensity")  # of an oracle
+ROWWISE_PARTS = ("y1", "y0", "m1", "m0", "propensity")  # of an oracle
 
 
 class BaseSample:
@@ -50,8 +50,8 @@ class Draw:
     """One replicate of a design.
 
     `sample` is a `Sample`, or anything else that the estimators expect. `truth` maps parameters
-    to their true values. `oracle` may hold `y1`, `y0`, `propensity`, `link` and `index`. `latent`
-    holds named columns outside `sample.x` that a working model may use.
+    to their true values. `oracle` may hold `y1`, `y0`, `m1`, `m0`, `propensity`, `link` and
+    `index`. `latent` holds named columns outside `sample.x` that a working model may use.
     """
 
     sample: Any

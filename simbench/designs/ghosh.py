@@ -68,7 +68,8 @@ def _draw(
     x1, x4 = _x1_and_x4(e1, e4 - 0.5)
     p3, p5 = _binary_probabilities(x2, x4)
     x = _covariates(x1, x2, u3 < p3, x4, u5 < p5, e6)
-    y1, y0 = _means(x, second_outcome_index) + NOISE_SD * rng.standard_normal((2, n))
+    m1, m0 = means = _means(x, second_outcome_index)
+    y1, y0 = means + NOISE_SD * rng.standard_normal((2, n))
     bump = 0.45 / ((GAMMA @ x) ** 2 + 0.5) if second_propensity_index else 0.0
     propensity = expit(ALPHA @ x + bump)
     t = uniform_t < propensity
@@ -76,7 +77,7 @@ def _draw(
     return Draw(
         Sample(x.T, t, np.where(t, y1, y0)),
         truth={"ate": mean_y1 - mean_y0, "mean_y1": mean_y1, "mean_y0": mean_y0},
-        oracle={"y1": y1, "y0": y0, "propensity": propensity},
+        oracle={"y1": y1, "y0": y0, "m1": m1, "m0": m0, "propensity": propensity},
     )
 
 

@@ -71,16 +71,18 @@ def _draw(
     z = rng.standard_normal(4 * n).reshape(4, n)
     propensity = expit((selection * PROPENSITY_SLOPES).dot(z))
     t = rng.binomial(1, propensity) == 1
-    y0 = BASELINE + OUTCOME_SLOPES.dot(z) + noise * rng.standard_normal(n)
+    m0 = BASELINE + OUTCOME_SLOPES.dot(z)
+    y0 = m0 + noise * rng.standard_normal(n)
     if interaction:
-        y0 += interaction * z[0] * z[1]
+        product = interaction * z[0] * z[1]
+        m0, y0 = m0 + product, y0 + product
     y1, treated = y0 + effect, _baseline_of_treated(selection)
     return Draw(
         Sample(distorted(z).T, t, y0 + effect * t),
         truth={"mean": BASELINE + effect, "ate": effect, "att": effect}
         | {"mean_y1": BASELINE + effect, "mean_y0": BASELINE}
         | {"mean_y1_treated": treated + effect, "mean_y0_treated": treated},
-        oracle={"y1": y1, "y0": y0, "propensity": propensity},
+        oracle={"y1": y1, "y0": y0, "m1": m0 + effect, "m0": m0, "propensity": propensity},
         latent=dict(zip(LATENT, z, strict=True)),
     )
 

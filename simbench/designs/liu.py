@@ -115,10 +115,12 @@ def _index_only(rng: Generator, n: int, index: Array) -> Draw:
 
 
 def _assign_treatment(rng: Generator, x: Array, truth: dict[str, float], **oracle: Any) -> Draw:
-    """Draw the treatment, and reveal its outcome if there is one."""
+    """Draw the treatment, and reveal its outcome if there is one. No outcome has noise."""
     t = rng.random(len(x)) < oracle["propensity"]
-    y = np.where(t, oracle["y1"], oracle["y0"]) if "y1" in oracle else None
-    return Draw(Sample(x, t, y), truth, oracle)
+    if "y1" not in oracle:
+        return Draw(Sample(x, t), truth, oracle)
+    y1, y0 = oracle["y1"], oracle["y0"]
+    return Draw(Sample(x, t, np.where(t, y1, y0)), truth, oracle | {"m1": y1, "m0": y0})
 
 
 def _sines(index: Array) -> tuple[Array, Array]:

@@ -163,8 +163,9 @@ def binary_outcome(
     """
     x, (for_t, for_y) = rng.standard_normal((4, n)), rng.random((2, n))
     index = setup.outcome_intercept + OUTCOME_SLOPES @ x
-    y1, y0 = (1.0 * (for_y < expit(index + shift)) for shift in (effect, 0.0))
-    return _draw(x, for_t, y1, y0, setup, selection)
+    m1, m0 = expit(index + effect), expit(index)
+    outcomes = {"y1": 1.0 * (for_y < m1), "y0": 1.0 * (for_y < m0), "m1": m1, "m0": m0}
+    return _draw(x, for_t, outcomes, setup, selection)
 
 
 @with_right_models(setup=_in_clusters)
@@ -201,23 +202,24 @@ def _linear_draw(
     effect: Array | float,
     cluster: Array | None = None,
 ) -> Draw:
-    y0 = OUTCOME_SLOPES @ normals[:4] + normals[4]
-    return _draw(normals[:4], uniform, y0 + effect, y0, setup, selection, cluster)
+    m0 = OUTCOME_SLOPES @ normals[:4]
+    y0 = m0 + normals[4]
+    outcomes = {"y1": y0 + effect, "y0": y0, "m1": m0 + effect, "m0": m0}
+    return _draw(normals[:4], uniform, outcomes, setup, selection, cluster)
 
 
 def _draw(
     x: Array,
     uniform: Array,
-    y1: Array,
-    y0: Array,
+    outcomes: dict[str, Array],
     setup: Solved,
     selection: float,
     cluster: Array | None = None,
 ) -> Draw:
     propensity = expit(setup.intercept + selection * (INDEX_SLOPES @ x))
     t = uniform < propensity
-    sample = Sample(x.T, t, np.where(t, y1, y0), cluster=cluster)
-    return Draw(sample, setup.truth, {"y1": y1, "y0": y0, "propensity": propensity})
+    sample = Sample(x.T, t, np.where(t, outcomes["y1"], outcomes["y0"]), cluster=cluster)
+    return Draw(sample, setup.truth, outcomes | {"propensity": propensity})
 
 
 def _propensity_intercept(selection: float, treated: float) -> float:

@@ -63,7 +63,7 @@ class FittedPopulation(NamedTuple):
         else:
             y1, y0 = rng.random(n) < means
         y = np.where(t, y1, np.nan if "mean" in self.truth else y0)
-        oracle = {"y1": y1, "y0": y0, "propensity": propensity}
+        oracle = {"y1": y1, "y0": y0, "m1": means[0], "m0": means[1], "propensity": propensity}
         latent = {name: column[rows] for name, column in self.latent.items()}
         return Draw(Sample(self.x[rows], t, y, self.names), self.truth, oracle, latent)
 

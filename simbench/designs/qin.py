@@ -40,11 +40,14 @@ def _register(example: int, model: int, link: str, inverse_link: Callable[[Array
 
     def draw(rng: np.random.Generator, n: int, *, selection: float = 1.0) -> Draw:
         x1, x2, noise = rng.standard_normal((3, n))
-        y = 3.0 + x1**2 + x2 + noise
+        m = 3.0 + x1**2 + x2
+        y = m + noise
         propensity = inverse_link(selection * ((2.0 + square * x1 + product * x2) * x1 - x2))
         observed = rng.random(n) < propensity
         sample = Sample(np.array([x1, x2]).T, observed, np.where(observed, y, np.nan))
-        return Draw(sample, truth={"mean": 4.0}, oracle={"y1": y, "propensity": propensity})
+        return Draw(
+            sample, truth={"mean": 4.0}, oracle={"y1": y, "m1": m, "propensity": propensity}
+        )
 
     draw.__doc__ = DESCRIPTION.format(
         example=example, model=model, link=link, index=formula, terms=", ".join(terms)

@@ -57,13 +57,15 @@ def _register(setting: str, strength: str) -> None:
         e = np.empty(n)
         e[np.argsort(~t, kind="stable")] = rng.standard_normal(n)
         terms = np.array([x1, x2, x1 * x1, x2 * x2])
-        y0 = slopes @ terms + noise * np.abs(x2) * e
+        m0 = slopes @ terms
+        y0 = m0 + noise * np.abs(x2) * e
         overall, treated = (float(slopes @ _mean_terms(each)) for each in (0.0, selection))
         return Draw(
             Sample(terms[:2].T, t, y0 + effect * t),
             truth={"att": effect, "mean_y1_treated": treated + effect, "mean_y0_treated": treated}
             | {"ate": effect, "mean_y1": overall + effect, "mean_y0": overall},
-            oracle={"y1": y0 + effect, "y0": y0, "propensity": propensity},
+            oracle={"y1": y0 + effect, "y0": y0, "m1": m0 + effect, "m0": m0}
+            | {"propensity": propensity},
         )
 
     linear = setting == "lin"

@@ -91,6 +91,12 @@ class Population:
                 "A set-up takes `rng` and any of the design's parameters, by name."
             ) from error
 
+    def large_sample(self, n: int, rows: int) -> Iterator[Draw]:
+        """Draws of size n until they hold so many rows, from a stream that no replicate uses."""
+        sampler = Sampler(self, n)
+        rng = sampler.streams.generator(0, "population")
+        return (self.watching(partial(sampler.draw, rng)) for _ in range(0, rows, n))
+
     @property
     def default_n(self) -> int:
         return int(getattr(self.setup, "default_n", DEFAULT_N))

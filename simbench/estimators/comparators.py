@@ -12,15 +12,19 @@ from simbench.core.arrays import Array
 from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
 from simbench.core.estimate import Estimate
-from simbench.estimators.targets import EVERY_MEAN, arm_mean
+from simbench.estimators.targets import EVERY_MEAN, arm_mean, observed_mean, weighted
 from simbench.learners.inputs import Arm, Arms
 from simbench.numerics.basis import basis_of
 from simbench.numerics.concave import solve
+from simbench.numerics.equations import solve_index, span
 from simbench.numerics.regression import fit_linear, least_squares
 from simbench.numerics.scores import Score
+from simbench.numerics.tracked import mapped, total
 
 ROUNDING = 1e-16  # 1 - p is kept above this, which leaves p as it is
 CALIBRATED = 1e-6
+UNCALIBRATED = "no overlap: no weights on an arm match the mean of its outcome fit"
+MOST_LEVERAGE = 0.75  # the bound of Fay and Graubard (2001)
 SAME_EFFECT = 1e-12  # effects that differ by this share of the outcome differ only by rounding
 
 
@@ -71,13 +75,14 @@ def ipw_true(observed_arms: Arms, oracle: Oracle, estimand: str) -> Estimate:
         )
         if not probability.min() > 0:
             raise EstimationError("a row's true probability of its own treatment is 0")
-        return _mean_of_terms(y / probability)
+        w = in_arm / probability
+        return weighted(total(w * y) / total(1), w)
 
     return from_means(estimand, mean_of)
 
 
 @estimator(estimands=["mean"], paper="liu", doubly_robust=True, shift_invariant=True)
-def brdr(observed_arms: Arms, ps_columns: Array, or_columns: Array, se: bool) -> Estimate:
+def brdr(observed_arms: Arms, ps_columns: Array, or_columns: Array) -> Estimate:
     """The bias-reduced doubly robust estimator of Vermeulen and Vansteelandt (2015).
 
     Both models use Z, the intercept with the propensity and outcome columns together. In each arm
@@ -93,18 +98,20 @@ def brdr(observed_arms: Arms, ps_columns: Array, or_columns: Array, se: bool) ->
     """
     arm = in_arm, y, size = observed_arms(True)
     if size == len(y):
-        return arm_mean(arm, se)
+        return observed_mean(arm)
     basis = basis_of(np.concatenate([ps_columns.T, or_columns.T]).T)
     solution = solve(Score.EXPONENTIAL, basis.vectors, 1.0 - in_arm, in_arm)
     if not solution.converged:
         raise EstimationError("no overlap: no weights on an arm match the other rows' means")
     odds = solution.curvature  # 0 outside the arm
-    m = fit_linear(basis, y, odds).fitted
-    return _mean_of_terms(m + (in_arm + odds) * (y - m))
+    m, w = fit_linear(basis, y, odds).fitted, in_arm + odds
+    return weighted(total(m + w * (y - m)) / total(1), w)
 
 
 @estimator(estimands=["mean"], paper="liu", doubly_robust=True, shift_invariant=True)
-def tan(observed_arms: Arms, propensity: Propensity, outcome: Outcome, se: bool) -> Estimate:
+def tan(
+    observed_arms: Arms, propensity: Propensity, outcome: Outcome, se: bool, *, plain: bool = False
+) -> Estimate:
     """The calibrated likelihood estimator of Tan (2010), which stays within the outcome's range.
 
     With m the arm's outcome fit and G = (1, m), the probabilities become w = p + (1 - p) G lambda,
@@ -112,25 +119,35 @@ def tan(observed_arms: Arms, propensity: Propensity, outcome: Outcome, se: bool)
 
         mean = sum(r * y / w) / n
 
-    The standard error treats p as known: it comes from the terms k + r (y - k) / w, with k the
-    fit of y on G with weights r (1 - p) / w^2. Tan in Liu, Ma and Wang (2018), whose printed
-    value is this form, without the propensity model's scores in G.
+    The standard error is the sandwich, which allows for both fits. To it each row adds
+    h / (1 - h) times its term r (y - k) / w, as a heavy row pulls the calibration to itself. k is
+    the fit of y on G with weights r (1 - p) / w^2, and h is the row's leverage in it. Tan in Liu,
+    Ma and Wang (2018), whose printed value is this form, without the propensity's scores in G.
+
+    plain: the standard error comes from the terms k + r (y - k) / w alone, as if p were known. It
+        is then too large when the outcome model is wrong.
     """
-    arm = in_arm, y, size = observed_arms(True)
+    arm = r, y, size = observed_arms(True)
     if size == len(y):
-        return arm_mean(arm, se)
-    m, p, rest = outcome.treated, propensity.fitted, np.maximum(propensity.complement, ROUNDING)
-    vectors = basis_of(m[:, None]).vectors
+        return observed_mean(arm)
+    p, g = propensity.tracked, span(outcome.tracked.treated)
+    q = mapped(p, np.maximum(propensity.complement, ROUNDING), -1.0)
     # The solver's index is w / (1 - p), in which the equation has its reciprocal form.
-    solution = solve(Score.RECIPROCAL, vectors, -np.ones(len(y)), in_arm / rest, p / rest)
-    inverse = solution.score + 1.0  # r / w
-    if not (solution.converged and np.abs(vectors @ solution.score).max() < CALIBRATED * len(y)):
-        raise EstimationError("no overlap: no weights on an arm match the mean of its outcome fit")
-    value = float(inverse @ y) / len(y)
+    index = solve_index(Score.RECIPROCAL, g, -np.ones(len(y)), r / q, p / q, failure=UNCALIBRATED)
+    inverse = r / np.where(r == 1, q * index, 1.0)
+    if not np.abs(g.value @ (inverse.value - 1.0)).max() < CALIBRATED * len(y):
+        raise EstimationError(UNCALIBRATED)
+    mean, weights = total(inverse * y) / total(1), inverse.value
     if not se:
-        return Estimate(value)
-    k = least_squares(m[:, None], y, rest * inverse**2).fitted
-    return Estimate(value, influence=k + inverse * (y - k) - value)
+        return Estimate(mean.value, weights=weights)
+    root = weights * np.sqrt(q.value)
+    k = least_squares(g.value[1:].T, y, root**2).fitted
+    if plain:
+        return Estimate(mean.value, influence=k + weights * (y - k) - mean.value, weights=weights)
+    vectors = basis_of((g.value * root).T, intercept=False).vectors
+    h = np.minimum((vectors**2).sum(axis=0) / len(y), MOST_LEVERAGE)
+    influence = mean.influence(doubly_robust=True) + weights * (y - k) * h / (1.0 - h)
+    return Estimate(mean.value, influence=influence, weights=weights)
 
 
 def _mean_of_terms(terms: Array) -> Estimate:

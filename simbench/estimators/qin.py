@@ -12,13 +12,12 @@ from simbench.core.errors import EstimationError
 from simbench.core.estimate import Estimate
 from simbench.core.variants import alias
 from simbench.estimators.classical import InverseWeights, ipw
-from simbench.estimators.targets import arm_mean
+from simbench.estimators.targets import observed_mean, weighted
 from simbench.learners.inputs import Arm, Arms, model_basis
-from simbench.learners.logistic_index import LARGEST_INDEX, index_effect
+from simbench.learners.logistic_index import SMALLEST_PROBABILITY, tracked_probability
 from simbench.numerics.basis import Basis
 from simbench.numerics.regression import Regression, fit_linear, least_squares
-
-SMALLEST_PROBABILITY = np.exp(-LARGEST_INDEX)
+from simbench.numerics.tracked import total
 
 
 @estimator(estimands=["mean"], paper="qin", doubly_robust=True, shift_invariant=True)
@@ -27,7 +26,6 @@ def aipw_cao(
     inverse_probability_weights: InverseWeights,
     propensity: Propensity,
     or_columns: Array,
-    se: bool,
 ) -> Estimate:
     """AIPW whose linear outcome fit is weighted to minimise the estimate's variance.
 
@@ -41,48 +39,39 @@ def aipw_cao(
     paper's Theorem 3, which needs both models right. It allows for a parametric propensity's fit.
     """
     arm, basis = observed_arms(True), model_basis(or_columns)
-    w = inverse_probability_weights(True, "mean").value
-    fit = least_squares(basis.vectors[1:].T, arm.y, w * w * propensity.complement)
+    y, w = arm.y, inverse_probability_weights(True, "mean")
+    fit = least_squares(basis.vectors[1:].T, y, w.value**2 * propensity.complement)
     unweighted = fit.rank < len(basis.vectors)
     m = _unweighted_fit(basis, arm) if unweighted else fit.fitted
-    terms = m + w * (arm.y - m)
-    value, info = terms.mean(), {"unweighted": unweighted}
-    if not se:
-        return Estimate(value, info=info, weights=w)
-    if propensity.parametric:
-        terms += propensity.correction(-w * w * (arm.y - m))
-    return Estimate(value, influence=terms - value, info=info, weights=w)
+    mean = total(m + w * (y - m)) / total(1)
+    return Estimate(mean, info={"unweighted": unweighted}, weights=w.value)
 
 
 @estimator(estimands=["mean"], paper="qin", doubly_robust=True, shift_invariant=True)
-def cao_proj(
-    observed_arms: Arms, logistic_index: Regression | None, or_columns: Array, se: bool
-) -> Estimate:
+def cao_proj(observed_arms: Arms, logistic_index: Regression | None, or_columns: Array) -> Estimate:
     """The projection estimator of Cao, Tsiatis and Davidian (2009), with a logistic propensity.
 
     Cao-proj in Qin et al. (2019). With G and H the outcome and propensity columns, intercepts
-    included, y is regressed on (G, p H) with weights r (1 - p) / p^2. m is the part due to G::
+    included, y is regressed on (G, p H) with weights r (1 - p) / p^2. With m its fitted values::
 
         mean = sum(m + r * (y - m) / p) / n
 
-    The columns p H make m the best choice given that p is fitted too. The standard error allows
-    for the fit of p, and ignores that of m, which does not matter when p is right.
+    The paper keeps only the part of m that is due to G. The estimate is the same, as the logistic
+    fit has sum((r - p) H) = 0, but that part alone is huge when G and p H are nearly collinear.
+    The standard error allows for the fit of p, and ignores that of m, which does not matter when p
+    is right.
     """
-    arm, fit = observed_arms(True), logistic_index
-    if fit is None:
-        return arm_mean(arm, se)
-    basis, p = model_basis(or_columns), np.maximum(fit.fitted, SMALLEST_PROBABILITY)
-    w, width = arm.in_arm / p, len(basis.vectors)
-    columns = np.concatenate([basis.vectors[1:], p * fit.basis.vectors])
-    projection = least_squares(columns.T, arm.y, w * w * np.maximum(1.0 - p, SMALLEST_PROBABILITY))
-    if projection.rank <= len(columns):
+    arm = observed_arms(True)
+    if logistic_index is None:
+        return observed_mean(arm)
+    basis, p = model_basis(or_columns), tracked_probability(logistic_index)
+    y, w = arm.y, arm.in_arm / p
+    columns = np.concatenate([basis.vectors[1:], p.value * logistic_index.basis.vectors])
+    fit = least_squares(columns.T, y, w.value**2 * np.maximum(1.0 - p.value, SMALLEST_PROBABILITY))
+    if fit.rank <= len(columns):
         _unweighted_fit(basis, arm)  # p H may be redundant, but G may not
-    m = projection.coefficients[:width] @ basis.vectors
-    residual = w * (arm.y - m)
-    value = (m + residual).mean()
-    if not se:
-        return Estimate(value)
-    return Estimate(value, influence=m + residual - value + index_effect(fit, residual))
+    m = fit.fitted
+    return weighted(total(m + w * (y - m)) / total(1), w)
 
 
 def _unweighted_fit(basis: Basis, arm: Arm) -> Array:

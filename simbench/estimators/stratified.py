@@ -20,7 +20,12 @@ MOST_STRATA = 100_000
 
 @estimator(estimands=["mean"], paper="qin", shift_invariant=True)
 def haj_pava(
-    observed_arms: Arms, isotonic: Propensity, logistic_index: Regression | None, se: bool
+    observed_arms: Arms,
+    isotonic: Propensity,
+    logistic_index: Regression | None,
+    se: bool,
+    *,
+    leave_out: bool = True,
 ) -> Estimate:
     """Hajek's weighted mean, with the isotonic propensity q.
 
@@ -31,6 +36,9 @@ def haj_pava(
     This is `ipw_ratio` with `ps_learner=isotonic`, and adds a standard error by reading it as a
     mean over the blocks of q. A lowest block with no observed row drops out, which biases it
     when overlap is poor.
+
+    leave_out: the standard error judges each row against its block's mean without it. Otherwise
+        it is too small, as the heaviest rows are nearly alone in their blocks.
     """
     arm, q = observed_arms(True), isotonic.fitted
     if logistic_index is None:
@@ -38,10 +46,10 @@ def haj_pava(
     weights = arm.in_arm / (q + (1.0 - arm.in_arm))
     value = weights @ arm.y / weights.sum()
     if not se:
-        return Estimate(value)
-    block = np.unique(q, return_inverse=True)[1]
-    terms = _influence_terms(arm._replace(y=(arm.y - value) * arm.in_arm), block, logistic_index)
-    return Estimate(value, influence=terms * (len(q) / weights.sum()))
+        return Estimate(value, weights=weights)
+    block, centred = np.unique(q, return_inverse=True)[1], (arm.y - value) * arm.in_arm
+    terms = _influence_terms(arm._replace(y=centred), block, logistic_index, leave_out=leave_out)
+    return Estimate(value, influence=terms * (len(q) / weights.sum()), weights=weights)
 
 
 @estimator(estimands=["mean"], paper="qin", consistent=False, shift_invariant=True)
@@ -86,12 +94,14 @@ def psm(
         raise EstimationError("every observed row lies on a cut between strata; use closed=true")
     joins = usable[np.minimum(usable.searchsorted(np.arange(strata)), len(usable) - 1)]
     value = float(rows @ (total[joins] / seen[joins])) / len(stratum)
+    each = np.bincount(joins, rows, strata)[joins] / seen[joins]
+    weights = arm.in_arm * np.append(each, 0.0)[stratum]
     if not se:
-        return Estimate(value)
+        return Estimate(value, weights=weights)
     kept = stratum < strata
     inside = arm._replace(in_arm=arm.in_arm * kept, y=arm.y * kept)
     terms = _influence_terms(inside, np.append(joins, strata)[stratum], logistic_index)
-    return Estimate(value, influence=terms - value)
+    return Estimate(value, influence=terms - value, weights=weights)
 
 
 for _count in (5, 10, 20):
@@ -112,9 +122,16 @@ def _strata(index: Array, count: int, closed: bool) -> Array:
     return stratum
 
 
-def _influence_terms(arm: Arm, stratum: Array, fit: Regression) -> Array:
+def _influence_terms(
+    arm: Arm, stratum: Array, fit: Regression, *, leave_out: bool = False
+) -> Array:
     """A stratified mean's influence terms. They are 0 in a stratum with no observed row."""
     seen = np.maximum(np.bincount(stratum, arm.in_arm), 1.0)
-    mean = (np.bincount(stratum, arm.y) / seen)[stratum]
-    residual = (np.bincount(stratum) / seen)[stratum] * arm.in_arm * (arm.y - mean)
+    means = np.bincount(stratum, arm.y) / seen
+    mean = expected = means[stratum]
+    if leave_out:
+        # A row that is alone in its stratum is judged against the next higher one, or the lower.
+        others, nearby = seen[stratum] - 1.0, np.append(means[1:], means[-2:][0])[stratum]
+        expected = np.where(others, mean + (mean - arm.y) / np.maximum(others, 1.0), nearby)
+    residual = (np.bincount(stratum) / seen)[stratum] * arm.in_arm * (arm.y - expected)
     return mean + residual + index_effect(fit, residual)

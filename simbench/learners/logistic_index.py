@@ -1,15 +1,19 @@
 """The logistic index along which the estimators of Qin et al. (2019) order the rows."""
 
+import numpy as np
+
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array, Rows
 from simbench.core.decorators import shared
 from simbench.core.errors import EstimationError
 from simbench.learners.inputs import model_basis, require_both_arms, times_used
 from simbench.numerics.regression import Regression, fit_binary, fit_linear, least_squares
+from simbench.numerics.tracked import Fitted, Tracked
 
 # R's glm, which Qin et al. (2019) used, stops after this many steps and flattens its link here.
 NEWTON_STEPS = 25
 LARGEST_INDEX = 30.0
+SMALLEST_PROBABILITY = np.exp(-LARGEST_INDEX)
 
 
 @shared
@@ -32,6 +36,12 @@ def logistic_index(sample: Sample, ps_columns: Array, train: Rows) -> Regression
         if index[t == 1].min() > index[t == 0].max():
             raise EstimationError("separation: the propensity columns predict every row's arm")
     return fit
+
+
+def tracked_probability(fit: Regression) -> Tracked:
+    """That of `logistic_index`, kept above 0, for a formula."""
+    p = np.maximum(fit.fitted, SMALLEST_PROBABILITY)
+    return Fitted(p, lambda derivative: index_effect(fit, -derivative * p))
 
 
 def index_effect(fit: Regression, weighted: Array) -> Array:

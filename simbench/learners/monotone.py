@@ -16,6 +16,8 @@ from simbench.numerics.regression import Regression
 
 Ties = Literal["pool", "zeros_first"]
 
+FLAT = 1e-10  # a logistic index with less spread than this is rounding error
+
 
 @learner(role="propensity", paper="qin")
 def isotonic(
@@ -43,32 +45,54 @@ def isotonic_profile(
     logistic_index: Regression | None,
     train: Rows,
     *,
+    search: Literal["auto", "paper"] = "auto",
     signed: bool = True,
     ties: Ties = "pool",
 ) -> Propensity:
     """A monotone link and its index, fitted together by maximum likelihood.
 
     The first algorithm of Qin et al. (2019), section 2.1. A simplex search starts at the logistic
-    slopes, with the first held at 1 or -1. It finds a local maximum, which depends on the order
-    and the units of the columns. `converged` is 0 if it stopped at its limit of 500 fits.
+    index and finds a local maximum. `converged` is 0 if it stopped at its limit of 500 fits.
 
-    signed: the first coefficient keeps the sign of its logistic slope. Otherwise it is +1, as in
-        the paper, which reverses the index when the first column lowers the propensity. That
-        is so in one arm of any experiment, so it is refused for an ATE.
+    search: `paper` moves the columns' own coefficients, with the first held at 1 or -1, so its
+        result depends on their order and units. `auto` moves along axes that depend on the columns'
+        span alone, unless `signed` is false.
+    signed: if false, the search is the paper's, with a first coefficient of +1 whatever the sign
+        of its logistic slope. That reverses the index when the first column lowers the propensity,
+        as it does in one arm of any experiment, so it is refused for an ATE.
     ties: as for `isotonic`. During the search, ties are always pooled.
     """
     if logistic_index is None:
         return Certain(len(sample))
-    slopes = logistic_index.coefficients[1:]
-    kept = slopes != 0  # a constant or repeated column has none
-    if not kept.any():
+    if np.linalg.norm(logistic_index.coordinates[1:]) < FLAT:
         return _monotone(np.zeros(len(sample)), sample.t, train, ties)
-    columns, slopes = ps_columns[:, kept], slopes[kept]
-    start = slopes / (abs(slopes[0]) if signed else slopes[0])
+    if search == "auto" and signed:
+        columns = _own_axes(logistic_index)
+        start = np.eye(columns.shape[1])[0]
+    else:
+        slopes = logistic_index.coefficients[1:]
+        kept = slopes != 0  # a constant or repeated column has none
+        columns, slopes = ps_columns[:, kept], slopes[kept]
+        start = slopes / (abs(slopes[0]) if signed else slopes[0])
     found = profile_search(columns[train], sample.t[train], start)
     fit = _monotone(single_index(columns, found.coefficients), sample.t, train, ties)
     fit.info = {"converged": found.converged}
     return fit
+
+
+def _own_axes(fit: Regression) -> Array:
+    """Standardised columns that no recoding of the model's changes. The first is the fit's index.
+
+    The others are uncorrelated with it. They are the principal axes of the rows' logistic scores,
+    each pointing to where the residuals are larger.
+    """
+    vectors, slopes, squares = fit.basis.vectors[1:], fit.coordinates[1:], fit.score**2
+    across = np.linalg.svd(slopes[None])[2][1:]
+    axes = np.linalg.eigh(across @ ((vectors * squares) @ vectors.T) @ across.T)[1].T @ across
+    axes *= np.copysign(1.0, axes @ (vectors @ squares))[:, None]
+    return np.array(
+        [single_index(vectors.T, one) for one in (slopes / np.linalg.norm(slopes), *axes)]
+    ).T
 
 
 def _monotone(index: Array, t: Array, train: Rows, ties: Ties) -> Propensity:

@@ -39,12 +39,14 @@ MARKED_BY_ESTIMATES = {"mean", "bias", "relative_bias", "variance", "sd", "mse",
     *("mean_abs_error", "be_coverage", "se_rel_error")
 }
 
+ALWAYS = [name for name, one in MEASURES.items() if not one.on_request]
+
 
 def marked(made):
     return {name for name, one in measures(made).items() if one.heavy_tail}
 
 
-@pytest.mark.parametrize("metric", MEASURES)
+@pytest.mark.parametrize("metric", ALWAYS)
 def test_the_test_vector(metric):
     found = measured(cell(A, A_SE), metric, null=1.5)
     assert found[:2] == pytest.approx(VECTOR[metric], abs=5e-7)
@@ -90,7 +92,7 @@ def test_every_monte_carlo_error_is_the_spread_of_its_measure_between_runs():
         measures(cell(2.2 + rng.standard_t(12, 400), rng.lognormal(0, 0.2, 400)))
         for _ in range(500)
     ]
-    for metric in MEASURES:
+    for metric in ALWAYS:
         values, errors = np.array([run[metric][:2] for run in runs]).T
         assert np.sqrt(np.mean(errors**2)) / values.std() == pytest.approx(1, abs=0.2), metric
 

@@ -50,8 +50,30 @@ def test_it_solves_its_equations(name, terms_of, estimand, seed):
     x, t, y = draw(seed)
     z = sm.add_constant(x)
     terms = terms_of(z, t, y) - (terms_of(z, 1 - t, y) if estimand == "ate" else 0)
-    found = fit(name, x, t, y, estimand)
+    found = fit(
+        name, x, t, y, estimand, options={"tan": {"plain": True}} if name == "tan" else None
+    )
     assert (found.value, found.se) == pytest.approx((terms.mean(), terms.std() / 20), rel=1e-8)
+
+
+def test_tans_standard_error_is_the_sandwich_with_each_rows_leverage():
+    x, r, y = draw(n=120)
+    z = sm.add_constant(x)
+
+    def solved(counts):
+        p = sm.GLM(r, z, sm.families.Binomial(), var_weights=counts).fit(tol=1e-13).predict()
+        g = sm.add_constant(sm.WLS(y, z, weights=counts * r).fit().predict(z))
+        shift = root(lambda a: counts * (r / (p + (1 - p) * (g @ a)) - 1) @ g, [0, 0], tol=1e-13).x
+        w = r / (p + (1 - p) * (g @ shift))
+        return counts @ (w * y) / counts.sum(), w, (1 - p) * w**2, g
+
+    _, w, weights, g = solved(np.ones(120))
+    h = weights * np.diag(g @ np.linalg.solve((g.T * weights) @ g, g.T))
+    added = w * (y - sm.WLS(y, g, weights=weights).fit().predict(g)) * h / (1 - h)
+    influence = fit("tan", x, r, y, "mean").influence
+    for direction in np.random.default_rng(1).standard_normal((2, 120)):
+        slope = (solved(1 + 1e-4 * direction)[0] - solved(1 - 1e-4 * direction)[0]) / 2e-4
+        assert (influence - added) @ direction / 120 == pytest.approx(slope, rel=1e-5)
 
 
 def test_brdr_pools_the_columns_of_both_models():

@@ -1,5 +1,7 @@
 """The estimators of Qin et al. (2019): against a plain transcription, and their identities."""
 
+from itertools import permutations
+
 import numpy as np
 import pytest
 
@@ -12,7 +14,6 @@ HORVITZ_THOMPSON = ["ht_par", "ht_pava", "ht_pava1"]
 AUGMENTED = ["cao_proj", "np_aiwe", "new_pava1", "new_pava2"]
 SHIFTING = ["haj_pava", *AUGMENTED, "psm_5", "psm_10", "psm_20"]
 ALL = HORVITZ_THOMPSON + SHIFTING
-ON_THE_PROFILE_INDEX = ["ht_pava1", "new_pava1"]
 
 
 def draw(seed=0, n=300, *, decimals=12):
@@ -69,9 +70,17 @@ class TestAgainstATranscription:
         value = w @ y / w.sum()
         k = np.array([y[(q == share) & (r == 1)].mean() if share else value for share in q])
         terms = k + w * (y - k) - reference.fitting_effect(x, r, w * (y - k))
-        found = fit("haj_pava", x, r, y)
+        found = fit("haj_pava", x, r, y, leave_out=False)
         assert found.value == pytest.approx(value, rel=1e-9)
         assert found.se == pytest.approx(standard_error(terms) / np.mean(q > 0))
+
+        e = np.zeros(len(y))
+        for i in np.flatnonzero(r):
+            others = (q == q[i]) & (r == 1) & (np.arange(len(y)) != i)
+            nearby = q[q > q[i]].min() if q[i] < q.max() else q[q < q[i]].max()
+            e[i] = w[i] * (y[i] - y[others if others.any() else (q == nearby) & (r == 1)].mean())
+        terms = k + e - reference.fitting_effect(x, r, e)
+        assert fit("haj_pava", x, r, y).se == pytest.approx(standard_error(terms) / np.mean(q > 0))
 
     def test_cao_proj(self, seed):
         x, r, y = draw(seed)
@@ -80,6 +89,8 @@ class TestAgainstATranscription:
         terms = reference.augmented(r, y, p, m)
         found = fit("cao_proj", x, r, y)
         assert found.value == pytest.approx(terms.mean(), rel=1e-9)
+        m = reference.cao_fit(np.column_stack([x, p, p[:, None] * x]), r, y, p)
+        terms = reference.augmented(r, y, p, m)
         effect = reference.fitting_effect(x, r, terms - m)
         assert found.se == pytest.approx(standard_error(terms - effect))
 
@@ -103,14 +114,16 @@ class TestAgainstATranscription:
         else:
             u = reference.pava(reference.logistic(x, r).fittedvalues, r)
         terms = reference.augmented(r, y, u, reference.cao_fit(x, r, y, u))
-        found = fit(name, x, r, y)
+        found = fit(name, x, r, y, **({"search": "paper"} if name == "new_pava1" else {}))
         assert (found.value, found.se) == pytest.approx((terms.mean(), standard_error(terms)))
 
     @pytest.mark.parametrize("signed", [True, False])
     def test_ht_pava1(self, seed, signed):
         x, r, y = draw(seed)
         w = reference.weights(r, reference.pava(reference.profile_index(x, r, signed=signed), r))
-        assert mean("ht_pava1", x, r, y, signed=signed) == pytest.approx(np.mean(w * y))
+        assert mean("ht_pava1", x, r, y, search="paper", signed=signed) == pytest.approx(
+            np.mean(w * y)
+        )
 
     @pytest.mark.parametrize("closed", [True, False])
     @pytest.mark.parametrize(("count", "n", "decimals"), [(5, 301, 12), (40, 90, 12), (10, 300, 0)])
@@ -253,7 +266,7 @@ def test_the_bootstrap_is_the_spread_of_refits_to_resampled_rows(name):
     assert found.se == pytest.approx(spread, rel=0.3)  # four standard errors
 
 
-@pytest.mark.parametrize("name", [name for name in ALL if name not in ON_THE_PROFILE_INDEX])
+@pytest.mark.parametrize("name", ALL)
 def test_the_units_of_the_columns_change_nothing(name):
     x, r, y = draw()
     assert mean(name, x * [-1e4, 1e-3, 2] + [5, 5, -1e3], r, y) == pytest.approx(
@@ -261,10 +274,52 @@ def test_the_units_of_the_columns_change_nothing(name):
     )
 
 
+@pytest.mark.parametrize("name", ["ht_pava1", "new_pava1"])
+@pytest.mark.parametrize("decimals", [0, 12])
+def test_only_the_papers_search_depends_on_the_order_of_the_columns(name, decimals):
+    spreads = []
+    for seed in range(4):
+        x, r, y = draw(seed, decimals=decimals)
+        orders = [x[:, order] for order in permutations(range(3))]
+        recoded = np.column_stack([x[:, 0] + x[:, 2], 3 - x[:, 1], x[:, 2], x[:, 0]])
+        found = [mean(name, columns, r, y) for columns in (*orders, recoded)]
+        assert found == pytest.approx([found[0]] * 7, rel=1e-9)
+        spreads.append(np.ptp([mean(name, columns, r, y, search="paper") for columns in orders]))
+    assert max(spreads) > 1e-3
+
+
+def test_the_default_search_raises_the_likelihood_of_the_logistic_index():
+    def loss(sample, learner):
+        q = need("propensity", sample, estimand="mean", ps_learner=learner).fitted
+        return reference.profile_loss(q, sample.t)
+
+    samples = [Sample(*draw(seed)) for seed in range(5)]
+    gains = [loss(one, "isotonic") - loss(one, "isotonic_profile") for one in samples]
+    assert min(gains) >= 0
+    assert np.mean(gains) > 0.5
+
+
+def test_cao_proj_has_a_sound_standard_error_with_binary_covariates():
+    rng, found = np.random.default_rng(0), []
+    for _ in range(60):
+        x = rng.random((500, 3)) < 0.5
+        r = x @ [0.2, -0.1, 0.1] + rng.logistic(size=500) > 0
+        found.append(fit("cao_proj", x, r, x.sum(axis=1) + rng.standard_normal(500)).se)
+    assert max(found) < 1.3 * np.sqrt((0.75 + 2) / 500)  # the efficiency bound, at p = 1/2
+
+
+@pytest.mark.parametrize("name", [*HORVITZ_THOMPSON, "haj_pava", "psm_5", "psm_20"])
+def test_the_weights_give_the_estimate(name):
+    x, r, y = draw(n=90)
+    found = fit(name, x, r, y)
+    size = found.weights.sum() if name == "haj_pava" else 90
+    assert found.weights @ y / size == pytest.approx(found.value)
+
+
 def test_only_the_unsigned_index_is_reversed_by_negating_the_columns():
     x, r, y = draw()
-    signed = mean("new_pava1", x, r, y)
-    assert mean("new_pava1", -x, r, y, signed=False) == mean("new_pava1", -x, r, y)
+    signed = mean("new_pava1", x, r, y, search="paper")
+    assert mean("new_pava1", -x, r, y, signed=False) == mean("new_pava1", -x, r, y, search="paper")
     assert mean("new_pava1", x, r, y, signed=False) != pytest.approx(signed, rel=1e-3)
     assert mean("ht_pava1", x, r, y, signed=False) == pytest.approx(y[r == 1].mean(), rel=0.02)
 
@@ -275,7 +330,7 @@ def test_a_group_that_is_always_observed_is_no_failure(name):
     group = x[:, 1] > 0
     r[group] = 1
     rest = y[~group & (r == 1)]
-    found = fit(name, group, r, y)
+    found = fit(name, group, r, y, **({"leave_out": False} if name == "haj_pava" else {}))
     assert found.value == pytest.approx(np.where(group, y, rest.mean()).mean())
     terms = np.where(group, y, rest.mean() + r * (y - rest.mean()) / r[~group].mean())
     assert found.se == pytest.approx(standard_error(terms))

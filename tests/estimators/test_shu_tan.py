@@ -31,10 +31,13 @@ FIRST_SAMPLE = {
     "el": (1.691241, 0.389677),
     "ast": (1.591748, 0.455797),
 }
-ALL = list(FIRST_SAMPLE)
+UNCALIBRATED = ["reg_uncalibrated", "lik_uncalibrated"]
+ON_THE_AUGMENTED = ["ipw_aug", "ipw_ratio_aug", "aipw_aug"]
+ALL = [*FIRST_SAMPLE, *UNCALIBRATED, *ON_THE_AUGMENTED]
+CAPPED = ["lik", "lik2", "reg", "reg2", *UNCALIBRATED]
 LIKELIHOOD = ["lik", "lik2", "lik2_one_stage"]
 SIMPLIFIED = ["lik2", "lik2_one_stage", "reg2"]
-DOUBLY_ROBUST = ["aipw", "aipw_hir", "reg", "reg2", *LIKELIHOOD]
+DOUBLY_ROBUST = ["aipw", "aipw_aug", "aipw_hir", "reg", "reg2", *LIKELIHOOD]
 F, G = ["x1", "x2"], ["x2", "x3"]
 
 
@@ -64,7 +67,7 @@ def on_columns(name):
     return {"options": {name: {"calibrate": "columns"}}}
 
 
-@pytest.mark.parametrize("name", ALL)
+@pytest.mark.parametrize("name", FIRST_SAMPLE)
 def test_the_papers_first_sample_gives_the_known_values(name):
     design = DESIGNS["qin_zhang_qua_moderate"]
     draw = design.function(next(design.paper_streams(1000, range(1))), 1000)
@@ -77,7 +80,7 @@ CASES = [
     *((name, "probit", "parallel", False) for name in ALL),
     *((name, "probit", "linear", False) for name in ("lik", "reg")),
     *((name, "logistic", "logistic", False) for name in ("or", "aipw", "aipw_hir", "lik", "reg2")),
-    *((name, "logistic", "linear", True) for name in SIMPLIFIED),
+    *((name, "logistic", "linear", c) for name in SIMPLIFIED for c in ("columns", "I(x1**2)")),
 ]
 
 
@@ -88,15 +91,20 @@ def test_means_and_sandwich_match_the_transcription_and_its_derivatives(
     sample = drawn(binary=or_learner == "logistic")
     n = len(sample)
     settings = {"ps_learner": ps_learner, "or_learner": or_learner}
+    options = ({"calibrate": columns} if columns else {}) | (
+        {"cap": False} if name in CAPPED else {}
+    )
     results = [
-        estimate(name, sample, estimand, **settings, **(on_columns(name) if columns else {}))
-        for estimand in ATT.names
+        estimate(name, sample, one, **settings, options={name: options}) for one in ATT.names
     ]
 
     def expected(weights):
         data = sample.x[:, :2], sample.x[:, 1:], sample.t, sample.y, weights
-        kinds = {"probit": ps_learner == "probit", "or_learner": or_learner, "columns": columns}
-        treated, control = Reference(*data, **kinds).estimate(name)
+        kinds = {"probit": ps_learner == "probit", "or_learner": or_learner}
+        reference = Reference(*data, **kinds, columns=columns == "columns")
+        if columns == "I(x1**2)":
+            reference.chosen = sample.x[:, 0] ** 2
+        treated, control = reference.estimate(name)
         return np.array([treated - control, treated, control])
 
     assert [result.value for result in results] == pytest.approx(expected(np.ones(n)), abs=1e-9)
@@ -104,6 +112,39 @@ def test_means_and_sandwich_match_the_transcription_and_its_derivatives(
         slopes = (expected(1 + 1e-5 * direction) - expected(1 - 1e-5 * direction)) / 2e-5
         ours = [result.influence @ direction / n for result in results]
         assert ours == pytest.approx(slopes, rel=1e-5, abs=1e-7)
+
+
+@pytest.mark.parametrize("name", CAPPED)
+def test_the_cap_removes_huge_standard_errors_and_leaves_the_others(name):
+    cell = {"n": 200, "ps_model": "linear", "or_model": "linear", "estimand": "att", "reps": 100}
+    capped, free = (
+        simbench.run("qin_zhang_qua_weak", estimators=name, options={name: {"cap": cap}}, **cell)
+        .replicates.query("parameter == 'att'")
+        .dropna(subset="estimate")
+        for cap in (True, False)
+    )
+    assert list(capped.estimate) == list(free.estimate)
+    assert (capped.se / free.se).min() < 0.5
+    assert (capped.se <= free.se * (1 + 1e-9)).all()
+    assert np.mean(np.isclose(capped.se, free.se)) > 0.5
+
+
+@pytest.mark.parametrize("name", ["lik2", "lik2_one_stage"])
+def test_chosen_columns_are_balanced(name):
+    sample = drawn()
+    t, column = sample.t, sample.x[:, 0] * sample.x[:, 2]
+
+    def gap(calibrate):
+        w = estimate(name, sample, options={name: {"calibrate": calibrate}}).weights
+        return max(abs((w * arm - t) @ column) for arm in (t, 1 - t))
+
+    assert gap("x1:x3") < 1e-8 < 1 < gap("fit")
+
+
+@pytest.mark.parametrize("formula", ["colums", "x1 +* x2"])
+def test_a_bad_calibration_is_refused(formula):
+    with pytest.raises(UsageError, match=formula[:4]):
+        value("lik2", drawn(), options={"lik2": {"calibrate": formula}})
 
 
 def test_hir_has_the_closed_form_standard_error():
@@ -174,7 +215,7 @@ def test_a_saturated_model_gives_the_stratified_difference(name, strata):
     assert (result.value, result.se) == pytest.approx((expected, plain.se), abs=1e-9)
 
 
-@pytest.mark.parametrize("name", [name for name in ALL if name not in ("ipw", "ipw_ratio", "hir")])
+@pytest.mark.parametrize("name", ["or", "aipw_sp", "el", "ast", *DOUBLY_ROBUST])
 @pytest.mark.parametrize("ps_learner", ["logistic", "probit"])
 def test_a_linear_outcome_without_noise_gives_the_effect(name, ps_learner):
     sample = drawn()
@@ -190,7 +231,7 @@ def test_units_order_and_recoding_change_nothing(name):
     x1, x2, x3 = sample.x.T
     recoded = np.column_stack([1e6 * (x1 + x2), 1e-6 * x2 + 1e-4, x3 - x2, 2 * x2, 0 * x1 + 7])
     models = ["x1", "x2", "x4", "x5"], ["x5", "x2", "x3", "x4"]
-    for scale, shift in ((1e9, 0), (1e-9, 0), (1, 0 if name == "ipw" else 1e5)):
+    for scale, shift in ((1e9, 0), (1e-9, 0), (1, 0 if name in ("ipw", "ipw_aug") else 1e5)):
         moved = Sample(recoded, sample.t, scale * sample.y + shift).take(rng.permutation(300))
         result = estimate(name, moved, "att", *models)
         assert (result.value / scale, result.se / scale) == pytest.approx(

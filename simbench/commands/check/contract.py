@@ -219,7 +219,9 @@ class _Contract:
         if estimand_named(self.estimand).scale:
             return skipped("a ratio does not follow a shift")
         oracle = dict(self.draw.oracle or {})
-        oracle |= {name: oracle[name] + self._shift for name in ("y1", "y0") if name in oracle}
+        oracle |= {
+            name: oracle[name] + self._shift for name in oracle.keys() & {"y1", "y0", "m1", "m0"}
+        }
         shifted = _with_sample(replace(self.draw, oracle=oracle), y=self.sample.y + self._shift)
         # A user's own estimand may be either an effect or a mean.
         known = ESTIMANDS.get(self.estimand)

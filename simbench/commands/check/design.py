@@ -43,7 +43,7 @@ def _draw(rng: Generator, n: int, *, wrong: Wrong = "neither", binary: bool = Fa
     t = rng.random(n) < propensity
     means = np.array([m1, m0])
     y1, y0 = 1.0 * (rng.random((2, n)) < means) if binary else means + rng.standard_normal((2, n))
-    oracle: dict[str, Any] = {"y1": y1, "y0": y0, "propensity": propensity}
+    oracle: dict[str, Any] = {"y1": y1, "y0": y0, "m1": m1, "m0": m0, "propensity": propensity}
     if wrong != "propensity":
         oracle |= {"index": SLOPES[:, None], "link": _link}
     return Draw(Sample(x.T, t, np.where(t, y1, y0)), _truth(wrong, binary), oracle)

@@ -107,6 +107,8 @@ def checked_bounds(side: str, stored: Mapping[str, float], given: Any) -> dict[s
     for name, bound in bounds.items():
         if name not in (known := (*MEASURES, FAILURE_RATE)):
             raise unknown("measure", name, known)
+        if name in MEASURES and MEASURES[name].needs == "bound":
+            raise UsageError(f"the gate cannot bound {name}. Bound the variance in its place.")
         if name in MEASURES:
             MEASURES[name].try_out()
         if isinstance(bound, bool) or not isinstance(bound, Real) or not math.isfinite(bound):

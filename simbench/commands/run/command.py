@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from simbench.analysis.choice import by_name
+from simbench.commands.efficiency import Bounds
 from simbench.commands.results import Results
 from simbench.commands.run.dry_run import show_plan
 from simbench.commands.run.precision import extended
@@ -89,7 +90,7 @@ def simulate(
         while study.target_mcse and (larger := extended(plan, manifest, store)):
             plan, manifest = larger, larger.run(store, execution, launcher, resumed=False)
         warn_of_versions(manifest)
-        results = Results(store, manifest)
+        results = Results(store, manifest, Bounds(plan.series))
         if finish:
             finish(results)
     return results

@@ -9,6 +9,7 @@ from simbench.analysis.choice import asked_in, check_known, names_of, own_measur
 from simbench.analysis.measures import MEASURES
 from simbench.analysis.own_measures import COLUMNS, OwnMeasure
 from simbench.analysis.summary import CellSummary, values_of, with_all_keys
+from simbench.commands.efficiency import require_a_bound
 from simbench.commands.results import Results
 from simbench.core.errors import UsageError, unknown
 from simbench.core.plugins import plugin_paths
@@ -64,6 +65,8 @@ def _check_measures(plan: Plan, execution: Execution) -> list[str]:
     needed: dict[str, str] = {}
     for one in own_measures(names, plugin_paths(plan.study.plugins)):
         one.try_out()
+        if one.needs == "bound":
+            require_a_bound(plan.series)
         if isinstance(one.function, OwnMeasure) and one.name in names:
             needed |= {key: one.name for key in one.function.columns if key not in COLUMNS}
     if (doubtful or needed) and (found := _pilot(plan, execution)) is not None:

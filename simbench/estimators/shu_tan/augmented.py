@@ -1,9 +1,11 @@
 """Shu and Tan's augmented propensity: refitted so that it also balances the outcome fits."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from simbench.causal.fits import Outcome, Propensity
+from simbench.causal.formula import parse
+from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
 from simbench.core.errors import UsageError
 from simbench.core.options import Settings
@@ -18,12 +20,13 @@ from simbench.learners.binary import BinaryPropensity
 from simbench.learners.inputs import Arms, model_basis
 from simbench.numerics import scores as links
 from simbench.numerics.equations import solve_index, span
+from simbench.numerics.regression import least_squares
 from simbench.numerics.scores import Score
 from simbench.numerics.tracked import ROW_WEIGHTS, Operand, Tracked, mapped, value_of
 
 SEPARATED = "separation: the propensity model has no fit once the outcome model is added to it"
 
-Calibrate = Literal["fit", "columns"]
+CALIBRATIONS = ("fit", "columns")  # any other value of `calibrate` is a formula
 
 
 class Augmented(NamedTuple):
@@ -32,11 +35,7 @@ class Augmented(NamedTuple):
     probabilities: Probabilities
     calibrated: tuple[Operand, Operand]  # for the controls and the treated: (1, m), or columns
     scores: Operand  # K, which spans 1: the fit has `K @ (t - p) = 0`
-
-    def variates(self) -> Tracked:
-        """A basis of ((1 - p) K, p, p m0). The intercept stands in for p."""
-        p, q = self.probabilities
-        return span(q * self.scores, p * self.calibrated[False])
+    fits: tuple[Operand, Operand]  # of each arm's outcome, within the span of `calibrated`
 
 
 def logistic_or_probit(settings: Settings) -> None:
@@ -44,8 +43,8 @@ def logistic_or_probit(settings: Settings) -> None:
     learner = LEARNERS["propensity"].find(settings["ps_learner"])
     if learner.function not in (binary.logistic, binary.probit):
         raise UsageError(
-            "lik and reg refit the propensity model, so they need ps_learner=logistic or probit. "
-            "lik2 and reg2 take any learner."
+            "the augmented propensity refits the propensity model, so it needs ps_learner=logistic "
+            "or probit. lik2 and reg2 take any learner."
         )
 
 
@@ -64,25 +63,52 @@ def full_form(arms: Arms, propensity: Propensity, outcome: Outcome) -> Augmented
     else:
         scores = span(f[1:], m0, m1)
         index = solve_index(Score.LOGISTIC, scores, t, everyone, start, failure=SEPARATED)
-    return Augmented(_probabilities(index, probit=propensity.probit), (span(m0), span(m1)), scores)
+    fit = _probabilities(index, probit=propensity.probit)
+    return Augmented(fit, (span(m0), span(m1)), scores, (m0, m1))
+
+
+def readable_calibration(settings: Settings) -> None:
+    """What `simplified_form` requires of a run."""
+    if settings["calibrate"] not in CALIBRATIONS:
+        parse(settings["calibrate"])
 
 
 def simplified_form(
-    arms: Arms, propensity: Propensity, outcome: Outcome, columns: Array, calibrate: Calibrate
+    sample: Sample,
+    arms: Arms,
+    propensity: Propensity,
+    outcome: Outcome,
+    or_columns: Array,
+    calibrate: str,
 ) -> Augmented:
-    """Equation (11), or to calibrate on `columns` equation (12): the first fit is an offset."""
+    """Equation (11), or to calibrate on columns equation (12): the first fit is an offset."""
     calibrated: tuple[Operand, Operand]
     added: Operand
-    if calibrate == "fit":
-        m1, m0 = outcome.tracked
-        added, calibrated = span(m0, m1), (span(m0), span(m1))
-    else:
-        added = model_basis(columns).vectors
+    m0: Operand
+    m1: Operand
+    if calibrate == "columns":
+        added = model_basis(or_columns).vectors
         calibrated = (added, added)
+        m0, m1 = (
+            least_squares(added[1:].T, arm.y, arm.in_arm).fitted for arm in map(arms, (False, True))
+        )
+    else:
+        m1, m0 = outcome.tracked
+        chosen = [] if calibrate == "fit" else [_chosen_columns(sample, calibrate).T]
+        added, calibrated = span(*chosen, m0, m1), (span(*chosen, m0), span(*chosen, m1))
     t, everyone = arms(True).in_arm, arms(True).in_arm + arms(False).in_arm
     offset = probabilities(propensity, arms).logit
     index = solve_index(Score.LOGISTIC, added, t, everyone, offset, failure=SEPARATED)
-    return Augmented(_probabilities(index), calibrated, calibrated[True])
+    return Augmented(_probabilities(index), calibrated, calibrated[True], (m0, m1))
+
+
+def _chosen_columns(sample: Sample, formula: str) -> Array:
+    try:
+        return parse(formula).columns(sample)
+    except UsageError as error:
+        raise UsageError(
+            f"calibrate={formula}: {error}\nGive fit, columns, or a formula of the covariates."
+        ) from None
 
 
 def _probabilities(index: Tracked, *, probit: bool = False) -> Probabilities:

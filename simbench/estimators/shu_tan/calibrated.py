@@ -1,30 +1,27 @@
 """Shu and Tan's calibrated regression and likelihood estimators of the effect on the treated."""
 
-from collections.abc import Callable
 from functools import partial
-
-import numpy as np
 
 from simbench.causal.estimands import from_means
 from simbench.causal.fits import Outcome, Propensity
+from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
 from simbench.core.estimate import Estimate
 from simbench.core.options import requires
 from simbench.estimators.shu_tan.augmented import (
     Augmented,
-    Calibrate,
     full_form,
     logistic_or_probit,
+    readable_calibration,
     simplified_form,
 )
 from simbench.estimators.shu_tan.on_treated import arm_name, on_treated
+from simbench.estimators.shu_tan.variates import Variates
 from simbench.estimators.targets import weighted
 from simbench.learners.inputs import Arms
 from simbench.numerics.equations import regress, solve_index
 from simbench.numerics.scores import Score
-from simbench.numerics.tracked import Operand, Tracked, total
-
-MeanOf = Callable[[bool], Estimate]
+from simbench.numerics.tracked import Operand, total
 
 # A treated row with 1 - p near 0 is in effect a constraint on the regression. At this weight the
 # constraint already holds to 12 digits, and a larger one would swamp the other rows in rounding.
@@ -35,7 +32,15 @@ calibrated = partial(on_treated, doubly_robust=True)
 
 @calibrated(parametric=["propensity"])
 @requires(logistic_or_probit)
-def lik(observed_arms: Arms, propensity: Propensity, outcome: Outcome, estimand: str) -> Estimate:
+def lik(
+    observed_arms: Arms,
+    propensity: Propensity,
+    outcome: Outcome,
+    estimand: str,
+    se: bool,
+    *,
+    cap: bool = True,
+) -> Estimate:
     """Calibrated likelihood: weights by empirical likelihood, calibrated on the outcome fits.
 
     LIK in Shu and Tan (2018), section 4.2. p is the propensity model refitted with both outcome
@@ -49,20 +54,27 @@ def lik(observed_arms: Arms, propensity: Propensity, outcome: Outcome, estimand:
     The weights are positive, so each mean lies within the range of its arm's outcomes. One right
     model is enough. If that is the propensity model, it is at least as efficient as weighting by
     p, augmented or not. `ps_learner=probit` gives the extension of appendix I.7.
+
+    cap: the standard error may be at most twice what it is with H held fixed.
+        Otherwise a nearly collinear H can give a standard error many times too large.
     """
     augmented = full_form(observed_arms, propensity, outcome)
-    return from_means(estimand, _two_stages(observed_arms, augmented))
+    return _two_stages(Variates(observed_arms, augmented), estimand, cap=se and cap)
 
 
 @calibrated()
+@requires(readable_calibration)
 def lik2(
+    sample: Sample,
     observed_arms: Arms,
     propensity: Propensity,
     outcome: Outcome,
     or_columns: Array,
     estimand: str,
+    se: bool,
     *,
-    calibrate: Calibrate = "fit",
+    calibrate: str = "fit",
+    cap: bool = True,
 ) -> Estimate:
     """Calibrated likelihood, simplified: `lik` with fewer equations, for any propensity learner.
 
@@ -70,37 +82,49 @@ def lik2(
     with the first fit's logit as an offset, and K = (1, m1).
 
     calibrate: `fit` balances the outcome fits. `columns` balances every column of the outcome
-        model in their place (equations 12 to 14).
+        model in their place (equations 12 to 14). A formula of the covariates, such as
+        `age + I(age**2)`, balances its columns as well as the outcome fits.
+    cap: as for `lik`.
     """
-    augmented = simplified_form(observed_arms, propensity, outcome, or_columns, calibrate)
-    return from_means(estimand, _two_stages(observed_arms, augmented))
+    augmented = simplified_form(sample, observed_arms, propensity, outcome, or_columns, calibrate)
+    return _two_stages(Variates(observed_arms, augmented), estimand, cap=se and cap)
 
 
 @calibrated()
+@requires(readable_calibration)
 def lik2_one_stage(
+    sample: Sample,
     observed_arms: Arms,
     propensity: Propensity,
     outcome: Outcome,
     or_columns: Array,
     estimand: str,
     *,
-    calibrate: Calibrate = "fit",
+    calibrate: str = "fit",
 ) -> Estimate:
     """`lik2` without its first stage: the weights are only calibrated.
 
     Shu and Tan (2018) do not describe it, but it is what their application prints as LIK2. It is
     doubly robust, and loses most of `lik2`'s efficiency when the outcome model is wrong.
     """
-    augmented = simplified_form(observed_arms, propensity, outcome, or_columns, calibrate)
+    augmented = simplified_form(sample, observed_arms, propensity, outcome, or_columns, calibrate)
     return from_means(estimand, partial(_calibrated_mean, observed_arms, augmented, 1.0))
 
 
 @calibrated(parametric=["propensity"])
 @requires(logistic_or_probit)
-def reg(observed_arms: Arms, propensity: Propensity, outcome: Outcome, estimand: str) -> Estimate:
+def reg(
+    observed_arms: Arms,
+    propensity: Propensity,
+    outcome: Outcome,
+    estimand: str,
+    se: bool,
+    *,
+    cap: bool = True,
+) -> Estimate:
     """Calibrated regression: weighting by the augmented propensity, with control variates.
 
-    Shu and Tan (2018), section 4.1, with p, o, H and xi as for `lik`::
+    Shu and Tan (2018), section 4.1, with p, o, H, xi and the option as for `lik`::
 
         treated mean = sum(t * y - xi'b1) / sum(t),    sum(xi t (y - H'b1 / (1 - p))) = 0
         control mean = sum(o * y + xi'b0) / sum(t),    sum(xi o (y - H'b0 / p)) = 0
@@ -109,39 +133,35 @@ def reg(observed_arms: Arms, propensity: Propensity, outcome: Outcome, estimand:
     fall outside the range of the outcomes.
     """
     augmented = full_form(observed_arms, propensity, outcome)
-    return from_means(estimand, _with_variates(observed_arms, augmented))
+    return _regressed(Variates(observed_arms, augmented), estimand, cap=se and cap)
 
 
 @calibrated()
+@requires(readable_calibration)
 def reg2(
+    sample: Sample,
     observed_arms: Arms,
     propensity: Propensity,
     outcome: Outcome,
     or_columns: Array,
     estimand: str,
+    se: bool,
     *,
-    calibrate: Calibrate = "fit",
+    calibrate: str = "fit",
+    cap: bool = True,
 ) -> Estimate:
-    """Calibrated regression, simplified: `reg` with the p and H of `lik2`, and its option.
+    """Calibrated regression, simplified: `reg` with the p and H of `lik2`, and its options.
 
     Shu and Tan (2018), section 5.
     """
-    augmented = simplified_form(observed_arms, propensity, outcome, or_columns, calibrate)
-    return from_means(estimand, _with_variates(observed_arms, augmented))
+    augmented = simplified_form(sample, observed_arms, propensity, outcome, or_columns, calibrate)
+    return _regressed(Variates(observed_arms, augmented), estimand, cap=se and cap)
 
 
-def _odds(arms: Arms, augmented: Augmented) -> Tracked:
-    p, q = augmented.probabilities
-    return arms(False).in_arm * p / q
-
-
-def _two_stages(arms: Arms, augmented: Augmented) -> MeanOf:
-    t = arms(True).in_arm
-    xi = (t - _odds(arms, augmented)) * augmented.variates()
-    zeros, ones = np.zeros(len(t)), np.ones(len(t))
-    failure = "no solution: no positive weights give the control variates a mean of 0"
-    tilt = solve_index(Score.RECIPROCAL, xi, zeros, ones, ones, failure=failure)
-    return partial(_calibrated_mean, arms, augmented, tilt)
+def _two_stages(variates: Variates, estimand: str, *, cap: bool) -> Estimate:
+    mean_of = partial(_calibrated_mean, variates.arms, variates.augmented, variates.tilt())
+    estimate = from_means(estimand, mean_of)
+    return variates.capped(estimate) if cap else estimate
 
 
 def _calibrated_mean(arms: Arms, augmented: Augmented, tilt: Operand, treated: bool) -> Estimate:
@@ -163,17 +183,16 @@ def _calibrated_mean(arms: Arms, augmented: Augmented, tilt: Operand, treated: b
     return weighted(total(w * arm.y) / total(arms(True).in_arm), w)
 
 
-def _with_variates(arms: Arms, augmented: Augmented) -> MeanOf:
-    t, (p, q) = arms(True).in_arm, augmented.probabilities
-    odds, variates = _odds(arms, augmented), augmented.variates()
+def _regressed(variates: Variates, estimand: str, *, cap: bool) -> Estimate:
+    t, odds, (p, q) = variates.t, variates.odds, variates.augmented.probabilities
 
     def mean_of(treated: bool) -> Estimate:
-        y = arms(treated).y
+        y, m = variates.arms(treated).y, variates.augmented.fits[treated]
+        w, other, weight = (t, q, t / (q + 1 / HEAVIEST)) if treated else (odds, p, odds / q)
         failure = f"no solution: the {arm_name(treated)} are too few or too alike to regress on"
-        if treated:
-            fitted = regress(variates, q * y, t / (q + 1 / HEAVIEST), failure=failure)
-            return Estimate(total(y - (t - odds) * fitted) / total(t))
-        fitted = regress(variates, p * y, odds / q, failure=failure)
-        return Estimate(total(odds * y + (t - odds) * fitted) / total(t))
+        # H spans `other * m`. Taking it out leaves H no first-order effect when m is right.
+        fitted = other * m + regress(variates.H, other * (y - m), weight, failure=failure)
+        return Estimate(total(w * y - (t - odds if treated else odds - t) * fitted) / total(t))
 
-    return mean_of
+    estimate = from_means(estimand, mean_of)
+    return variates.capped(estimate) if cap else estimate
