@@ -11,5 +11,5 @@ figure:
   panels:
     ps_model: [linear, quadratic]
     or_model: [linear, quadratic]
-  subtract: truth
+  boxes: null
   limits: [-1.5, 1.5]

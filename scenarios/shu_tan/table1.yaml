@@ -38,3 +38,12 @@ labels:
     aipw_hir: AIPW.HIR
     el: EL
     ast: AST
+
+figure:
+  panels:
+    design: [qin_zhang_lin_moderate, qin_zhang_qua_moderate]
+    ps_model: [linear, quadratic]
+    or_model: [linear, quadratic]
+  boxes: [or, ipw_ratio, aipw, lik, lik2, hir, aipw_hir]
+  subtract: truth
+  limits: [-3, 3]

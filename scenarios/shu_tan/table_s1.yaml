@@ -8,3 +8,5 @@ labels:
   design:
     qin_zhang_lin_weak: LIN-OR setting
     qin_zhang_qua_weak: QUA-OR setting
+
+figure: null

@@ -8,3 +8,5 @@ labels:
   design:
     qin_zhang_lin_strong: LIN-OR setting
     qin_zhang_qua_strong: QUA-OR setting
+
+figure: null

@@ -3,6 +3,8 @@
 In the formulas r marks an arm and p is its probability. The ATE is the difference of two means.
 """
 
+from typing import Any
+
 import numpy as np
 
 from simbench.causal.estimands import ATE, ATT, from_means
@@ -134,7 +136,7 @@ def tan(
     q = mapped(p, np.maximum(propensity.complement, ROUNDING), -1.0)
     # The solver's index is w / (1 - p), in which the equation has its reciprocal form.
     index = solve_index(Score.RECIPROCAL, g, -np.ones(len(y)), r / q, p / q, failure=UNCALIBRATED)
-    inverse = r / np.where(r == 1, q * index, 1.0)
+    inverse: Any = r / np.where(r == 1, q * index, 1.0)
     if not np.abs(g.value @ (inverse.value - 1.0)).max() < CALIBRATED * len(y):
         raise EstimationError(UNCALIBRATED)
     mean, weights = total(inverse * y) / total(1), inverse.value

@@ -3,6 +3,8 @@
 In the formulas r marks the observed rows, or an arm, and p is its fitted probability.
 """
 
+from typing import cast
+
 import numpy as np
 
 from simbench.causal.fits import Propensity
@@ -17,7 +19,7 @@ from simbench.learners.inputs import Arm, Arms, model_basis
 from simbench.learners.logistic_index import SMALLEST_PROBABILITY, tracked_probability
 from simbench.numerics.basis import Basis
 from simbench.numerics.regression import Regression, fit_linear, least_squares
-from simbench.numerics.tracked import total
+from simbench.numerics.tracked import Tracked, total
 
 
 @estimator(estimands=["mean"], paper="qin", doubly_robust=True, shift_invariant=True)
@@ -65,7 +67,7 @@ def cao_proj(observed_arms: Arms, logistic_index: Regression | None, or_columns:
     if logistic_index is None:
         return observed_mean(arm)
     basis, p = model_basis(or_columns), tracked_probability(logistic_index)
-    y, w = arm.y, arm.in_arm / p
+    y, w = arm.y, cast(Tracked, arm.in_arm / p)
     columns = np.concatenate([basis.vectors[1:], p.value * logistic_index.basis.vectors])
     fit = least_squares(columns.T, y, w.value**2 * np.maximum(1.0 - p.value, SMALLEST_PROBABILITY))
     if fit.rank <= len(columns):

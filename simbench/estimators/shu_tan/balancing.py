@@ -1,6 +1,7 @@
 """The estimators of the effect on the treated that Shu and Tan compare theirs with."""
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -118,7 +119,8 @@ def el(observed_arms: Arms, propensity: Propensity, or_columns: Array, estimand:
 
     def inverse_probability(treated: bool, in_arm: Array, failure: str) -> Tracked:
         start = fit.of(treated)
-        return in_arm / solve_index(Score.RECIPROCAL, v, target, in_arm, start, failure=failure)
+        index = solve_index(Score.RECIPROCAL, v, target, in_arm, start, failure=failure)
+        return cast(Tracked, in_arm / index)
 
     return _tilted(observed_arms, fit.p, inverse_probability, estimand)
 
