@@ -11,5 +11,5 @@ figure:
   panels:
     ps_model: [linear, quadratic]
     or_model: [linear, quadratic]
-  boxes: null
+  subtract: truth
   limits: [-1.5, 1.5]
