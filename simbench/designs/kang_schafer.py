@@ -14,6 +14,7 @@ from simbench.designs.r_generator import r_streams
 from simbench.designs.selection import moments_among_treated
 from simbench.numerics.jit import kernel
 from simbench.numerics.links import expit
+from simbench.numerics.normals import standard_normals
 
 LATENT = ("z1", "z2", "z3", "z4")
 MODELS = {"z": LATENT, "x": ("x1", "x2", "x3", "x4")}
@@ -68,11 +69,11 @@ def mccaffrey(
 def _draw(
     rng: Generator, n: int, effect: float, selection: float, noise: float, interaction: float
 ) -> Draw:
-    z = rng.standard_normal(4 * n).reshape(4, n)
+    z = standard_normals(rng, 4 * n).reshape(4, n)
     propensity = expit((selection * PROPENSITY_SLOPES).dot(z))
     t = rng.binomial(1, propensity) == 1
     m0 = BASELINE + OUTCOME_SLOPES.dot(z)
-    y0 = m0 + noise * rng.standard_normal(n)
+    y0 = m0 + noise * standard_normals(rng, n)
     if interaction:
         product = interaction * z[0] * z[1]
         m0, y0 = m0 + product, y0 + product
