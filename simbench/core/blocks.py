@@ -13,7 +13,7 @@ from simbench.core.draw import BaseSample, Draw, resampled
 F = TypeVar("F", bound=Callable[..., Any])
 
 # A block's arrays should stay in the processor's cache. This many bytes of samples do.
-BLOCK_BYTES = 800_000
+BLOCK_BYTES = 1_200_000
 MOST_MEMBERS = 256
 BLOCK_SECONDS = 0.25  # a longer block would save nothing, and might pass for a timeout
 
