@@ -99,7 +99,15 @@ def test_a_misspelt_key_matches_no_cell(folder):
     edit(folder / "published.csv", "theta", "teta")
     edit(folder / "table1.yaml", "[theta, estimator]", "[teta, estimator]")
     with pytest.raises(simbench.UsageError, match="Did you mean 'theta'"):
-        simbench.reproduce(folder, reps=5, progress=False)
+        simbench.reproduce(folder, reps=5, progress=False, out=folder / "out")
+    assert not (folder / "out").exists()
+
+
+def test_a_printed_cell_that_no_run_has_is_refused_before_any_work(folder):
+    edit(folder / "published.csv", "1,1,5,maximum,bias", "1,1,7,maximum,bias")
+    with pytest.raises(simbench.UsageError, match=r"0 cells of its run match .*n=7"):
+        simbench.reproduce(folder, reps=5, progress=False, out=folder / "out")
+    assert not (folder / "out").exists()
 
 
 def test_a_figure_and_a_users_measure_need_only_the_folder(folder):

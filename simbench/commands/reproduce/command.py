@@ -16,13 +16,14 @@ from simbench.commands.reproduce.comparison import COLUMNS, Tally
 from simbench.commands.reproduce.contents import figure_of, page_of
 from simbench.commands.reproduce.index import Reproduced, closing_text, index_markdown
 from simbench.commands.reproduce.pages import Page
-from simbench.commands.reproduce.runs import ScenarioRun, check_shares
+from simbench.commands.reproduce.runs import ScenarioRun, check_keys, check_shares
 from simbench.commands.reproduce.scenario import Scenario, select
 from simbench.commands.reproduce.tables import axes_of
 from simbench.commands.run.command import simulate
 from simbench.core.errors import UsageError
 from simbench.core.plugins import load_plugins, plugin_paths
 from simbench.data import datasets
+from simbench.engine.plan import Plan
 from simbench.reporting.files import write_csv, write_text
 from simbench.reporting.plots.figure import save_figure
 from simbench.store.folder import holding
@@ -150,6 +151,9 @@ def reproduce_each(
         axes_of(one)
     left_out = _lacking_data(scenarios)
     number = DEFAULT_SEED if seed == PAPER else seed
+    for one in scenarios:
+        if not one.paper.is_built_in and str(one) not in left_out:
+            check_keys(one, Plan.of(replace(one.study, plugins=plugins)))
 
     with nullcontext() if out is None else holding(out, number) as folder:
         if folder and seed != PAPER and _store(folder, PAPER).exists():

@@ -18,36 +18,30 @@ from simbench.commands.reproduce.printed import KEYS, OF_THE_DATA, PrintedCell, 
 from simbench.commands.reproduce.scenario import Scenario
 from simbench.core.errors import UsageError, unknown
 from simbench.engine.grid import designs_of
+from simbench.engine.plan import Plan
 from simbench.study.options import PAPER
 from simbench.study.study import Study
 
 Simulate = Callable[[Study], Iterable[Replicates]]
 
 
-class PrintedNames:
-    """A run's cells, looked up by the keys of published.csv."""
+class PrintedKeys:
+    """The keys of a run's cells, looked up by those of published.csv."""
 
-    def __init__(self, scenario: Scenario, cells: Iterable[Replicates]) -> None:
+    def __init__(self, scenario: Scenario, keys: Iterable[Mapping[str, Any]]) -> None:
         self._scenario = scenario
         fixed = _fixed_settings(scenario.study)
-        self._cells = [(_all_keys(cell, fixed), cell) for cell in cells]
-        self._known = {key for keys, _ in self._cells for key in keys}.union(KEYS)
+        self._keys = [_all_keys(one, fixed) for one in keys]
+        self._known = {key for keys in self._keys for key in keys}.union(KEYS)
 
-    @property
-    def estimators(self) -> list[str]:
-        """In the order of the run's own option, if it has that."""
-        ran = (cell.keys["estimator"] for _, cell in self._cells)
-        return list(self._scenario.study.values("estimators") or dict.fromkeys(ran))
-
-    def __getitem__(self, printed: Mapping[str, Any]) -> Replicates:
-        if terms := self._scenario.differences.get(printed.get("parameter", "")):
-            return difference(*(self[{**printed, "parameter": term}] for term in terms))
+    def place(self, printed: Mapping[str, Any], *, unique: bool = True) -> int:
+        """That of the cell which it names."""
         wanted = self._translated(printed)
         for key in (key for key in wanted if key not in self._known and wanted[key]):
             hint = f"Each further column of published.csv must be a setting of {self._scenario}."
             raise unknown("key", key, sorted(self._known), hint)
-        found = [cell for keys, cell in self._cells if _matches(keys, wanted)]
-        if len(found) != 1:
+        found = [place for place, keys in enumerate(self._keys) if _matches(keys, wanted)]
+        if not found or (unique and len(found) > 1):
             raise UsageError(
                 f"{self._scenario}: {len(found)} cells of its run match {describe(wanted)}, "
                 "where one must. Check its `run` and `names`, and the columns of published.csv."
@@ -65,6 +59,25 @@ class PrintedNames:
             elif key != "metric":
                 plain[key] = ours
         return {key: key_text(name) for key, name in (plain | further).items()}
+
+
+class PrintedNames:
+    """A run's cells, looked up by the keys of published.csv."""
+
+    def __init__(self, scenario: Scenario, cells: Iterable[Replicates]) -> None:
+        self._scenario, self._cells = scenario, list(cells)
+        self._keys = PrintedKeys(scenario, (cell.keys for cell in self._cells))
+
+    @property
+    def estimators(self) -> list[str]:
+        """In the order of the run's own option, if it has that."""
+        ran = (cell.keys["estimator"] for cell in self._cells)
+        return list(self._scenario.study.values("estimators") or dict.fromkeys(ran))
+
+    def __getitem__(self, printed: Mapping[str, Any]) -> Replicates:
+        if terms := self._scenario.differences.get(printed.get("parameter", "")):
+            return difference(*(self[{**printed, "parameter": term}] for term in terms))
+        return self._cells[self._keys.place(printed)]
 
 
 class ScenarioRun:
@@ -113,6 +126,13 @@ class ScenarioRun:
         return values
 
 
+def check_keys(scenario: Scenario, plan: Plan) -> None:
+    """Before any work. A series' parameters are known only once it has run, so they match any."""
+    planned = PrintedKeys(scenario, (one.keys for one in plan.series))
+    for one in scenario.printed_cells():
+        planned.place(one.keys, unique=False)
+
+
 def check_shares(scenario: Scenario) -> None:
     for one in scenario.printed_cells():
         measure = MEASURES.get(one.keys["metric"])
@@ -137,8 +157,8 @@ def _fixed_settings(study: Study) -> dict[str, dict[str, Any]]:
     return fixed
 
 
-def _all_keys(cell: Replicates, fixed: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
-    keys = {**fixed.get(cell.keys["design"], {}), **cell.keys}
+def _all_keys(own: Mapping[str, Any], fixed: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
+    keys = {**fixed.get(own["design"], {}), **own}
     return {key: key_text(value) for key, value in keys.items()}
 
 
