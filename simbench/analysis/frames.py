@@ -1,5 +1,6 @@
 """The cells of a table of replicates that was made elsewhere, and their summary."""
 
+import logging
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
@@ -11,11 +12,13 @@ from simbench.analysis.summary import summarize_cells
 from simbench.core.arrays import Array
 from simbench.core.errors import UsageError, unknown
 from simbench.core.estimate import interval
+from simbench.engine.row_buffer import NEGATIVE_ERROR, SWAPPED_ENDS
 from simbench.store.chunks import INFO, NUMBERS, TESTS
 from simbench.study.study import validate
 
 REQUIRED = ("estimator", "replicate", "estimate", "truth")
 NO_ESTIMATE = "the table has no finite estimate"
+NOT_SETTINGS = ("replicate", *NUMBERS, *TESTS, "error", "warning", "oracle")
 
 
 def summarize(
@@ -47,6 +50,8 @@ def cells_in(
     keys = _keys(frame, by)
     frame = _groupable(frame, [*keys, "replicate"])
     _check_replicates(frame, keys)
+    if by is None:
+        _warn_of_pooling(frame, keys)
     return _cells(frame, keys, level)
 
 
@@ -112,6 +117,18 @@ def _check_replicates(frame: pd.DataFrame, keys: list[str]) -> None:
     )
 
 
+def _warn_of_pooling(frame: pd.DataFrame, keys: list[str]) -> None:
+    """Replicates that are numbered straight through the settings show no repeat."""
+    further = [n for n in frame if n not in (*keys, *NOT_SETTINGS) and not str(n).startswith(INFO)]
+    cells = _groupable(frame, further).groupby(keys, dropna=False, observed=True)
+    most = cells[further].nunique().max()
+    if pooled := [str(name) for name in further if 1 < most[name] <= cells.size().max() / 2]:
+        logging.getLogger("simbench").warning(
+            "Rows that differ in %s are pooled. If that is a setting, name it in by=[...].",
+            " or ".join(pooled),
+        )
+
+
 def _numbers(frame: pd.DataFrame, name: str) -> Array:
     if name not in frame:
         return np.full(len(frame), np.nan)
@@ -146,6 +163,17 @@ def _texts(frame: pd.DataFrame, name: str, rows: Array, replicates: Array) -> di
     return {replicate: text for replicate, text in pairs if isinstance(text, str) and text}
 
 
+def _with_faults(
+    warnings: dict[int, str], numbers: dict[str, Array], replicates: Array
+) -> dict[int, str]:
+    """As in a run, an unusable error or interval is a warning of its row."""
+    swapped = numbers["ci_low"] > numbers["ci_high"]
+    for text, faulty in ((NEGATIVE_ERROR, numbers["se"] < 0), (SWAPPED_ENDS, swapped)):
+        for one in replicates[faulty].tolist():
+            warnings[one] = f"{warnings[one]}\n{text}" if one in warnings else text
+    return warnings
+
+
 def _cells(frame: pd.DataFrame, keys: list[str], level: float) -> Iterator[Replicates]:
     columns = {name: _numbers(frame, name) for name in NUMBERS} | _tests(frame)
     own, df = (columns["ci_low"], columns["ci_high"]), columns.get("df", np.nan)
@@ -167,13 +195,14 @@ def _cells(frame: pd.DataFrame, keys: list[str], level: float) -> Iterator[Repli
         numbers: dict[str, Any] = {name: values[rows] for name, values in columns.items()}
         failed = rows[~np.isfinite(numbers["estimate"])]
         given = {name: "" if pd.isna(value) else value for name, value in label.items()}
+        warnings = _texts(frame, "warning", rows, replicate[rows])
         yield Replicates(
             keys=dict.fromkeys(STANDARD_KEYS, "") | given,
             replicate=replicate[rows],
             level=level,
             errors=dict.fromkeys(replicate[failed].tolist(), NO_ESTIMATE)
             | _texts(frame, "error", failed, replicate[failed]),
-            warnings=_texts(frame, "warning", rows, replicate[rows]),
+            warnings=_with_faults(warnings, numbers, replicate[rows]),
             info={name: values[rows] for name, values in info.items()},
             oracle=marked and bool(frame["oracle"].iloc[rows].any()),
             **numbers,

@@ -39,6 +39,7 @@ class Replicates:
     warnings: Mapping[int, str] = field(default_factory=dict)
     info: Mapping[str, Array] = field(default_factory=dict)
     oracle: bool = False
+    draws: int | None = None  # of each replicate's bootstrap
     seconds: float = float("nan")  # per replicate, with the fits that the estimator needs
     # Computes the least variance, given what is known of the propensity.
     bound: Callable[[str], Measured | None] | None = None

@@ -42,6 +42,7 @@ def cells_of(entry: StoredSeries, store: Store, level: float = 0.95) -> Iterator
             keys=keys,
             level=entry.settings.get("level", level),
             oracle=entry.oracle,
+            draws=entry.settings.get("draws"),
             seconds=float(np.median(seconds)),
         )
 

@@ -1,6 +1,7 @@
 """The summary table: one row for each measure of each cell."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -28,8 +29,9 @@ class CellSummary:
     oracle: bool
     warnings: int
     truth_varies: bool
-    truth: float = NAN  # where it is fixed. The summary table lacks this field and the next
+    truth: float = NAN  # where it is fixed. The summary table lacks this field and those below
     truth_is_null: bool = False
+    draws: int | None = None
 
     def __getitem__(self, measure: str) -> Measured:
         return self.measures.get(measure, UNDEFINED)
@@ -54,6 +56,7 @@ def summaries_of(
                 measures(cell, null=null, own=own),
                 *(cell.failed, cell.attempted, cell.oracle, len(cell.warnings)),
                 *(cell.truth_varies, cell.fixed_truth, cell.same_truth(cell.fixed_truth, null)),
+                cell.draws,
             )
             for cell in cells
         ]
@@ -105,6 +108,27 @@ def key_columns(summary: pd.DataFrame) -> list[str]:
 def values_of(cells: Iterable[CellSummary], key: str) -> list[Any]:
     """The values that a key takes, in order, among the cells that it applies to."""
     return list(dict.fromkeys(cell.keys[key] for cell in cells if cell.keys[key] != ""))
+
+
+def truths_of(
+    cells: Sequence[CellSummary], keys: Sequence[str], kept: Collection[str] = ()
+) -> list[tuple[dict[str, Any], str | None]]:
+    """Each known truth as text, with just those `keys` that it depends on, and any that are `kept`.
+
+    A truth that varies between replicates is None.
+    """
+    known = [cell for cell in cells if cell.truth_varies or math.isfinite(cell.truth)]
+    texts = [None if cell.truth_varies else f"{cell.truth:z.6g}" for cell in known]
+
+    def by(keys: Sequence[str]) -> list[tuple[tuple[Any, ...], str | None]]:
+        places = (tuple(cell.keys[key] for key in keys) for cell in known)
+        return list(dict.fromkeys(zip(places, texts, strict=True)))
+
+    for key in sorted(keys, key=lambda key: key not in ("estimator", "n", "ps_model", "or_model")):
+        found = by(fewer := [other for other in keys if other != key])
+        if key not in kept and len(dict(found)) == len(found):
+            keys = fewer
+    return [(dict(zip(keys, place, strict=True)), text) for place, text in by(keys)]
 
 
 def cell_summaries(summary: pd.DataFrame) -> list[CellSummary]:

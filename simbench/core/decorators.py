@@ -212,6 +212,8 @@ def _check_signature(component: Component) -> None:
         raise UsageError(f"the need {component.name!r} is built in. Choose another name.")
     if isinstance(component, Design):
         expected = ("rng", "n", "setup") if component.setup else ("rng", "n")
+        if component.needs[:1] == ("n",) or component.needs[1:2] == ("rng",):
+            raise UsageError(f"{component} must take rng first, and then n. Swap the two.")
         if len(component.needs) < 2 or component.needs[2:] not in ((), expected[2:]):
             raise UsageError(
                 f"{component} must take ({', '.join(expected)}, *, parameters...), "

@@ -61,7 +61,8 @@ class Layout:
     def wanted(self, cells: Sequence[CellSummary]) -> dict[str, list[Any]]:
         """The study's values that `where` names, by themselves or as a table writes them."""
         wanted: dict[str, list[Any]] = {}
-        for key, given in self.where.items():
+        for name, given in self.where.items():
+            key = name if name in cells[0].keys else name.removeprefix("design.")
             if key not in cells[0].keys:
                 raise unknown("key", key, cells[0].keys, "Choose measures with measures=[...].")
             known = values_of(cells, key)

@@ -206,7 +206,8 @@ class _Builder:
             return Entry("failed")
         one, digits = self._measured(shown), self.layout.digits
         if measure in self.counts:
-            return Entry(number(one.value, 1 if one.value >= 0.05 else None), one.value)
+            out_of = f"/{cell.draws}" if cell.draws and one.reps else ""
+            return Entry(number(one.value, 1 if one.value >= 0.05 else None) + out_of, one.value)
         if isinstance(digits, Mapping):
             digits = {label(name): count for name, count in digits.items()}.get(measure)
         text = _text(one, decimals if digits is None else digits, self.layout.mcse)

@@ -1,11 +1,11 @@
 """What is said under a table of measures: its truths, counts, failures and marks."""
 
-import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
 
 from simbench.analysis.mcse import HEAVY_KURTOSIS
 from simbench.analysis.measures import MEASURES
-from simbench.analysis.summary import CellSummary, values_of
+from simbench.analysis.summary import CellSummary, truths_of, values_of
 from simbench.reporting.labels import Labels
 from simbench.reporting.layout import varying
 from simbench.reporting.tables import FAILED_MARK, HEAVY_MARK, ORACLE_MARK, description_of
@@ -62,8 +62,8 @@ def legend(cells: Sequence[CellSummary], headings: Mapping[str, str], mcse: bool
         "Where replicates failed, the measures are conditional on success.": any(
             cell.failed for cell in cells
         ),
-        "Failed draws: the mean number of a replicate's bootstrap draws that failed, and are "
-        "left out of its standard error and interval.": FAILED_DRAWS in headings,
+        "Failed draws: the mean number of a replicate's bootstrap draws that failed, out of "
+        "those made. Its standard error and interval leave them out.": FAILED_DRAWS in headings,
         f"{ORACLE_MARK} Uses the truth, which no analyst has.": oracles(cells),
         f"{ORACLE_SIGN} An oracle in this setting: it uses the truth.": partly,
         "Where the truth varies between replicates, spreads are those of the errors.": any(
@@ -94,7 +94,7 @@ class TableNotes:
         *,
         counted_in_table: bool,
     ) -> Iterator[str]:
-        yield from self._truths()
+        yield from self._truth_note()
         for key in (key for key in self.varying if key not in placed):
             values = ", ".join(self.labels.of(key, one) for one in values_of(self.cells, key))
             yield f"The entries also differ in {self.labels.of_key(key)}: {values}."
@@ -118,34 +118,22 @@ class TableNotes:
         if more := len(remarks[MOST_REMARKS:]):
             yield f"The summary has the like for {counted(more, 'more cell')}."
 
-    def _words(self, cell: CellSummary, keys: Sequence[str]) -> str:
-        words = (self.labels.with_key(key, cell.keys[key], "=") for key in keys)
-        return ", ".join(filter(None, words))
+    def _words(self, keys: Mapping[str, Any]) -> str:
+        return ", ".join(filter(None, (self.labels.with_key(*pair, "=") for pair in keys.items())))
 
     def _place(self, cell: CellSummary) -> str:
-        return self._words(cell, ["estimator", *(k for k in self.varying if k != "estimator")])
+        return self._words({key: cell.keys[key] for key in ("estimator", *self.varying)})
 
-    def _truths(self) -> Iterator[str]:
-        """Each is given with just the keys that it depends on."""
-        cells = [cell for cell in self.cells if cell.truth_varies or math.isfinite(cell.truth)]
-        texts = ["varies" if cell.truth_varies else f"{cell.truth:.6g}" for cell in cells]
-
-        def decided_by(keys: Sequence[str]) -> bool:
-            found: dict[str, str] = {}
-            pairs = zip(cells, texts, strict=True)
-            return all(found.setdefault(self._words(c, keys), text) == text for c, text in pairs)
-
-        keys = list(self.varying)
-        for key in sorted(keys, key=lambda key: key not in ("estimator", "n")):
-            if decided_by(fewer := [other for other in keys if other != key]):
-                keys = fewer
-        truths = {self._words(cell, keys): text for cell, text in zip(cells, texts, strict=True)}
+    def _truth_note(self) -> Iterator[str]:
+        truths = truths_of(self.cells, self.varying)
         if len(truths) > MOST_TRUTHS:
-            fixed = [cell.truth for cell in cells if not cell.truth_varies]
-            span = f", from {min(fixed):.6g} to {max(fixed):.6g}" if fixed else ""
-            yield f"The truth depends on {', '.join(map(self.labels.of_key, keys))}{span}."
+            fixed = sorted((text for _, text in truths if text), key=float)
+            span = f", from {fixed[0]} to {fixed[-1]}" if fixed else ""
+            keys = ", ".join(map(self.labels.of_key, truths[0][0]))
+            yield f"The truth depends on {keys}{span}."
         elif truths:
-            each = (text + f" ({place})" * bool(place) for place, text in truths.items())
+            named = ((self._words(keys), text or "varies") for keys, text in truths)
+            each = (text + f" ({place})" * bool(place) for place, text in named)
             yield f"Truth: {'; '.join(each)}."
 
     def _remarks(self, cell: CellSummary, counted_in_table: bool) -> Iterator[str]:

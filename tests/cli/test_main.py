@@ -44,7 +44,10 @@ sys.exit(" ".join({heavy} & sys.modules.keys()) or 0)"""
     assert re.search(r"^ipw_true\n(    .*\n)*?    .*oracle", ended.stdout, re.MULTILINE)
 
 
-def test_a_sweep_writes_one_summary_with_plots_and_a_config_that_runs_again(tmp_path, capsys):
+def test_a_sweep_writes_one_summary_with_plots_and_a_config_that_runs_again(
+    tmp_path, capsys, monkeypatch
+):
+    monkeypatch.setenv("COLUMNS", "80")
     assert main([*TOY, "-m", "n=5,10", "estimators=toy_mean"]) == 0
     printed = capsys.readouterr().out
     assert max(map(len, printed.splitlines())) <= 80

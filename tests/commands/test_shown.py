@@ -210,6 +210,19 @@ def test_failed_bootstrap_draws_are_counted_beside_the_value():
     assert (table.header[-1], table.rows[0][-1].text) == ("Failed draws", "23.0")
 
 
+def test_failed_bootstrap_draws_say_of_how_many():
+    @simbench.design
+    def ranks(rng, n):
+        return simbench.Draw(np.arange(n, dtype=float), truth={"mu": 0.0})
+
+    @simbench.estimator(estimands=["mu"])
+    def untied(sample):
+        return 1.0 if len(set(sample)) == len(sample) else np.nan
+
+    results = simbench.run(ranks, estimators=untied, n=30, reps=2, se="bootstrap", draws=7)
+    assert results.table(measures="mean_se").rows[0][-1].text == "7.0/7"
+
+
 def test_every_distinct_warning_is_counted():
     assert cell(A, warnings={0: "a\nb", 3: "b"}).warned == {"a": [0], "b": [0, 3]}
 
@@ -231,3 +244,35 @@ def test_a_printed_result_gives_the_reasons_and_a_replay_that_works(run, tmp_pat
     printed = repr(run(estimators=[wary, typo], reps=5, out=tmp_path))
     with pytest.raises(AttributeError):
         eval(printed.split("To replay one: ")[1].splitlines()[0])
+
+
+def test_a_design_with_its_arguments_swapped_is_told_so():
+    def backwards(n, rng):
+        return simbench.Draw(rng.normal(size=n))
+
+    with pytest.raises(UsageError, match="rng first"):
+        simbench.design(backwards)
+
+
+MADE_ELSEWHERE = pd.DataFrame(
+    {"estimator": "a", "replicate": range(4), "estimate": [1.0, 2, 3, 4], "truth": 2.0}
+)
+
+
+@pytest.mark.parametrize(
+    ("columns", "said"),
+    [({"se": [1, 1, -1, 1]}, "negative"), ({"ci_low": [0, 0, 9, 0], "ci_high": 5}, "swapped")],
+)
+def test_a_faulty_interval_made_elsewhere_is_named(columns, said):
+    results = simbench.load(MADE_ELSEWHERE.assign(**columns))
+    assert results.replicates["warning"].notna().tolist() == [False, False, True, False]
+    assert said in repr(results)
+
+
+def test_settings_made_elsewhere_are_not_pooled_in_silence(caplog):
+    frame = MADE_ELSEWHERE.assign(seconds=[0.1, 0.2, 0.3, 0.4], rho=[0, 0, 0.5, 0.5])
+    simbench.load(frame, by="rho")
+    simbench.load(frame.drop(columns="rho"))
+    assert not caplog.text
+    simbench.load(frame)
+    assert "differ in rho are pooled" in caplog.text

@@ -183,3 +183,9 @@ def test_decimal_points_stand_in_line(tmp_path):
     ends = re.findall(r'xMax="([\d.]+)"[^>]*>\d+\.\d\d<', words)
     assert len(ends) == 3
     assert np.ptp(np.array(ends, float)) < 0.05
+
+
+def test_a_parameter_named_as_an_argument_is_chosen_as_the_run_named_it():
+    rows = pd.DataFrame({"blocks": [2, 4], "estimate": [1.0, 3.0]})
+    results = simbench.load(rows.assign(estimator="a", replicate=0, truth=0), by="blocks")
+    assert results.table(measures="bias", **{"design.blocks": 4}).frame.squeeze() == 3

@@ -1,13 +1,12 @@
 """A study's methods in the ADEMP order of Morris, White and Crowther (2019)."""
 
-import math
 import re
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from simbench.analysis.settings import describe, written
-from simbench.analysis.summary import CellSummary, values_of
+from simbench.analysis.summary import CellSummary, truths_of, values_of
 from simbench.core.estimands import estimand_named
 from simbench.reporting.documents import Passage, Section
 from simbench.reporting.plots.source import data_name, nominal_level
@@ -130,19 +129,8 @@ def _settings_given(cells: Sequence[CellSummary]) -> Iterator[Passage]:
 def _truths(cells: Sequence[CellSummary], parameter: str) -> dict[str, str]:
     """Each truth by its setting, of which only the design and the keys that matter are given."""
     own = [cell for cell in cells if cell.keys["parameter"] == parameter]
-    known = [cell for cell in own if cell.truth_varies or math.isfinite(cell.truth)]
-    texts = ["drawn anew in each replicate" if c.truth_varies else f"{c.truth:z.6g}" for c in known]
-
-    def by(keys: Sequence[str]) -> set[tuple[Any, ...]]:
-        return {(*map(c.keys.get, keys), text) for c, text in zip(known, texts, strict=True)}
-
-    keys = [key for key in own[0].keys if key != "parameter"]
-    for key in sorted(keys, key=lambda key: key not in ("estimator", "n", *ROLES)):
-        fewer = [other for other in keys if other != key]
-        if key != "design" and len({one[:-1] for one in by(fewer)}) == len(by(fewer)):
-            keys = fewer
-    places = (describe({key: cell.keys[key] for key in keys}) for cell in known)
-    return dict(zip(places, texts, strict=True))
+    truths = truths_of(own, [key for key in own[0].keys if key != "parameter"], kept=["design"])
+    return {describe(keys): text or "drawn anew in each replicate" for keys, text in truths}
 
 
 def _estimand(name: str, truths: Mapping[str, str]) -> Iterator[Passage]:
