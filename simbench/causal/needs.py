@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simbench.causal.estimands import CONTROL, OBSERVED, TREATED
+from simbench.causal.estimands import CONTROL, OBSERVED, TREATED, ArmMean
 from simbench.causal.fits import Certain, Propensity, as_fit
 from simbench.causal.formula import Formula, parse
 from simbench.causal.sample import Oracle, Sample
@@ -16,8 +16,8 @@ from simbench.core.blocks import Block, Members, Uneven, holds
 from simbench.core.components import ALL_COVARIATES, ROLES, Design, Learner
 from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError, UsageError
-from simbench.core.estimands import WHOLE
-from simbench.core.needs import NEEDS, Ask, Need, Node, Wiring
+from simbench.core.estimands import WHOLE, estimand_named
+from simbench.core.needs import NEEDS, ROW_WEIGHTS, Ask, Need, Node, Wiring
 from simbench.core.registry import LEARNERS
 
 ARM_SUFFIXES = {TREATED: "_y1", CONTROL: "_y0"}
@@ -147,6 +147,29 @@ def _oracle(flipped: bool, draw: Draw) -> Oracle:
     return Oracle.of(parts)
 
 
+def _wire_row_weights(wiring: Wiring, ask: Ask) -> Node | None:
+    """The logistic model's, for any estimator that has a propensity model."""
+    role, means = ROLES["propensity"], estimand_named(ask.estimand).parts
+    if not (wiring.uses(role.model) and isinstance(means[0], ArmMean)):
+        return None
+    logistic = LEARNERS["propensity"].built_in(role.default_learner)
+    fit = _wire_fit("propensity", wiring, Ask(ask.estimand, WHOLE, learner=logistic))
+    key = ("row weights", ask.estimand, fit.key)
+    return wiring.node(key, partial(_row_weights, ask.estimand), (wiring.draw, fit))
+
+
+def _row_weights(estimand: str, draw: Draw, propensity: Propensity) -> Array:
+    """An arm that is the target population itself is not weighted, and so has no heavy row."""
+    sample, p = draw.sample, propensity.fitted
+    weights = np.zeros(len(sample))
+    for mean in estimand_named(estimand).parts:
+        if isinstance(mean, ArmMean) and mean.target.arm != mean.treated:
+            rows, own = sample.t == mean.treated, p if mean.treated else 1 - p
+            np.divide(mean.target.tilt(p), own, out=weights, where=rows & (own > 0))
+    return weights if sample.weights is None else weights * sample.weights
+
+
+ROW_WEIGHTS.append(_wire_row_weights)
 NEEDS["oracle"] = Need(_wire_oracle, is_oracle=True)
 for name, role in ROLES.items():
     NEEDS[role.columns] = Need(

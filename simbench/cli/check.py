@@ -14,7 +14,7 @@ options:
   n=N              rows in a sample (default 1000)
   reps=R           replicates (default 400, or 100 for an estimator marked slow)
   out=DIR          also write the findings to DIR/checks.csv
-  ps_learner, or_learner, options.NAME.OPTION, se, draws, level, seed, jobs
+  ps_learner, or_learner, options.NAME.OPTION, se, draws, interval, level, seed, jobs
                    as for `simbench run`, with one value each
 
 The exit status is 1 if a check failed.

@@ -27,6 +27,8 @@ the analysis:
   ps_model=F         a formula for the propensity; or_model=F, for the outcome
   ps_learner=L       how it is fitted; or_learner=L, for the outcome
   se=bootstrap       fit everything again in each of draws=200 resamples, with jobs=J
+  interval=normal    of that bootstrap: normal, percentile, basic or bca
+  se=jackknife       delete the heaviest rows in turn, for when overlap is poor
   level=0.95         of the intervals
   out=DIR            for estimates.csv, rows.csv, the balance tables and three plots
                      (default: a new folder under simbench-out/)

@@ -29,7 +29,7 @@ ROLES = {
 ALL_COVARIATES = "x"  # the one working model of a design that lists none
 
 # The settings of a run that a variant of an estimator may pin.
-PINNABLE = ("ps_model", "or_model", "ps_learner", "or_learner", "se", "draws")
+PINNABLE = ("ps_model", "or_model", "ps_learner", "or_learner", "se", "draws", "interval")
 
 
 def needed_if(**conditions: Mapping[str, Any]) -> Callable[[F], F]:

@@ -76,10 +76,20 @@ def bootstrap_draw(draw: Draw, rng: np.random.Generator) -> Draw:
     sample = draw.sample
     if isinstance(sample, BaseSample):
         return resampled(draw, sample.resample(rng))
-    if isinstance(sample, np.ndarray):
-        return resampled(draw, rng.integers(len(sample), size=len(sample)))
-    kind = type(sample).__name__
-    raise UsageError(f"se=bootstrap resamples the rows of a Sample or an array, not a {kind}.")
+    count = len(units_of(sample))
+    return resampled(draw, rng.integers(count, size=count))
+
+
+def units_of(sample: Any) -> Array:
+    """For each row, the number of its cluster, or else its own: what is resampled or deleted."""
+    if isinstance(sample, BaseSample) and sample.cluster is not None:
+        return sample.cluster
+    if not (isinstance(sample, BaseSample | np.ndarray) or hasattr(sample, "iloc")):
+        raise UsageError(
+            "se=bootstrap and se=jackknife take the rows of a Sample, an array or a data frame, "
+            f"not a {type(sample).__name__}. Return one of those from the design, or give se=true."
+        )
+    return np.arange(len(sample))
 
 
 def resampled(draw: Draw, rows: Array) -> Draw:
@@ -89,5 +99,12 @@ def resampled(draw: Draw, rows: Array) -> Draw:
         for name, value in (draw.oracle or {}).items()
     }
     latent = {name: np.asarray(column)[rows] for name, column in (draw.latent or {}).items()}
-    sample = draw.sample.take(rows) if isinstance(draw.sample, BaseSample) else draw.sample[rows]
-    return replace(draw, sample=sample, oracle=oracle, latent=latent)
+    return replace(draw, sample=_taken(draw.sample, rows), oracle=oracle, latent=latent)
+
+
+def _taken(sample: Any, rows: Array) -> Any:
+    if isinstance(sample, BaseSample):
+        return sample.take(rows)
+    if hasattr(sample, "iloc"):  # pandas cannot align on labels that repeat
+        return sample.iloc[rows].reset_index(drop=True)
+    return sample[rows]

@@ -54,6 +54,9 @@ class Wiring(Protocol):
     def setting(self, name: str) -> Any:
         """The value of an option of the study, which this estimator now counts as using."""
 
+    def uses(self, name: str) -> bool:
+        """Whether the estimator has turned out to use this option of the study."""
+
     def example(self) -> Draw | None:
         """A draw on which to find mistakes early. There is none if the data are given."""
 
@@ -85,6 +88,8 @@ class Need(NamedTuple):
 
 
 NEEDS: dict[str, Need] = {}
+# Each may give the node of a weight for each row, by which a jackknife knows the heaviest.
+ROW_WEIGHTS: list[Callable[[Wiring, Ask], Node | None]] = []
 
 
 def built_in_needs() -> tuple[str, ...]:

@@ -105,10 +105,17 @@ def standard_error(estimator: Estimator, estimate: Estimate, sample: Any) -> flo
 
 
 def _from_influence(estimator: Estimator, influence: Any, sample: Any, axes: int) -> Any:
-    terms, has_rows = np.asarray(influence, dtype=np.float64), isinstance(sample, BaseSample)
-    if terms.ndim != axes or not terms.size or (has_rows and terms.shape != sample.shape):
+    if isinstance(sample, BaseSample):
+        return sample.standard_error(influence_terms(estimator, influence, sample.shape))
+    shape = np.shape(influence) if np.ndim(influence) == axes else None
+    return standard_error_of_mean(influence_terms(estimator, influence, shape))
+
+
+def influence_terms(estimator: Estimator, influence: Any, shape: tuple[int, ...] | None) -> Array:
+    terms = np.asarray(influence, dtype=np.float64)
+    if terms.shape != shape or not terms.size:
         raise wrong(estimator, "one influence term for each row", f"shape {terms.shape}")
-    return sample.standard_error(terms) if has_rows else standard_error_of_mean(terms)
+    return terms
 
 
 def own_interval(estimator: Estimator, ci: Any) -> tuple[float, float]:

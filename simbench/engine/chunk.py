@@ -14,7 +14,7 @@ from simbench.core.blocks import BlockSize, Members, capacity, detached
 from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError, raise_unless_result, reason
 from simbench.engine.blocks import InBlocks, vectorized
-from simbench.engine.evaluate import evaluate, require_sampling_weights
+from simbench.engine.evaluate import BY_REFITTING, evaluate, require_sampling_weights
 from simbench.engine.provenance import with_provenance
 from simbench.engine.row_buffer import RowBuffer
 from simbench.engine.series import Series
@@ -85,8 +85,10 @@ class _Loop:
         self.series, self.sampler, self.fatal, self.mark = series, series[0].sampler, fatal, mark
         self.buffers = list(map(RowBuffer, series))
         self.notes = Notes()
-        self.vectorized, self.size = vectorized(dict(enumerate(series))), BlockSize()
-        self.bootstraps = any(one.se == "bootstrap" for one in series)
+        # A jackknife reads each sample's influence terms, which the rows of a block do not keep.
+        plain = {place: one for place, one in enumerate(series) if one.se != "jackknife"}
+        self.vectorized, self.size = vectorized(plain), BlockSize()
+        self.refits = any(one.se in BY_REFITTING for one in series)
 
     def advance(self, streams: Iterator[tuple[int, Any]]) -> int:
         """Compute the next replicate, or the next block of them. The result is their number."""
@@ -123,7 +125,7 @@ class _Loop:
             lambda member, place: self._begin(drawn[member].replicate, place),
         )
         for one, known, fits in zip(drawn, found.rows, found.fits, strict=True):
-            if len(known) < len(self.series) or self.bootstraps:
+            if len(known) < len(self.series) or self.refits:
                 self._evaluate(one, known, fits)
                 continue
             require_sampling_weights(self.series, one.draw.sample)

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import redirect_stdout
 from dataclasses import replace
 from typing import Any
@@ -14,9 +14,13 @@ from simbench.core.estimate import Estimate, interval
 from simbench.core.needs import Node
 from simbench.engine.answers import Row
 from simbench.engine.bootstrap import bootstrap
+from simbench.engine.jackknife import jackknife
+from simbench.engine.refits import Refits, without_each
 from simbench.engine.rows import Begin, Result, attempt
 from simbench.engine.series import Series
 from simbench.engine.values import Inputs, Values
+
+BY_REFITTING: Mapping[Any, Callable[..., None]] = {"bootstrap": bootstrap, "jackknife": jackknife}
 
 
 def evaluate(
@@ -30,13 +34,17 @@ def evaluate(
     `known` has the rows that a block gave already, by the places of their series.
     """
     require_sampling_weights(series, values.inputs.draw.sample)
-    results, resampled = [], {}
+    results: list[Result] = []
+    waiting: dict[Any, dict[int, dict[str, Row]]] = {}
     for place, one in enumerate(series):
         results.append(rows := (known and known.get(place)) or attempt(one, place, values, begin))
-        if one.se == "bootstrap" and isinstance(rows, dict):
-            resampled[place] = rows
-    if resampled:
-        bootstrap({place: series[place] for place in resampled}, resampled, values, begin)
+        if one.se in BY_REFITTING and isinstance(rows, dict):
+            waiting.setdefault(one.se, {})[place] = rows
+    for method, own in waiting.items():
+        try:
+            BY_REFITTING[method]({place: series[place] for place in own}, own, values, begin)
+        except EstimationError as error:  # the sample itself does not allow it
+            results = [error if place in own else one for place, one in enumerate(results)]
     return results
 
 
@@ -52,6 +60,11 @@ class Evaluation:
         """One of the further needs of the plan."""
         return self._values[self._needs[name]]
 
+    def without_each(self, series: Sequence[Series]) -> Refits:
+        """Their estimates without each row or cluster, by their places in this sequence."""
+        with redirect_stdout(sys.stderr):
+            return without_each(dict(enumerate(series)), self._values, lambda place: None)
+
     def estimates(self, series: Series) -> dict[str, Estimate]:
         """By parameter, with the standard error and the interval filled in where there are any."""
         if isinstance(rows := self._results[series], BaseException):
@@ -65,7 +78,8 @@ class Evaluation:
             low, high = interval(row.value, row.se, series.level, own, row.df)
             se = row.se if 0 <= row.se < math.inf else None
             ci = None if math.isnan(low) else (float(low), float(high))
-            estimates[name] = replace(returned[name], se=se, ci=ci, info=row.info)
+            df = None if math.isnan(row.df) else row.df
+            estimates[name] = replace(returned[name], se=se, ci=ci, df=df, info=row.info)
         return estimates
 
 

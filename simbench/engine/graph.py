@@ -14,9 +14,9 @@ from simbench.core.arrays import locked
 from simbench.core.components import PINNABLE, ROLES, Design, Estimator, Learner, Shared
 from simbench.core.draw import BaseSample, Draw
 from simbench.core.errors import UsageError, unknown
-from simbench.core.estimands import Estimand, estimand_named
+from simbench.core.estimands import WHOLE, Estimand, estimand_named
 from simbench.core.hashing import fingerprint
-from simbench.core.needs import NEEDS, Ask, Handed, Node, Origin, built_in_needs
+from simbench.core.needs import NEEDS, ROW_WEIGHTS, Ask, Handed, Node, Origin, built_in_needs
 from simbench.core.options import check_requirements, with_defaults
 from simbench.core.registry import LEARNERS, SHARED, piece_named
 from simbench.engine.answers import answer, combined
@@ -40,12 +40,12 @@ class Graph:
     in_effect: dict[Origin, Any] = field(default_factory=dict)  # all, by the one that has them
     fits: dict[Node, str] = field(default_factory=dict)  # with a pattern for their info's names
     oracle: bool = False
+    row_weights: Node | None = None
     split: Split | None = None  # of the cross-fitting, while that split's nodes are built
 
     def estimator(self, estimator: Estimator) -> Node:
         """What a variant pins beats the settings."""
-        pins = {key: validate(key, pin) for key, pin in estimator.pinned.items() if key in PINNABLE}
-        self.settings = self.settings | pins
+        self.settings = self.settings | pinned_settings(estimator)
         self._check_settings(estimator)
         behind, handed = dependencies(estimator, self.settings)[1:], self._options(estimator, {})[1]
         self.components[estimator], answers = None, []
@@ -55,7 +55,10 @@ class Graph:
         if self.split and not self.fits and handed.keys() & cross_fitting_piece().options.keys():
             raise UsageError(f"{estimator} has no working model to cross-fit under these options.")
         self._check_pins()
-        return median_of(self, estimator, answers, self.fits)
+        node = median_of(self, estimator, answers, self.fits)
+        if self.settings["se"] == "jackknife":
+            self._prepare_jackknife(estimator, node)
+        return node
 
     def need(self, name: str, ask: Ask) -> Node:
         match name:
@@ -66,7 +69,7 @@ class Graph:
             case "level":
                 return self._constant(self.setting(name))
             case "se":
-                return self._constant(self.settings[name] is True)
+                return self._constant(self._wants_own_error)
             case "train":
                 return self.node(name, attrgetter("inputs.train"), lazy=True, vectorized=True)
             case "rng":  # never shared: reading a stream changes it
@@ -102,7 +105,7 @@ class Graph:
         if not component.built_in:
             call = partial(_contained, call)
         if isinstance(component, Estimator):
-            se = self.settings["se"] is True
+            se = self._wants_own_error
             key, call = (*key, ask.estimand, se), partial(answer, component, ask.estimand, se, call)
         if wrapper:
             call, needs = partial(wrapper, call), (self.draw, *needs)
@@ -128,6 +131,9 @@ class Graph:
         self.used.add(name)
         return self.settings[name]
 
+    def uses(self, name: str) -> bool:
+        return name in self.used
+
     def out_of_fold(self, fit: Node, ask: Ask) -> Node:
         """A fit that another learner starts from is refitted along with that learner."""
         is_inner = ask.learner or any(isinstance(reader, Learner) for reader in ask.readers)
@@ -135,6 +141,19 @@ class Graph:
 
     def record_info(self, fit: Node, pattern: str) -> None:
         self.fits[fit] = pattern
+
+    @property
+    def _wants_own_error(self) -> bool:
+        return self.settings["se"] in (True, "jackknife")
+
+    def _prepare_jackknife(self, estimator: Estimator, node: Node) -> None:
+        if any(isinstance(one.key, tuple) and one.key[0] == "rng" for one in node.closure()):
+            raise UsageError(
+                f"se=jackknife cannot serve {estimator}: it or its learners take random numbers, "
+                "whose noise would pass for a deleted row's effect. Give it se=true or bootstrap."
+            )
+        ask = Ask(self.settings["estimand"], WHOLE)
+        self.row_weights = next(filter(None, (wire(self, ask) for wire in ROW_WEIGHTS)), None)
 
     def _answer(self, estimator: Estimator, estimand: Estimand) -> Node:
         if estimand.name in estimator.estimands:
@@ -168,7 +187,7 @@ class Graph:
 
     def _options(self, component: Shared, handed: Handed) -> tuple[dict[str, Any], Handed]:
         """Its own options, and those that it lacks and so hands on to its needs."""
-        pinned = {name: value for name, value in component.pinned.items() if name not in PINNABLE}
+        pinned = {k: pin for k, pin in component.pinned.items() if not _is_setting(k, component)}
         own_run, own_pins = (
             {name: ((component.name, name), value) for name, value in source.items()}
             for source in (self.settings["options"].get(component.name, {}), pinned)
@@ -199,10 +218,19 @@ class Graph:
         known = [*PINNABLE, *(name for each in self.components for name in each.options)]
         for component in self.components:
             for name in component.pinned:
-                if name not in PINNABLE and (component.name, name) not in self.options:
+                if not _is_setting(name, component) and (component.name, name) not in self.options:
                     raise UsageError(
                         f"the variant {component.name!r} pins an {unknown('option', name, known)}"
                     )
+
+
+def pinned_settings(estimator: Estimator) -> dict[str, Any]:
+    return {k: validate(k, pin) for k, pin in estimator.pinned.items() if _is_setting(k, estimator)}
+
+
+def _is_setting(name: str, component: Shared) -> bool:
+    """`interval` is also a likely name for a function's own option, which then comes first."""
+    return name in PINNABLE and not (name == "interval" and name in component.options)
 
 
 def dependencies(component: Shared, settings: Mapping[str, Any]) -> list[Shared]:

@@ -18,10 +18,11 @@ from simbench.core.options import sweep_values
 from simbench.core.registry import DESIGNS, LEARNERS
 from simbench.core.variants import estimators_of
 from simbench.engine.code import Code, code_of, declared_paths, options_code
-from simbench.engine.graph import Graph, dependencies
+from simbench.engine.graph import Graph, dependencies, pinned_settings
 from simbench.engine.sampling import Population, Sampler
 from simbench.engine.series import Series
-from simbench.study.study import CROSSED, DEFAULT_ESTIMATORS, Study
+from simbench.study.options import OF_THE_BOOTSTRAP
+from simbench.study.study import CROSSED, DEFAULT_ESTIMATORS, DEFAULTS, Study
 
 MOST_COMBINATIONS = 200_000
 MOST_ESTIMATES = 2_000_000_000
@@ -167,11 +168,15 @@ class Grid:
         return Series(
             sampler=sampler,
             estimator=estimator,
-            **{name: graph.settings[name] for name in ("estimand", "se", "draws", "level")},
+            **{
+                name: graph.settings[name]
+                for name in ("estimand", "se", "level", *OF_THE_BOOTSTRAP)
+            },
             reps=reps,
             part=part,
             node=node,
             fits=tuple(graph.fits.items()),
+            row_weights=graph.row_weights,
             oracle=graph.oracle,
             settings=_used_settings(sampler, estimator, graph),
             options=_dotted(graph.in_effect),
@@ -312,6 +317,24 @@ def estimators_in(part: Study) -> list[Estimator]:
     return estimators_of(part.values("estimators") or [*DEFAULT_ESTIMATORS, *variants], variants)
 
 
+def note_idle_options(study: Study) -> None:
+    """Say where an option of the bootstrap was given or pinned, and there is no bootstrap."""
+    asked, served = {}, set()
+    for part in study.expand():
+        given = [key for key in OF_THE_BOOTSTRAP if part.values(key) != [DEFAULTS[key]]]
+        for estimator in estimators_in(part):
+            pins = pinned_settings(estimator)
+            methods = [pins["se"]] if "se" in pins else part.values("se")
+            for key in (key for key in OF_THE_BOOTSTRAP if key in given or key in pins):
+                asked[key, estimator.name] = None
+                served |= {(key, estimator.name)} if "bootstrap" in methods else set()
+    for key in OF_THE_BOOTSTRAP:
+        if names := [name for own, name in asked if own == key and (key, name) not in served]:
+            logging.getLogger("simbench").warning(
+                "%s is ignored by %s. It needs se=bootstrap.", key, ", ".join(names)
+            )
+
+
 def _asked(part: Study) -> list[str]:
     return list(map(str, part.values("estimand")))
 
@@ -325,7 +348,7 @@ def _used_settings(sampler: Sampler, estimator: Estimator, graph: Graph) -> Sett
     for name, role in ROLES.items():
         if role.learner in used:
             used[role.learner] = LEARNERS[name].find(used[role.learner]).name
-    used |= {"draws": settings["draws"]} if settings["se"] == "bootstrap" else {}
+    used |= {name: settings[name] for name in OF_THE_BOOTSTRAP if settings["se"] == "bootstrap"}
     used |= {"level": settings["level"]} if settings["se"] else {}
     return used | _dotted(graph.options)
 

@@ -31,7 +31,7 @@ from simbench.store.history import CodeHistory
 from simbench.store.manifest import Manifest
 from simbench.store.stores import Store
 from simbench.study.plain import label, listed
-from simbench.study.study import DEFAULTS, Execution, Study
+from simbench.study.study import Execution, Study
 
 log = logging.getLogger("simbench")
 
@@ -148,8 +148,8 @@ class Plan:
     def ignored(self) -> Iterator[str]:
         """For each setting that was given, a note of the estimators that make no use of it."""
         parts = self.study.expand()
-        for key in (*(k for role in ROLES.values() for k in (role.model, role.learner)), "draws"):
-            given = [listed(getattr(part, key)) not in ([], [DEFAULTS[key]]) for part in parts]
+        for key in (key for role in ROLES.values() for key in (role.model, role.learner)):
+            given = [bool(part.values(key)) for part in parts]
             asked = [one for one in self.series if given[one.part]]
             users = {one.estimator.name for one in asked if key in one.settings}
             if others := [one.estimator.name for one in asked if one.estimator.name not in users]:

@@ -21,12 +21,14 @@ class Series:
     estimand: str
     se: bool | str
     draws: int
+    interval: str
     level: float
     reps: int
     part: int  # the number of the first part of the study that asks for it
 
     node: Node  # whose value is what the estimator returns
     fits: tuple[tuple[Node, str], ...]  # each with a pattern for the names of its `info`
+    row_weights: Node | None = None  # by which a jackknife knows the heaviest rows
     oracle: bool
     settings: Mapping[str, Any]  # all that it uses, under the keys of the command line
     options: Mapping[str, Any]  # those of each component, given or not, under the same keys
@@ -40,8 +42,8 @@ class Series:
     @cached_property
     def digest(self) -> str:
         """Of all that its numbers depend on, but for the seed, which is the folder's."""
-        draws = self.draws if self.se == "bootstrap" else None
-        interval = [self.se, draws, self.level if self.se else None]
+        bootstrap = [self.draws, self.interval] if self.se == "bootstrap" else None
+        interval = [self.se, bootstrap, self.level if self.se else None]
         sample = [self.sampler.design.name, self.sampler.n]
         hashes = [sorted(self.code.values()), self.given]
         parts = [sample, self.estimand, interval, repr(self.node.key), hashes]

@@ -16,6 +16,8 @@ PAPER = "paper"  # the seed that redraws a paper's own samples
 SEED_BYTES = 16
 MOST_VALUES = 1_000_000  # of one option
 ALL_CORES = -1
+INTERVALS = ("normal", "percentile", "basic", "bca")
+OF_THE_BOOTSTRAP = ("draws", "interval")  # options that nothing else reads
 
 # Takes an option's name and one value. It returns the value in its plain type, or refuses it.
 Check = Callable[[str, Any], Any]
@@ -93,9 +95,15 @@ def switch(name: str, value: Any) -> bool:
 
 
 def se_method(name: str, value: Any) -> bool | str:
-    if (value := as_switch(value)) not in (True, False, "bootstrap"):
-        raise UsageError(f"se must be true, false or bootstrap, not {value!r}.")
-    return value if value == "bootstrap" else bool(value)
+    if (value := as_switch(value)) not in (True, False, "bootstrap", "jackknife"):
+        raise UsageError(f"se must be true, false, bootstrap or jackknife, not {value!r}.")
+    return value if isinstance(value, str) else bool(value)
+
+
+def interval_kind(name: str, value: Any) -> str:
+    if not isinstance(value, str) or value not in INTERVALS:
+        raise UsageError(f"interval must be normal, percentile, basic or bca, not {value!r}.")
+    return value
 
 
 def seed_number(name: str, value: Any) -> int | str:

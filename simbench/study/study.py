@@ -110,9 +110,18 @@ class Study:
     )
 
     se: Any = _inference(
-        True, "se=true", "true, false to skip that work, or bootstrap", check=checks.se_method
+        True,
+        "se=true",
+        "true, false to skip that work, bootstrap, or jackknife for large weights",
+        check=checks.se_method,
     )
     draws: Any = _inference(200, "draws=200", "of that bootstrap", check=count(2, 1_000_000))
+    interval: Any = _inference(
+        "normal",
+        "interval=normal",
+        "of that bootstrap: normal, percentile, basic or bca",
+        check=checks.interval_kind,
+    )
     level: Any = _inference(
         0.95,
         "level=0.95",

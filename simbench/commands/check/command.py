@@ -17,7 +17,7 @@ from simbench.commands.findings import Findings
 from simbench.core.errors import UsageError
 from simbench.core.plugins import load_plugins
 from simbench.core.registry import ESTIMATORS
-from simbench.engine.grid import check_parameters, designs_of
+from simbench.engine.grid import check_parameters, designs_of, note_idle_options
 from simbench.engine.sampling import Population, Sampler
 from simbench.engine.threads import one_thread
 from simbench.reporting.files import write_csv
@@ -45,6 +45,7 @@ def check(
     options: Mapping[str, Mapping[str, Any]] | None = None,
     se: bool | str = True,
     draws: int = 200,
+    interval: str = "normal",
     level: float = 0.95,
     reps: int | None = None,
     seed: int = 1,
@@ -69,7 +70,8 @@ def check(
     design = PROVING_GROUND if design is None else design
     study = Study.from_dict(
         one_each(design=design, params=params, n=n, options=options, seed=seed)
-        | one_each(ps_learner=ps_learner, or_learner=or_learner, se=se, draws=draws, level=level)
+        | one_each(ps_learner=ps_learner, or_learner=or_learner)
+        | one_each(se=se, draws=draws, interval=interval, level=level)
     )
     execution = Execution.from_dict({"jobs": jobs, "progress": progress})
     load_plugins(plugins)
@@ -89,6 +91,7 @@ def check(
             "Name them with correct_ps and correct_or, or choose another design."
         )
     subjects = subjects_of(listed(estimators), listed(estimand), sampler, right, reps)
+    note_idle_options(replace(study, estimators=[one.estimator for one in subjects]))
     folder = None if out is None else claim(out)
 
     verdicts: Verdicts = {}

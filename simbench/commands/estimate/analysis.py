@@ -43,7 +43,7 @@ class Analysis:
         models = {name: [model] for name, model in _x_as_column(given).items()}
         estimators = [replace(one, pinned=_x_as_column(one.pinned)) for one in estimators]
         self.study = study.override(models | {"estimators": estimators})
-        on_the_data = replace(self.study, se=self.value("se") is True)
+        on_the_data = replace(self.study, se=self.value("se") != "bootstrap" and self.value("se"))
         self.plan = Plan.for_data(on_the_data, needs=["propensity"])
         for series in (one for one in self.plan.series if one.oracle):
             raise UsageError(

@@ -20,6 +20,8 @@ FEW_ROWS = 20  # or clusters, in a group
 
 logger = logging.getLogger("simbench")
 
+ADVICE = " Standard errors may then be too small: se=jackknife allows for the heaviest rows."
+
 
 @dataclass
 class Checks:
@@ -60,7 +62,7 @@ def check(
     if signs := [sign for one in shared for sign in one.poor_overlap()]:
         checks.warnings.append(
             f"Poor overlap: {'; '.join(signs)}. The estimates lean on a few rows, or on "
-            "extrapolation."
+            "extrapolation." + ADVICE * (analysis.value("se") is True)
         )
     if checks.weightings and dataset.sample.names:
         terms = dataset.terms(analysis.formulas)

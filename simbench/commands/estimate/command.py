@@ -11,6 +11,7 @@ from simbench.core.components import ROLES
 from simbench.core.errors import UsageError
 from simbench.core.plugins import load_plugins
 from simbench.data.dataset import names_in, read_dataset
+from simbench.engine.grid import note_idle_options
 from simbench.store import folder
 from simbench.study.plain import listed
 from simbench.study.study import Execution, Study, one_each
@@ -36,6 +37,7 @@ def estimate(
     variants: Mapping[str, Mapping[str, Any]] | None = None,
     se: bool | str = True,
     draws: int = 200,
+    interval: str = "normal",
     level: float = 0.95,
     categorical: Sequence[str] = (),
     missing: str = "refuse",
@@ -59,7 +61,9 @@ def estimate(
     estimand: by default `ate`, or `mean` without a treatment.
     estimators: any that are not oracles. By default, those of `simbench.run`.
     ps_model, or_model: formulas, such as `age * race + ns(income, 3)`.
-    se: True, False, or `bootstrap`, which fits everything again in each of `draws` resamples.
+    se: True, False, `jackknife` for large weights, or `bootstrap`, which fits everything again in
+        each of `draws` resamples.
+    interval: of that bootstrap: `normal`, `percentile`, `basic` or `bca`.
     categorical: covariates whose numbers are categories. Text always is.
     missing: `drop` leaves out incomplete rows, which are otherwise refused.
     read: overrides of encoding, separator, decimal, header, sheet, na, skip_rows, labels and
@@ -71,7 +75,7 @@ def estimate(
     """
     if data is None:
         raise UsageError("name a file or a built-in data set, as in data=births.csv.")
-    inference = {"se": se, "draws": draws, "level": level}
+    inference = {"se": se, "draws": draws, "interval": interval, "level": level}
     study = Study.from_dict(
         one_each(ps_model=ps_model, or_model=or_model, seed=seed)
         | one_each(**{name: value for name, value in inference.items() if value is not None})
@@ -85,6 +89,7 @@ def estimate(
     execution = Execution.from_dict({"jobs": jobs, "progress": progress})
     load_plugins(plugins)
     analysis = Analysis(study, covariates)
+    note_idle_options(analysis.study)
     if out is not None:
         folder.check(folder.as_folder(out))
 
@@ -103,7 +108,7 @@ def estimate(
     )
     rows, checks = on_the_data(analysis, dataset)
     if se == "bootstrap":
-        add_bootstrap(rows, analysis, dataset, execution)
+        checks.warnings += add_bootstrap(rows, analysis, dataset, execution)
     found = Estimates(rows, checks, dataset, analysis)
     if out is not None:
         with folder.holding(out) as path:

@@ -25,7 +25,7 @@ from simbench.reporting.files import write_csv
 from simbench.reporting.html import tables_html
 from simbench.reporting.tables import Table
 from simbench.reporting.terminal import table_text, wrapped
-from simbench.reporting.text import spelt
+from simbench.reporting.text import counted, spelt
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -141,8 +141,17 @@ def _error_notes(estimates: pd.DataFrame, analysis: Analysis) -> Iterator[str]:
     """Whose standard errors are not what the tables' titles say."""
     pinned = {one.estimator.name: one.estimator.pinned for one in analysis.plan.series}
     for name, pins in pinned.items():
-        if own := [f"{key}={spelt(pins[key])}" for key in ("se", "draws") if key in pins]:
+        if own := [
+            f"{key}={spelt(pins[key])}" for key in ("se", "draws", "interval") if key in pins
+        ]:
             yield f"{name} has its own setting: {', '.join(own)}."
+    if analysis.value("se") == "jackknife":
+        yield "Standard errors are the jackknife's, and intervals are Student's."
+    if analysis.value("se") == "bootstrap" and analysis.value("interval") != "normal":
+        yield f"Intervals are the bootstrap's {analysis.value('interval')} intervals."
+    for row in estimates.to_dict("records"):
+        if (lost := row.get("jackknife_failed", 0)) > 0:
+            yield f"{row['estimator']} failed in {counted(int(lost), 'jackknife deletion')}."
     lacking = estimates["estimator"][estimates["ci_low"].isna() & (estimates["error"] == "")]
     if len(lacking) and analysis.value("se") is True:
         yield f"No standard error from {', '.join(lacking.unique())}: se=bootstrap gives one."

@@ -1,9 +1,9 @@
 """An analysis's estimates on the data themselves, and on their bootstrap draws."""
 
 import logging
-import math
 import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,9 @@ from simbench.data.dataset import Dataset
 from simbench.data.table import folded
 from simbench.designs.resampling import resampling
 from simbench.engine.answers import wrong
+from simbench.engine.bootstrap import from_draws
 from simbench.engine.evaluate import Evaluation
+from simbench.engine.row_buffer import NOTHING
 from simbench.engine.series import Series
 from simbench.learners.obstacles import separation, undetermined
 from simbench.numerics.regression import UNDETERMINED
@@ -54,6 +56,7 @@ def on_the_data(analysis: Analysis, dataset: Dataset) -> tuple[list[Row], Checks
             continue
         for parameter, found in estimates.items():
             row = {"estimator": name, "parameter": parameter, **columns_of(found), "error": ""}
+            row |= {"df": found.df} if series.se == "jackknife" else {}
             rows.append({**(found.info or {}), **row})
             if found.weights is not None:
                 own_weights[series] = _weights_of(found, series, dataset)
@@ -77,17 +80,18 @@ def on_the_data(analysis: Analysis, dataset: Dataset) -> tuple[list[Row], Checks
 
 def add_bootstrap(
     rows: list[Row], analysis: Analysis, dataset: Dataset, execution: Execution
-) -> None:
-    """Each draw is a replicate of the design that resamples the rows."""
+) -> list[str]:
+    """Each draw is a replicate of the design that resamples the rows. It returns any warnings."""
     working = {(row["estimator"], row["parameter"]): row for row in rows if not row["error"]}
     names = {name for name, _ in working}
-    cells = [
-        {"estimators": one.estimator, "estimand": one.estimand, "reps": one.draws}
+    series = [
+        one
         for one in analysis.plan.series
         if one.estimator.name in names and "se" not in one.estimator.pinned
     ]
+    cells = [{"estimators": s.estimator, "estimand": s.estimand, "reps": s.draws} for s in series]
     if not cells:
-        return
+        return []
     data = Draw(dataset.sample, latent=dataset.latent)
     design = {"design": resampling(data), "n": len(dataset.sample)}
     options = {  # a run would sweep a list, so each becomes a sweep of one value
@@ -95,12 +99,29 @@ def add_bootstrap(
         for owner, given in (analysis.study.options or {}).items()
     }
     study = analysis.study.override({**design, "cells": cells, "se": False, "options": options})
-    for cell in simulate(study, execution).by_cell():
-        if row := working.get((cell.keys["estimator"], cell.keys["parameter"])):
-            usable = cell.estimate[cell.usable]
-            se = usable.std(ddof=1) if len(usable) > 1 else math.nan
-            low, high = map(float, interval(row["estimate"], se, analysis.value("level")))
-            row.update(se=se, ci_low=low, ci_high=high, bootstrap_failed=cell.failed)
+    results, by_name, notes = simulate(study, execution), {s.estimator.name: s for s in series}, []
+    deleted = _without_each([one for one in series if one.interval == "bca"], analysis, data)
+    for cell in results.by_cell():
+        name, _ = key = cell.keys["estimator"], cell.keys["parameter"]
+        if row := working.get(key):
+            draws = np.append(cell.estimate[cell.usable], np.full(cell.failed, np.nan))
+            point = NOTHING._replace(value=row["estimate"])
+            found, warning = from_draws(by_name[name], point, draws, deleted.get(key, np.empty(0)))
+            own = found.ci_low, found.ci_high
+            low, high = map(float, interval(found.value, found.se, by_name[name].level, own))
+            row.update(found.info or {}, se=found.se, ci_low=low, ci_high=high)
+            row["bootstrap_failed"] = cell.failed  # a whole number in estimates.csv
+            notes += [f"For {name}, {warning}."] * bool(warning)
+    return notes
+
+
+def _without_each(series: list[Series], analysis: Analysis, data: Draw) -> dict[Any, Array]:
+    """By estimator and parameter."""
+    if not series:
+        return {}
+    with warnings.catch_warnings(action="ignore"):  # the whole sample has given its own
+        refits = replace(analysis.plan, series=tuple(series)).evaluate(data).without_each(series)
+    return {(series[place].estimator.name, name): one for (place, name), one in refits.items()}
 
 
 def _check_formulas(analysis: Analysis, dataset: Dataset) -> None:

@@ -19,6 +19,7 @@ from simbench.commands.gate.text import gate_text
 from simbench.core.errors import UsageError
 from simbench.core.hashing import digest, fingerprint
 from simbench.core.plugins import load_plugins
+from simbench.engine.grid import note_idle_options
 from simbench.reporting.files import write_csv
 from simbench.reporting.text import counted, printable
 from simbench.store.folder import claim
@@ -51,6 +52,7 @@ def gate(
     cells: Sequence[Mapping[str, Any]] | None = None,
     se: Any = None,
     draws: int | None = None,
+    interval: Any = None,
     level: float | None = None,
     plugins: Sequence[str | Path] | None = None,
     reps: int | None = None,
@@ -96,6 +98,7 @@ def gate(
         at_most=checked_bounds("at_most", old.at_most, at_most),
     )
     stored_study(current.study, path.parent)  # refuses a study that a baseline could not hold
+    note_idle_options(study)
     folder = None if out is None else claim(out)
 
     if update:

@@ -13,6 +13,7 @@ from simbench.commands.results import Results
 from simbench.commands.run.dry_run import show_plan
 from simbench.commands.run.precision import extended
 from simbench.commands.run.shown import check_shown
+from simbench.engine.grid import note_idle_options
 from simbench.engine.plan import Launcher, Plan
 from simbench.store.folder import holding
 from simbench.store.manifest import warn_of_versions
@@ -36,8 +37,9 @@ def run(
     options: Mapping[str, Mapping[str, Any]] | None = None,
     variants: Mapping[str, Mapping[str, Any]] | None = None,
     cells: Sequence[Mapping[str, Any]] | None = None,
-    se: bool | Literal["bootstrap"] | Sequence[Any] = True,
+    se: bool | Literal["bootstrap", "jackknife"] | Sequence[Any] = True,
     draws: int = 200,
+    interval: str | Sequence[str] = "normal",
     level: float = 0.95,
     null: float = 0.0,
     measures: Any = None,
@@ -83,6 +85,8 @@ def simulate(
     check_shown(plan, execution)
     for note in plan.ignored() if finish else ():
         log.warning("%s", note)
+    if finish:
+        note_idle_options(study)
     if execution.dry_run:
         return show_plan(plan, execution)
     with _store_of(plan, execution, recomputed) as store:
