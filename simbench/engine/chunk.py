@@ -15,6 +15,7 @@ from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError, raise_unless_result, reason
 from simbench.engine.blocks import InBlocks, vectorized
 from simbench.engine.evaluate import BY_REFITTING, evaluate, require_sampling_weights
+from simbench.engine.heap import room_kept
 from simbench.engine.provenance import with_provenance
 from simbench.engine.row_buffer import RowBuffer
 from simbench.engine.series import Series
@@ -53,7 +54,8 @@ def compute(
     """The series have one sampler. `mark` is told of each step before it begins."""
     loop = _Loop(series, request.fatal, mark)
     count, wanted = 0, len(request.replicates)
-    with _turn, one_thread(), _recording(loop.notes.warnings), redirect_stdout(sys.stderr):
+    recording = _recording(loop.notes.warnings)
+    with _turn, one_thread(), room_kept(), recording, redirect_stdout(sys.stderr):
         begun = perf_counter()
         generators = loop.sampler.generators(request.replicates)
         streams = zip(request.replicates, generators, strict=False)
