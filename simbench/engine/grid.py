@@ -308,7 +308,8 @@ def cannot_estimate(estimator: Estimator, estimands: Sequence[str]) -> UsageErro
         return UsageError(f"{estimator} gives {made[0]!r} only on request. Add estimand={made[0]}.")
     return UsageError(
         f"{estimator} cannot estimate {wanted}; it supports: {', '.join(estimator.supports)}.\n"
-        f"Run `simbench list estimators` to see which estimators support {wanted}."
+        f"Run `simbench list estimators` to see which estimators support {wanted}. "
+        "Name yours with estimators=A,B."
     )
 
 

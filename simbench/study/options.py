@@ -96,7 +96,7 @@ def switch(name: str, value: Any) -> bool:
 
 def se_method(name: str, value: Any) -> bool | str:
     if (value := as_switch(value)) not in (True, False, "bootstrap", "jackknife"):
-        raise UsageError(f"se must be true, false, bootstrap or jackknife, not {value!r}.")
+        raise UsageError(f"se must be true, false or bootstrap, or else jackknife, not {value!r}.")
     return value if isinstance(value, str) else bool(value)
 
 

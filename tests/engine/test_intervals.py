@@ -182,7 +182,7 @@ def test_a_deletion_that_fails_keeps_its_term_and_is_counted(own_names):
         return simbench.Estimate(Y @ sample, influence=sample)
 
     row = row_of(brittle, se="jackknife")
-    assert (row.se, row.jackknife_failed) == (pytest.approx(Y.std() / np.sqrt(N)), 10)
+    assert (row.se, row["info.jackknife_failed"]) == (pytest.approx(Y.std() / np.sqrt(N)), 10)
 
 
 def test_what_cannot_be_resampled_or_deleted_from_is_refused(own_names):
