@@ -10,15 +10,27 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import simbench
+from simbench.analysis.regimes import REGIMES
+from simbench.reporting.text import spelt
+
+log = logging.getLogger("simbench")
 
 ROOT = Path(__file__).resolve().parent.parent
+PARTS = ("papers", "leaderboards")
+HEADING = "## Leaderboards"
+SIGNATURE = "`python scripts/regenerate_results.py` wrote this folder"
 LEADERBOARDS = {
     "ate": "Average treatment effect",
     "att": "Average effect on the treated",
     "mean": "Mean of an outcome missing at random",
+    "ato": "Average effect in the overlap population",
+    "ate_log_rr": "Log risk ratio",
 }
+# Only one design has a risk ratio, so its board varies the risk and the overlap.
+PARAMS = {"ate_log_rr": {"prevalence": [0.05, 0.2, 0.5], "selection": [1.0, 2.0]}}
 
 
 def copy_papers(store: Path, target: Path) -> None:
@@ -29,55 +41,92 @@ def copy_papers(store: Path, target: Path) -> None:
             shutil.copyfile(file, copy)
 
 
-def copy_leaderboard(store: Path, target: Path, estimand: str, reps: str) -> str:
-    """Returns its line in the index."""
-    folder, title = target / "leaderboards", LEADERBOARDS[estimand]
+def write_leaderboard(
+    estimand: str, store: Path, folder: Path, jobs: int, fewer: dict[str, Any]
+) -> None:
+    params = PARAMS.get(estimand, {})
+    simbench.leaderboard(estimand, full=True, params=params, jobs=jobs, out=store, **fewer)
+    options = {f"design.{name}": values for name, values in params.items()} | fewer
+    words = "".join(f" {name}={spelt(value)}" for name, value in options.items())
+    copies = {
+        "ranking.csv": f"{estimand}.csv",
+        "by_regime.csv": f"{estimand}_by_regime.csv",
+        "ranking.png": f"{estimand}.png",
+    }
     folder.mkdir(exist_ok=True)
-    for suffix in ("csv", "png"):
-        shutil.copyfile(store / f"ranking.{suffix}", folder / f"{estimand}.{suffix}")
+    for name, copy in copies.items():
+        shutil.copyfile(store / name, folder / copy)
+    regimes = [file for one in REGIMES if (file := store / f"ranking-{one}.md").exists()]
+    tables = [*regimes * (len(regimes) > 1), store / "ranking.md"]
     parts = [
-        f"# {title}",
-        f"From `simbench leaderboard estimand={estimand} full=true{reps}`. "
-        f"[{estimand}.csv]({estimand}.csv) has the figures in full.",
-        (store / "ranking.md").read_text(encoding="utf-8").strip(),
+        f"# {LEADERBOARDS[estimand]}",
+        f"From `simbench leaderboard estimand={estimand} full=true{words}`. "
+        f"[{estimand}_by_regime.csv]({estimand}_by_regime.csv) and "
+        f"[{estimand}.csv]({estimand}.csv) have the figures in full, and "
+        "[the manual](../../docs/leaderboard.md) explains them.",
+        read(store / "headlines.md"),
         f"![The ranking]({estimand}.png)",
+        *map(read, tables),
     ]
     (folder / f"{estimand}.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
-    return f"- [{title}](leaderboards/{estimand}.md)\n"
 
 
-def regenerate(store: Path, results: Path, jobs: int, reps: int | None) -> bool:
-    held = {path.name for path in results.glob("*")}
-    if held and not {"comparison.csv", "leaderboards"} <= held:
+def read(page: Path) -> str:
+    return page.read_text(encoding="utf-8").strip() if page.exists() else ""
+
+
+def write_index(folder: Path) -> None:
+    """The papers' own index, and after it the leaderboards that the folder holds."""
+    papers = read(folder / "README.md").partition(HEADING)[0].partition(SIGNATURE)[0]
+    links = "\n".join(
+        f"- [{title}](leaderboards/{name}.md)"
+        for name, title in LEADERBOARDS.items()
+        if (folder / "leaderboards" / f"{name}.md").exists()
+    )
+    lead = "Every estimator on every design that has the estimand, with right and wrong models."
+    parts = [
+        papers.strip(),
+        links and f"{HEADING}\n\n{lead}\n\n{links}",
+        f"{SIGNATURE} with simbench {simbench.__version__}. "
+        "[The manual](../docs/reproduce.md) explains the verdicts.\n",
+    ]
+    (folder / "README.md").write_text("\n\n".join(filter(None, parts)), encoding="utf-8")
+
+
+def regenerate(store: Path, results: Path, jobs: int, reps: int | None, only: str | None) -> bool:
+    held = list(results.glob("*"))
+    if held and SIGNATURE not in read(results / "README.md"):
         raise simbench.UsageError(f"{results} holds other files, and would be replaced.")
     if store.resolve().is_relative_to(results.resolve()):
         raise simbench.UsageError(f"the store cannot lie in {results}, which is replaced.")
-    fewer = {} if reps is None else {"reps": reps}
-
-    papers = simbench.reproduce("all", jobs=jobs, out=store / "papers", **fewer)
-    print(repr(papers))
-    if papers.left_out:
-        raise simbench.UsageError(f"{results} is unchanged: it needs the applications' data.")
-    for estimand in LEADERBOARDS:
-        simbench.leaderboard(estimand, full=True, jobs=jobs, out=store / estimand, **fewer)
+    fewer: dict[str, Any] = {} if reps is None else {"reps": reps}
+    passed = True
 
     with tempfile.TemporaryDirectory() as scratch:
-        target, option = Path(scratch), "" if reps is None else f" reps={reps}"
-        copy_papers(store / "papers", target)
-        links = [copy_leaderboard(store / name, target, name, option) for name in LEADERBOARDS]
-        with (target / "README.md").open("a", encoding="utf-8") as index:
-            index.write(
-                "\n## Leaderboards\n\nEvery estimator on every design that has the estimand.\n\n"
-                f"{''.join(links)}\n`python scripts/regenerate_results.py` wrote this folder with "
-                f"simbench {simbench.__version__}. [The manual](../docs/reproduce.md) explains "
-                "the verdicts.\n"
-            )
+        target = Path(scratch)
+        if only != "leaderboards":
+            papers = simbench.reproduce("all", jobs=jobs, out=store / "papers", **fewer)
+            print(repr(papers))
+            if papers.left_out:
+                raise simbench.UsageError(
+                    f"{results} is unchanged: it needs the applications' data."
+                )
+            copy_papers(store / "papers", target)
+            passed = papers.passed
+        if only != "papers":
+            for estimand in LEADERBOARDS:
+                log.info("The leaderboard for %s.", estimand)
+                write_leaderboard(estimand, store / estimand, target / "leaderboards", jobs, fewer)
+        for path in held:
+            if only and only != ("leaderboards" if path.name == "leaderboards" else "papers"):
+                (shutil.copytree if path.is_dir() else shutil.copyfile)(path, target / path.name)
+        write_index(target)
         if results.exists():
             shutil.rmtree(results)
         results.mkdir(parents=True)
         for file in target.iterdir():
             shutil.move(file, results)
-    return papers.passed
+    return passed
 
 
 def main() -> int:
@@ -87,8 +136,9 @@ def main() -> int:
     parser.add_argument("--results", type=Path, default=ROOT / "results", help="what to replace")
     parser.add_argument("--jobs", type=int, default=-1, help="default: all cores")
     parser.add_argument("--reps", type=int, help="fewer replicates, for a trial")
+    parser.add_argument("--only", choices=PARTS, help="regenerate this part, and keep the other")
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
-    logging.getLogger("simbench").setLevel(logging.INFO)
+    log.setLevel(logging.INFO)
     try:
         return 0 if regenerate(**vars(parser.parse_args())) else 1
     except simbench.UsageError as error:

@@ -1,83 +1,41 @@
-"""Estimators ranked across designs, by their error relative to the best in each setting.
-
-The error is the median absolute error: unlike the mean square, it has a Monte Carlo error that
-can be trusted under the heavy tails of inverse weighting. Ratios are averaged geometrically, over
-each design's settings and then over the designs, so that every design has the same weight.
-"""
+"""Estimators ranked by their error relative to the best: in each regime, and over them all."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations, product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from simbench.analysis.mcse import NAN, UNDEFINED, Measured
-from simbench.analysis.measures import measures
-from simbench.analysis.paired import BETTER, NOT_RESOLVED, TIE, WORSE, verdict
-from simbench.analysis.replicates import Replicates, plain_keys
-from simbench.analysis.resampling import MOST_REPLICATES, resampled_medians
+from simbench.analysis.mcse import NAN, UNDEFINED
+from simbench.analysis.paired import BETTER, FALSE_ALARMS, NOT_RESOLVED, TIE, WORSE, verdict
+from simbench.analysis.regimes import REGIMES, family_of, regime_of
+from simbench.analysis.relative_error import (
+    RankedCell,
+    RankedSetting,
+    log_ratio,
+    relative_error,
+    weights,
+)
+from simbench.analysis.replicates import Replicates
+from simbench.analysis.resampling import MOST_REPLICATES
 from simbench.analysis.settings import Setting, describe, settings
 from simbench.analysis.summary import CellSummary
-from simbench.core.arrays import Array
 from simbench.core.components import ROLES
 
-ERROR_RANGE = (1e-12, 1e50)  # errors are clipped to it, so that their ratios stay finite
+NO_ORACLE = "the design gives no oracle"  # how an oracle fails where it does not apply
+
+Groups = Sequence[RankedSetting]
 
 
 class Ranking(NamedTuple):
     table: pd.DataFrame  # one row for each estimator, the best first
     pairs: pd.DataFrame  # each estimator against each other
     designs: pd.DataFrame  # each estimator's relative error in each design
-
-
-@dataclass(eq=False)
-class _RankedCell:
-    """What the ranking keeps of a cell."""
-
-    keys: dict[str, Any]
-    measures: dict[str, Measured]
-    errors: Array  # absolute, and NaN where it failed
-    failed: int
-    oracle: bool
-    seconds: float
-    _logs: dict[bytes, Array] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, cell: Replicates) -> "_RankedCell":
-        errors = np.full(cell.attempted, np.nan)
-        np.subtract(cell.estimate, cell.truth, out=errors, where=cell.with_truth)
-        found = measures(cell)
-        return cls(plain_keys(cell), found, np.abs(errors), cell.failed, cell.oracle, cell.seconds)
-
-    @property
-    def mostly_succeeds(self) -> bool:
-        """Whether most replicates succeeded. A median says nothing of one that mostly fails."""
-        return 2 * int(np.count_nonzero(~np.isnan(self.errors))) > len(self.errors)
-
-    def log_error(self, rows: Array) -> Array:
-        """The log of the median over these replicates, and then over each resample of them."""
-        key = np.packbits(rows).tobytes()
-        if key not in self._logs:
-            own = np.where(rows, self.errors, np.nan)
-            medians = np.append(np.median(own[rows]), resampled_medians(own))
-            self._logs[key] = np.log(medians.clip(*ERROR_RANGE))
-        return self._logs[key]
-
-
-class _RankedSetting(NamedTuple):
-    """The cells of one setting that can be ranked, by estimator."""
-
-    design: Any
-    title: str
-    cells: dict[str, _RankedCell]
-
-    def best(self, measure: str) -> _RankedCell:
-        """The cell with the least of this measure. An oracle sets no standard for the others."""
-        return min(self.cells.values(), key=lambda one: (one.oracle, one.measures[measure].value))
+    regimes: pd.DataFrame  # the table, within each regime
+    regime_pairs: pd.DataFrame  # the pairs, within each regime
 
 
 def can_rank(cells: Sequence[CellSummary]) -> bool:
@@ -93,32 +51,31 @@ def can_rank(cells: Sequence[CellSummary]) -> bool:
 
 def rank(replicates: Iterable[Replicates]) -> Ranking:
     """The ranking of a study in which all cells of a design have the same replicates."""
-    cells = [_RankedCell.of(cell) for cell in replicates]
+    cells, inapplicable = [], set()
+    for cell in replicates:
+        cells.append(RankedCell.of(cell))
+        if cell.failed == cell.attempted and cell.commonest_error.startswith(NO_ORACLE):
+            inapplicable.add(cells[-1])
     _clear_pinned_model_keys(cells)
-    groups = [group for one in settings(cells) if (group := _ranked_setting(one)).cells]
-    by_name: dict[str, list[_RankedCell]] = {}
-    for cell in cells:
-        by_name.setdefault(cell.keys["estimator"], []).append(cell)
+    groups = [_ranked_setting(one, inapplicable) for one in settings(cells)]
+    oracles = {cell.keys["estimator"] for cell in cells if cell.oracle}
+    names = {cell.keys["estimator"]: cell.keys["estimator"] in oracles for cell in cells}
+    same_as = _second_names(list(names), groups)
 
-    table = pd.DataFrame([_ranking_row(name, own, groups) for name, own in by_name.items()])
-    # Neither reading the truth nor skipping a hard setting may raise a rank.
-    table = table.assign(partial=table["settings"] < len(groups))
-    table = table.sort_values(
-        ["oracle", "partial", "relative_mae"], kind="stable", ignore_index=True
+    table, pairs = _standings(names, same_as, groups)
+    within = {
+        regime: _standings(names, same_as, own)
+        for regime in REGIMES
+        if (own := [group for group in groups if group.regime == regime])
+    }
+    regimes, regime_pairs = (
+        pd.concat(frames, keys=list(within), names=["regime"]).reset_index(0).reset_index(drop=True)
+        for frames in zip(*within.values(), strict=True)
     )
-    table = table.drop(columns="partial").assign(of_settings=len(groups))
-    table.insert(0, "rank", table.index + 1)
-
-    pairs = _pairs(list(table["estimator"]), groups)
-    first = pairs[pairs["against"] == table["estimator"][0]].set_index("estimator")["verdict"]
-    table["against_first"] = [first.get(name, "") for name in table["estimator"]]
-    for column, word in (("better_than", BETTER), ("worse_than", WORSE)):
-        counts = pairs.loc[pairs["verdict"] == word, "estimator"].value_counts()
-        table[column] = [counts.get(name, 0) for name in table["estimator"]]
-    return Ranking(table, pairs, _by_design(list(table["estimator"]), groups))
+    return Ranking(table, pairs, _by_design(list(table.estimator), groups), regimes, regime_pairs)
 
 
-def _clear_pinned_model_keys(cells: list[_RankedCell]) -> None:
+def _clear_pinned_model_keys(cells: list[RankedCell]) -> None:
     """A variant that pins its working model meets the others under each of theirs."""
     for role in ROLES.values():
         models: dict[Any, dict[str, set[Any]]] = defaultdict(lambda: defaultdict(set))
@@ -131,111 +88,180 @@ def _clear_pinned_model_keys(cells: list[_RankedCell]) -> None:
                 keys[role.model] = ""
 
 
-def _ranked_setting(setting: Setting[_RankedCell]) -> _RankedSetting:
-    scored = {one.keys["estimator"]: one for one in setting.cells if one.mostly_succeeds}
-    where = describe(setting.keys | {"parameter": ""})
-    return _RankedSetting(setting.keys["design"], where, scored)
-
-
-def _ranking_row(name: str, own: list[_RankedCell], groups: list[_RankedSetting]) -> dict[str, Any]:
-    ranked_in = [group for group in groups if name in group.cells]
-    relative = _relative_error(name, ranked_in)
-    ratios = {
-        measure: [_ratio(group, name, measure) for group in ranked_in]
-        for measure in ("mae", "rmse")
+def _ranked_setting(setting: Setting[RankedCell], inapplicable: set[RankedCell]) -> RankedSetting:
+    entered = {one.keys["estimator"]: one for one in setting.cells if one not in inapplicable}
+    scored = {name: one for name, one in entered.items() if one.mostly_succeeds}
+    # An error that is mere rounding has no ratio to speak of.
+    usual = max((one.measures["mae"].value for one in scored.values()), default=0.0)
+    least = min(
+        (one.measures["mae"].value for one in scored.values() if not one.oracle), default=usual
+    )
+    scored = {
+        name: one
+        for name, one in scored.items()
+        if not one.oracle or one.measures["mae"].value > TIE * least
     }
+    design, title = setting.keys["design"], describe(setting.keys | {"parameter": ""})
+    return RankedSetting(design, family_of(design), regime_of(setting.keys), title, entered, scored)
+
+
+def _second_names(names: list[str], groups: Groups) -> dict[str, str]:
+    """Each estimator whose errors and intervals are an earlier one's throughout, with that one."""
+    found: dict[str, str] = {}
+    for first, second in combinations(names, 2):
+        if first in found or second in found or not any(first in one.scored for one in groups):
+            continue
+        if all(_same(one.entered.get(first), one.entered.get(second)) for one in groups):
+            found[second] = first
+    return found
+
+
+def _same(one: RankedCell | None, other: RankedCell | None) -> bool:
+    if one is None or other is None:
+        return one is other
+    room = TIE * one.measures["mae"].value if one.usable.any() else 0.0
+    return one.oracle == other.oracle and all(
+        np.allclose(own, others, rtol=TIE, atol=room, equal_nan=True)
+        for own, others in ((one.errors, other.errors), (one.widths, other.widths))
+    )
+
+
+def _standings(
+    is_oracle: Mapping[str, bool], same_as: Mapping[str, str], groups: Groups
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The table and the pairs, over these settings."""
+    rows = {name: _row(name, oracle, groups) for name, oracle in is_oracle.items()}
+
+    def place(name: str) -> tuple[Any, ...]:
+        """Neither reading the truth nor failing in a hard setting may raise a rank."""
+        row = rows[same_as.get(name, name)]
+        error = row["relative_mae"] if row["settings"] else math.inf
+        return row["oracle"], not row["settings"], row["mostly_failed"] > 0, error, row["estimator"]
+
+    names = sorted(rows, key=lambda name: (*place(name), name in same_as))
+    table = pd.DataFrame([rows[name] for name in names])
+    table.insert(0, "rank", np.cumsum([name not in same_as for name in names]))
+
+    pairs = _pairs(names, math.comb(len(names) - len(same_as), 2), groups)
+    first = pairs[pairs["against"] == names[0]].set_index("estimator")["verdict"]
+    table["against_first"] = [first.get(name, "") for name in names]
+    distinct = pairs[~pairs["against"].isin(list(same_as))]
+    for column, word in (("better_than", BETTER), ("worse_than", WORSE)):
+        counts = distinct.loc[distinct["verdict"] == word, "estimator"].value_counts()
+        table[column] = [counts.get(name, 0) for name in names]
+    table["same_as"] = [same_as.get(name, "") for name in names]
+    table = table.join(pd.DataFrame([_claims(name, groups) for name in names]))
+    unscored = ["mostly_failed", "not_applicable", "exact"]
+    return table[[*table.columns.drop(unscored), *unscored]], pairs
+
+
+def _row(name: str, oracle: bool, groups: Groups) -> dict[str, Any]:
+    scored_in = [group for group in groups if name in group.scored]
+    own = dict.fromkeys(group.entered[name] for group in groups if name in group.entered)
+    relative = relative_error(name, scored_in)
     worst, worst_at = max(
-        zip(ratios["mae"], (group.title for group in ranked_in), strict=True), default=(NAN, "")
+        ((group.ratio(name, "mae"), group.title) for group in scored_in), default=(NAN, "")
     )
-    covering = [group for group in ranked_in if "coverage" in group.cells[name].measures]
-    coverage, coverage_at = min(
-        ((group.cells[name].measures["coverage"], group.title) for group in covering),
-        default=(UNDEFINED, ""),
-    )
-    coverages = [group.cells[name].measures["coverage"].value for group in covering]
-    failed, attempted = sum(one.failed for one in own), sum(len(one.errors) for one in own)
+    log_rmse = np.log([group.ratio(name, "rmse") for group in scored_in]) @ weights(scored_in)
     rmse = (
         one.measures["rmse"]
-        for group in ranked_in
-        for one in (group.cells[name], group.best("rmse"))
+        for group in scored_in
+        for one in (group.scored[name], group.best("rmse"))
     )
+    covering = [group for group in scored_in if "coverage" in group.scored[name].measures]
+    coverages = [group.scored[name].measures["coverage"].value for group in covering]
+    counts = _counts(name, groups)
+    failed, attempted = counts.pop("failed"), counts.pop("attempted")
     return {
         "estimator": name,
         "relative_mae": relative.value,
         "mcse": relative.mcse,
         "worst_relative_mae": worst,
         "worst_setting": worst_at,
-        "relative_rmse": math.exp(
-            _mean_over_designs([group.design for group in ranked_in], np.log(ratios["rmse"]))
-        ),
+        "relative_rmse": math.exp(log_rmse) if scored_in else NAN,
         "heavy_tail": any(one.heavy_tail for one in rmse),
-        "worst_coverage": coverage.value,
-        "worst_coverage_mcse": coverage.mcse,
-        "worst_coverage_setting": coverage_at,
+        **_lowest_coverage("worst_coverage", name, covering),
         "median_coverage": float(np.median(coverages)) if coverages else NAN,
-        "failure_rate": failed / attempted,
+        "failure_rate": failed / attempted if attempted else NAN,
         "failed": failed,
         "attempted": attempted,
-        "seconds": float(np.mean([one.seconds for one in own])),
-        "oracle": any(one.oracle for one in own),
-        "settings": len(ranked_in),
+        "seconds": float(np.mean([one.seconds for one in own])) if own else NAN,
+        "oracle": oracle,
+        "settings": len(scored_in),
+        "of_settings": sum(bool(group.scored) for group in groups),
+        **counts,
     }
 
 
-def _by_design(names: list[str], groups: list[_RankedSetting]) -> pd.DataFrame:
-    rows = []
-    for name, design in product(names, dict.fromkeys(group.design for group in groups)):
-        ranked_in = [group for group in groups if group.design == design and name in group.cells]
-        rows.append((name, design, *_relative_error(name, ranked_in)[:2], len(ranked_in)))
-    return pd.DataFrame(rows, columns=["estimator", "design", "relative_mae", "mcse", "settings"])
+def _claims(name: str, groups: Groups) -> dict[str, Any]:
+    """Its coverage where it claims to be consistent."""
+    claimed = [
+        group
+        for group in groups
+        if (cell := group.scored.get(name)) and cell.claimed and "coverage" in cell.measures
+    ]
+    return {
+        "claimed_settings": len(claimed),
+        **_lowest_coverage("claimed_coverage", name, claimed),
+        "undercovered": _undercovered([group.scored[name] for group in claimed]),
+    }
 
 
-def _relative_error(name: str, ranked_in: list[_RankedSetting]) -> Measured:
-    log = _log_ratio(
-        [(group.design, group.cells[name], group.best("mae")) for group in ranked_in], paired=False
+def _counts(name: str, groups: Groups) -> dict[str, int]:
+    """Of its replicates, and of the settings in which it is not scored."""
+    entered = [group.entered[name] for group in groups if name in group.entered]
+    succeeds = sum(one.mostly_succeeds for one in entered)
+    return {
+        "failed": sum(one.failed for one in set(entered)),
+        "attempted": sum(len(one.errors) for one in set(entered)),
+        "mostly_failed": len(entered) - succeeds,
+        "not_applicable": len(groups) - len(entered),
+        "exact": succeeds - sum(name in group.scored for group in groups),
+    }
+
+
+def _lowest_coverage(column: str, name: str, groups: Groups) -> dict[str, Any]:
+    coverage, where = min(
+        ((group.scored[name].measures["coverage"], group.title) for group in groups),
+        default=(UNDEFINED, ""),
     )
-    return log._replace(value=1.0).times(math.exp(log.value))
+    return {column: coverage.value, f"{column}_mcse": coverage.mcse, f"{column}_setting": where}
 
 
-def _ratio(group: _RankedSetting, name: str, measure: str) -> float:
-    own, best = (one.measures[measure].value for one in (group.cells[name], group.best(measure)))
-    return float(np.clip(own, *ERROR_RANGE) / np.clip(best, *ERROR_RANGE))
+def _undercovered(cells: Sequence[RankedCell]) -> int:
+    """In how many it covers too seldom for chance: exact binomial tests, with Bonferroni's rule."""
+    from scipy.special import bdtr
+
+    count = 0
+    for cell in cells:
+        coverage = cell.measures["coverage"]
+        if coverage.reps:
+            chance = bdtr(round(coverage.value * coverage.reps), coverage.reps, cell.level)
+            count += bool(chance < FALSE_ALARMS / len(set(cells)))
+    return count
 
 
-def _mean_over_designs(designs: Sequence[Any], values: Array) -> float:
-    """The mean over designs of each design's mean."""
-    return float(pd.Series(values).groupby(list(designs)).mean().mean()) if len(values) else NAN
+def _by_design(names: list[str], groups: Groups) -> pd.DataFrame:
+    rows = []
+    families = {group.design: group.family for group in groups}
+    for name, (design, family) in product(names, families.items()):
+        here = [group for group in groups if group.design == design]
+        scored_in = [group for group in here if name in group.scored]
+        error = relative_error(name, scored_in)
+        rows.append(
+            {"estimator": name, "design": design, "relative_mae": error.value, "mcse": error.mcse}
+            | {"settings": len(scored_in), "family": family, **_counts(name, here)}
+        )
+    return pd.DataFrame(rows)
 
 
-def _log_ratio(pairs: list[tuple[Any, _RankedCell, _RankedCell]], *, paired: bool) -> Measured:
-    """The average log ratio of errors: on the replicates that both have, or else each on its own.
-
-    A design's settings share their samples, so they are resampled together. Designs are
-    independent, so their variances add.
-    """
-    by_design: dict[Any, list[Array]] = {}
-    reps = []
-    for design, own, other in pairs:
-        rows, other_rows = ~np.isnan(own.errors), ~np.isnan(other.errors)
-        if paired:
-            rows = other_rows = rows & other_rows
-        by_design.setdefault(design, []).append(own.log_error(rows) - other.log_error(other_rows))
-        reps.append(int(np.count_nonzero(rows)))
-    if not by_design:
-        return UNDEFINED
-    logs = np.array([np.mean(ratios, axis=0) for ratios in by_design.values()])
-    mcse = math.sqrt(logs[:, 1:].var(axis=1, ddof=1).sum()) / len(logs)
-    return Measured(float(logs[:, 0].mean()), mcse if min(reps) > 1 else NAN, min(reps))
-
-
-def _pairs(names: list[str], groups: list[_RankedSetting]) -> pd.DataFrame:
-    rows, count = [], math.comb(len(names), 2)
+def _pairs(names: list[str], comparisons: int, groups: Groups) -> pd.DataFrame:
+    rows = []
     for first, second in combinations(names, 2):
-        both = [group for group in groups if first in group.cells and second in group.cells]
-        pairs = [(group.design, group.cells[first], group.cells[second]) for group in both]
-        loss = _log_ratio(pairs, paired=True)
+        both = [group for group in groups if first in group.scored and second in group.scored]
+        loss = log_ratio(first, second, both)
         for name, against, own in ((first, second, loss), (second, first, loss.times(-1))):
-            word = verdict(own.times(-1), count) if abs(own.value) > TIE else NOT_RESOLVED
+            word = verdict(own.times(-1), comparisons) if abs(own.value) > TIE else NOT_RESOLVED
             ratio = math.exp(own.value)
             rows.append((name, against, ratio, ratio * own.mcse, len(both), word))
     columns = ["estimator", "against", "mae_ratio", "mcse", "settings", "verdict"]

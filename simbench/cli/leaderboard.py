@@ -3,12 +3,13 @@
 HELP = """\
 usage: simbench leaderboard [estimand=ate] [plugins=[FILE.py]] [KEY=VALUE ...]
 
-Run every estimator of an estimand on every simulated design that has it, under
-right and wrong working models, and rank them by their error relative to the best.
-"Better" and "worse" come from paired comparisons; the rest is "not resolved".
+Run every estimator of an estimand on every simulated design that has it, and rank
+them by their error relative to the best in each regime: both working models right,
+only the propensity, only the outcome, and neither. Coverage is judged where an
+estimator claims to be consistent. The first lines say where yours wins and loses.
 
 options:
-  estimand=NAME      default: ate
+  estimand=NAME      default: ate; also att, mean, ato, ate_log_rr, ...
   plugins=[FILE.py]  your own estimators and designs join in
   full=true          also run oracles and estimators marked slow
   estimators=[A,B]   only these

@@ -3,28 +3,35 @@
 import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from simbench.analysis.ranking import Ranking, rank
+from simbench.analysis.ranking import NO_ORACLE, Ranking, rank
+from simbench.analysis.regimes import REGIMES
 from simbench.analysis.resampling import MOST_REPLICATES
 from simbench.commands.results import Results
 from simbench.commands.run.command import simulate
 from simbench.core.components import Design, Estimator
+from simbench.core.draw import Draw
 from simbench.core.errors import UsageError, unknown
 from simbench.core.estimands import estimand_named
 from simbench.core.plugins import load_plugins
 from simbench.core.registry import DESIGNS, ESTIMATORS
+from simbench.engine.evaluate import require_sampling_weights
 from simbench.engine.plan import Plan
 from simbench.engine.sampling import Population, Sampler
+from simbench.engine.series import Series
 from simbench.reporting.documents import write_table
-from simbench.reporting.files import write_csv
+from simbench.reporting.files import write_csv, write_text
+from simbench.reporting.headlines import head_to_head, headlines
 from simbench.reporting.html import tables_html
+from simbench.reporting.markdown import markdown_text
 from simbench.reporting.plots.figure import PRINT_DPI, colours, save_figure
-from simbench.reporting.rankings import head_to_head, ranking_plot, ranking_table
+from simbench.reporting.rankings import ranking_plot, ranking_table, regime_tables
 from simbench.reporting.terminal import table_text, wrapped
 from simbench.reporting.text import counted
 from simbench.study.plain import listed
@@ -40,6 +47,7 @@ class Leaderboard:
     results: Results
     _ranking: Ranking
     _estimand: str
+    _headlines: list[str]
     _notes: list[str]
 
     @property
@@ -57,22 +65,40 @@ class Leaderboard:
         """Each estimator's relative error in each design, as in by_design.csv."""
         return self._ranking.designs
 
+    @property
+    def by_regime(self) -> pd.DataFrame:
+        """The ranking within each regime of right and wrong models, as in by_regime.csv."""
+        return self._ranking.regimes
+
+    @property
+    def pairs_by_regime(self) -> pd.DataFrame:
+        """The pairs within each regime, as in pairs_by_regime.csv."""
+        return self._ranking.regime_pairs
+
     def plot(self) -> Figure:
-        """Each estimator's relative error and coverage."""
+        """Each estimator's relative error and coverage, in each regime."""
         palette = colours(self.results.summary["estimator"])
         return ranking_plot(self._ranking, self._estimand, palette, LEVEL)
 
     def __repr__(self) -> str:
         table = table_text(ranking_table(self._ranking, self._estimand))
-        return f"{table}\n\n{wrapped(self._notes)}".rstrip()
+        return "\n\n".join(filter(None, [wrapped(self._headlines), table, wrapped(self._notes)]))
 
     def _repr_html_(self) -> str:
-        return tables_html([ranking_table(self._ranking, self._estimand)], self._notes)
+        table = ranking_table(self._ranking, self._estimand)
+        return tables_html([], self._headlines) + tables_html([table], self._notes)
 
     def _save(self, out: Path) -> None:
-        for name in ("ranking", "pairs", "by_design"):
+        for name in ("ranking", "pairs", "by_design", "by_regime", "pairs_by_regime"):
             write_csv(getattr(self, name), out / f"{name}.csv")
+        write_text(
+            "".join(f"- {markdown_text(one)}\n" for one in self._headlines), out / "headlines.md"
+        )
         write_table(ranking_table(self._ranking, self._estimand), out / "ranking", self._notes)
+        for stale in (out / f"ranking-{one}.{kind}" for one in REGIMES for kind in ("md", "tex")):
+            stale.unlink(missing_ok=True)
+        for regime, table in regime_tables(self._ranking, self._estimand).items():
+            write_table(table, out / f"ranking-{regime}")
         save_figure(self.plot(), out / "ranking", ("png", "pdf"), PRINT_DPI)
 
 
@@ -92,7 +118,7 @@ def leaderboard(
     out: str | Path | None = None,
     progress: bool = True,
 ) -> Leaderboard:
-    """Rank estimators by their error relative to the best, under right and wrong working models.
+    """Rank estimators by their error relative to the best, with each model right and wrong.
 
     estimators: by default, all that support the estimand, your own among them, but for oracles
         and those marked slow. `full` adds these.
@@ -112,9 +138,11 @@ def leaderboard(
         {"design": designs, "params": params, "estimators": entrants, "estimand": estimand, "n": n}
         | {"reps": reps, "level": LEVEL, "seed": seed, "timeout": timeout, "plugins": plugins}
     )
+    study, inapplicable = _where_they_apply(study, named=estimators is not None)
     results = simulate(study, Execution.from_dict({"jobs": jobs, "out": out, "progress": progress}))
     ranking = rank(results.by_cell())
-    own = (one.name for one in entrants if not ESTIMATORS.is_built_in(one.name))
+    own = [one.name for one in entrants if not ESTIMATORS.is_built_in(one.name)]
+    own = [name for name in own if name not in inapplicable]
     sizes = ", ".join(map(str, listed(n)))
     notes = [
         f"From {counted(reps, 'replicate')} of each setting, with n = {sizes} and seed {seed}."
@@ -124,7 +152,9 @@ def leaderboard(
         notes.append(
             f"Left out as slow or as oracles (full=true runs them): {', '.join(left_out)}."
         )
-    board = Leaderboard(results, ranking, estimand, notes)
+    if inapplicable:
+        notes.append(f"Not applicable to any of these designs: {', '.join(inapplicable)}.")
+    board = Leaderboard(results, ranking, estimand, list(headlines(ranking, own)), notes)
     if results.out:
         write_csv(results.summary, results.out / "summary.csv")
         board._save(results.out)
@@ -141,6 +171,8 @@ def _entrants(estimand: str, named: Any, full: bool) -> tuple[list[Estimator], l
         hint = "Name more, or leave estimators out to run all."
     else:
         entrants = [one for one in able if full or not (one.slow or _is_oracle(one, estimand))]
+        # Of two names for one estimator, the ranking keeps the first.
+        entrants.sort(key=lambda one: (not ESTIMATORS.is_built_in(one.name), bool(one.variant_of)))
         hint = "Add others with plugins=[FILE.py]" + ("." if full else ", or try full=true.")
     if len(entrants) < 2:
         raise UsageError(f"a leaderboard needs two estimators of {estimand!r} or more. {hint}")
@@ -155,7 +187,7 @@ def _designs(estimand: str, named: Any, seed: int) -> list[Design]:
     if named is not None:
         return list(map(DESIGNS.find, listed(named)))
     ready = filter(_needs_no_input, DESIGNS.values())
-    found = [one for one in ready if _has_truth(one, estimand, seed) and _suits_all(one, seed)]
+    found = [one for one in ready if _has_truth(one, estimand, seed)]
     if not found:
         raise UsageError(f"no design has a truth for {estimand!r}. Add one with plugins=[FILE.py].")
     return found
@@ -166,17 +198,50 @@ def _needs_no_input(design: Design) -> bool:
     return not design.files and all(value is not inspect.Parameter.empty for value in values)
 
 
-def _suits_all(design: Design, seed: int) -> bool:
-    """Some estimators refuse clusters, so a built-in design that has them runs only if named."""
-    if not design.built_in:
-        return True
-    population = Population.of(design, {}, seed)
-    sample = Sampler(population, population.default_n).example.sample
-    return getattr(sample, "cluster", None) is None
-
-
 def _has_truth(design: Design, estimand: str, seed: int) -> bool:
     if design.estimands or design.built_in:  # the applications declare none, and have no truth
         return any(estimand in estimand_named(own).names for own in design.estimands)
     population = Population.of(design, {}, seed)
     return estimand in Sampler(population, population.default_n).example.truth
+
+
+def _where_they_apply(study: Study, *, named: bool) -> tuple[Study, list[str]]:
+    """The study without the pairs that are not applicable, and the estimators left with none."""
+    designs, entrants = study.values("design"), study.values("estimators")
+    trials: dict[tuple[Design, Estimator], Series] = {}
+    for one in Plan.of(study).series:
+        trials.setdefault((one.sampler.design, one.estimator), one)
+    examples = cache(lambda sampler: sampler.example)
+    refusals = {pair: _refusal(one, examples(one.sampler)) for pair, one in trials.items()}
+    if not any(refusals.values()):
+        return study, []
+    able = [pair for pair, refusal in refusals.items() if not refusal]
+    nowhere = [one for one in entrants if not any((design, one) in able for design in designs)]
+    if nowhere and (named or len(entrants) - len(nowhere) < 2):
+        why = next(why for (_, one), why in refusals.items() if one is nowhere[0])
+        raise UsageError(f"{nowhere[0]} applies to none of these designs: {why}")
+    cells = [
+        {"design": design, "estimators": applying}
+        for design in designs
+        if (applying := [one for one in entrants if (design, one) in able])
+    ]
+    return study.override({"cells": cells}), [one.name for one in nowhere]
+
+
+def _refusal(series: Series, draw: Draw | None) -> str:
+    """Why an estimator does not apply to a design: its weights, its clusters, or a missing oracle.
+
+    Only built-in code is tried on a sample here, where no timeout would stop it.
+    """
+    if draw is None:
+        return ""
+    try:
+        require_sampling_weights([series], draw.sample)
+        ours = all(one.built_in for one in series.code if not isinstance(one, Design))
+        if ours and (series.oracle or getattr(draw.sample, "cluster", None) is not None):
+            Plan(Study(), (series,)).evaluate(draw).estimates(series)
+    except UsageError as refusal:
+        return str(refusal)
+    except Exception as error:  # any other is a failure, which the run will count
+        return str(error) if str(error).startswith(NO_ORACLE) else ""
+    return ""

@@ -161,9 +161,11 @@ def _standard_errors(results: Results) -> Iterator[Section]:
 def _rankings(results: Results, folder: Path) -> Iterator[Section]:
     cells = results.summaries
     palette, level = colours(c.estimator for c in cells), nominal_level(results.config)
+    # A leaderboard's parts only keep each estimator from the designs that it does not apply to.
+    crossed = all(set(part) == {"design", "estimators"} for part in results.config.get("cells", ()))
     for parameter in values_of(cells, "parameter"):
         own = [cell for cell in cells if cell.keys["parameter"] == parameter]
-        if results.complete and "cells" not in results.config and can_rank(own):
+        if results.complete and crossed and can_rank(own):
             ranking = rank(
                 cell for cell in results.by_cell() if cell.keys["parameter"] == parameter
             )

@@ -13,6 +13,7 @@ from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
 from simbench.core.decorators import design
 from simbench.core.draw import Draw
+from simbench.core.marks import in_family
 from simbench.designs.kang_schafer import MODELS, kang_schafer
 from simbench.numerics.links import expit
 
@@ -94,6 +95,7 @@ def liu_single_index(rng: Generator, n: int) -> Draw:
     correct_ps=["z"],
     correct_or=["z"],
 )
+@in_family("kang_schafer")
 def liu_kang_schafer(rng: Generator, n: int) -> Draw:
     """kang_schafer with no effect, x2 without its +10, and x4 divided by 400.
 

@@ -13,6 +13,7 @@ from simbench.causal.sample import Sample, name_of_arm
 from simbench.core.arrays import Array
 from simbench.core.decorators import estimator
 from simbench.core.estimate import Estimate
+from simbench.core.marks import assumes_linear_outcome
 from simbench.core.options import between, requires
 from simbench.learners.balancing import (
     Over,
@@ -34,6 +35,7 @@ balancing = partial(
 
 
 @balancing()
+@assumes_linear_outcome
 def ebal(sample: Sample, observed_arms: Arms, ps_columns: Array, estimand: str) -> Estimate:
     """Entropy balancing: the weights nearest to equal, in entropy, that balance the columns.
 
@@ -65,6 +67,7 @@ def ipt(sample: Sample, observed_arms: Arms, ps_columns: Array, estimand: str) -
 
 @balancing()
 @requires(between("tolerance", 0, 1000))
+@assumes_linear_outcome
 def sbw(
     sample: Sample, observed_arms: Arms, ps_columns: Array, estimand: str, *, tolerance: float = 0.0
 ) -> Estimate:

@@ -1,7 +1,10 @@
+from functools import partial
+
 import pandas as pd
 import pytest
 
 import simbench
+from scripts import regenerate_results as script
 from simbench.commands.leaderboard import _designs, _entrants
 from simbench.core.registry import DESIGNS, ESTIMATORS
 
@@ -62,11 +65,19 @@ def test_it_reads_at_80_columns_and_speaks_of_a_users_estimators(board, monkeypa
     assert "&lt;worse&gt;" in board._repr_html_()
 
 
+def test_the_first_lines_say_where_a_users_estimator_wins_and_loses(board):
+    text = " ".join(repr(board).split())
+    assert text.startswith("=planted <worse>, with both models right: rank 5 of 5")
+    assert "planted_better, with neither model right: rank 1 of 5" in text
+    assert text.index("Only the outcome right: planted_better is first") < text.index("Ranking for")
+
+
 def test_its_folder_holds_the_ranking_and_its_report_shows_it(board):
     out = board.results.out
     assert pd.read_csv(out / "ranking.csv").estimator.iloc[-1] == "'=planted <worse>"
     names = {path.name for path in out.iterdir()}
     assert {"summary.csv", "pairs.csv", "by_design.csv", "ranking.pdf", "ranking.tex"} <= names
+    assert {"by_regime.csv", "pairs_by_regime.csv", "ranking-neither.tex", "headlines.md"} <= names
     assert "1. planted_better" in simbench.report(out, figures=0).read_text("utf-8")
 
 
@@ -116,3 +127,42 @@ def test_a_board_on_which_all_fail_says_that_it_ranks_nothing():
     board = simbench.leaderboard(design="kang_schafer", estimators=["or", "aipw"], n=3, reps=2)
     assert "means nothing" in " ".join(repr(board).split())
     assert "From 2 replicates of each setting, with n = 3 and seed 1." in repr(board)
+
+
+def test_an_estimator_is_not_run_where_it_does_not_apply(tmp_path):
+    board = simbench.leaderboard(
+        design=["clustered", "limited_overlap"],
+        estimators=["strata", "ipw", "ht_par", "full"],
+        params={"selection": 0.5},
+        reps=4,
+        out=tmp_path,
+    )
+    ranking = board.ranking.set_index("estimator")
+    counts = ranking.loc["strata", ["failed", "attempted", "not_applicable", "mostly_failed"]]
+    assert counts.tolist() == [0, 4, 1, 0]
+    assert (ranking.same_as["ht_par"], ranking.exact["full"]) == ("ipw", 2)
+    assert "exact" in repr(board).partition("full (oracle)")[2].splitlines()[0]
+    assert "Ranking for ate" in simbench.report(tmp_path, figures=0).read_text("utf-8")
+
+
+@pytest.mark.parametrize(("name", "why"), [("strata", "clusters"), ("liu_oracle", "oracle.link")])
+def test_a_named_estimator_that_applies_nowhere_is_refused(name, why):
+    with pytest.raises(simbench.UsageError, match=f"applies to none.*{why}"):
+        simbench.leaderboard(design="clustered", estimators=[name, "ipw", "or"], n=100, reps=2)
+
+
+def test_regenerating_the_leaderboards_alone_keeps_the_papers(tmp_path, monkeypatch):
+    results = tmp_path / "results"
+    (results / "leaderboards").mkdir(parents=True)
+    index = f"# Papers\n\n{script.HEADING}\n\nOutdated.\n\n{script.SIGNATURE}."
+    for name, text in (("README.md", index), ("comparison.csv", "kept"), ("leaderboards/a", "")):
+        (results / name).write_text(text)
+    monkeypatch.setattr(script, "LEADERBOARDS", {"ate_log_rr": "Risk"})
+    few = partial(simbench.leaderboard, estimators=["or", "ipw"], n=200)
+    monkeypatch.setattr(simbench, "leaderboard", few)
+    assert script.regenerate(tmp_path / "store", results, 1, 2, "leaderboards")
+    assert (results / "comparison.csv").read_text() == "kept"
+    assert not (results / "leaderboards" / "a").exists()
+    index = (results / "README.md").read_text()
+    assert index.startswith("# Papers") and "[Risk]" in index and "Outdated" not in index
+    assert "over 6 settings" in (results / "leaderboards" / "ate_log_rr.md").read_text("utf-8")
