@@ -30,5 +30,7 @@ def evaluate(estimator, data, **options):
 
 
 def need(name, data, estimand="ate", **options):
-    nothing = Estimator(name="nothing", function=lambda: 0.0, estimands=(estimand,))
+    nothing = Estimator(
+        name="nothing", function=lambda: 0.0, estimands=(estimand,), sampling_weights=True
+    )
     return plan_of(nothing, [name], estimand, **options).evaluate(as_draw(data)).need(name)

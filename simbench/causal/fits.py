@@ -1,8 +1,9 @@
 """The fitted working models, as the needs `propensity` and `outcome` present them."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,19 @@ from simbench.core.fit import Fit
 from simbench.numerics.tracked import Fitted, Tracked, Unfitted
 
 NOT_PARAMETRIC = "this fit is not parametric, so it has no sandwich correction; use se=bootstrap"
+NEGLIGIBLE = 1e-12  # a row's weight in a population, such as a separated row's in that of the ato
+
+
+class FitWarning(UserWarning):
+    """What a reader of the estimates must know about a working model."""
+
+
+class Undetermined(EstimationError):
+    """Of an arm whose predictions are sound, except that those for `rows` are arbitrary."""
+
+    def __init__(self, message: str, rows: Array, fitted: Array) -> None:
+        super().__init__(message)
+        self.rows, self.fitted = rows, fitted
 
 
 class Propensity(Fit):
@@ -126,6 +140,22 @@ class Outcome(Fit):
         predictions of the same name.
         """
         raise EstimationError(NOT_PARAMETRIC)
+
+    def within(self, population: ArrayLike) -> Self:
+        """The same fit, for an estimator that needs predictions only where these weights are not 0.
+
+        An arm that lacks a category then fails only if the population has that category.
+        """
+        if not any(isinstance(arm, Undetermined) for arm in self._arms):
+            return self
+        needed, other = np.asarray(population) > NEGLIGIBLE, copy(self)
+        other._arms = [
+            locked(arm.fitted)
+            if isinstance(arm, Undetermined) and not (arm.rows & needed).any()
+            else arm
+            for arm in self._arms
+        ]
+        return other
 
     def only(self, treated: bool) -> "Outcome":
         """One arm's fit as an estimator of `mean` sees it: under the name `treated`."""

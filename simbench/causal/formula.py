@@ -1,7 +1,7 @@
 """A working model's columns, from a formula or from a list of expressions."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, reduce
 from itertools import product
 from math import prod
@@ -49,6 +49,11 @@ class Formula:
     def over(self, names: tuple[str, ...]) -> "Formula":
         """With `.` written out, for a sample whose columns have these names."""
         return _written_out(self.dotted, names) if self.dotted else self
+
+    def without(self, names: set[str]) -> "Formula":
+        """Each term without its factors that use these variables."""
+        terms = (tuple(it for it in term if names.isdisjoint(it.variables)) for term in self.terms)
+        return replace(self, terms=tuple(dict.fromkeys(filter(None, terms))), nests=())
 
     @cached_property
     def variables(self) -> tuple[str, ...]:

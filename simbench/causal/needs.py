@@ -1,6 +1,6 @@
 """The needs of the causal model: the working models' columns and fits, and the oracle."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from operator import methodcaller
 from typing import Any
@@ -11,14 +11,17 @@ from simbench.causal.estimands import CONTROL, OBSERVED, TREATED, ArmMean
 from simbench.causal.fits import Certain, Propensity, as_fit
 from simbench.causal.formula import Formula, parse
 from simbench.causal.sample import Oracle, Sample
-from simbench.core.arrays import Array, locked
-from simbench.core.blocks import Block, Members, Uneven, holds
+from simbench.causal.working_model import WorkingModel
+from simbench.core.arrays import Array
+from simbench.core.blocks import Block, holds
 from simbench.core.components import ALL_COVARIATES, ROLES, Design, Learner
 from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimands import WHOLE, estimand_named
 from simbench.core.needs import NEEDS, ROW_WEIGHTS, Ask, Need, Node, Wiring
 from simbench.core.registry import LEARNERS
+
+OfModel = Callable[[Formula | None, Draw | Block], Any]
 
 ARM_SUFFIXES = {TREATED: "_y1", CONTROL: "_y0"}
 OF_THE_OTHER_ARM = {"y1": "y0", "y0": "y1", "m1": "m0", "m0": "m1"}
@@ -37,53 +40,37 @@ def _validate_model(role: str, design: Design, settings: Mapping[str, Any]) -> N
 
 
 def _wire_columns(role: str, wiring: Wiring, ask: Ask) -> Node:
+    return _wire_model(role, "columns", _columns, _columns, wiring)
+
+
+def _wire_terms(role: str, wiring: Wiring, ask: Ask) -> Node:
+    return _wire_model(role, "terms", WorkingModel, _under_each_treatment, wiring)
+
+
+def _wire_model(role: str, kind: str, make: OfModel, trial: OfModel, wiring: Wiring) -> Node:
+    """`trial` finds the mistakes in a typed formula before any work."""
     model = wiring.setting(ROLES[role].model)
     formula = formula_of(wiring.design, role, model)
-    call = partial(_columns, formula)
-    node = wiring.node(("columns", repr(formula)), call, (wiring.draw,), vectorized=True)
+    call = partial(make, formula)
+    node = wiring.node((kind, repr(formula)), call, (wiring.draw,), vectorized=True)
     if node.call is call and formula and model not in wiring.design.model_names(role):
-        _try_formula(formula, role, model, wiring)
+        _try_formula(partial(trial, formula), role, model, wiring)
     return node
 
 
 def _columns(formula: Formula | None, draw: Draw | Block) -> Array:
-    if not isinstance(draw.sample, Sample):
-        raise UsageError(
-            f"a working model needs a simbench.Sample, but the design drew a "
-            f"{type(draw.sample).__name__}. Return Draw(Sample(x, t, y), ...) from it."
-        )
-    if formula is None:
-        return draw.sample.x
-    if isinstance(draw, Block):
-        return _columns_of_block(formula, draw.members)
-    return formula.columns(draw.sample, draw.latent)
+    return WorkingModel(formula, draw).columns()
 
 
-def _columns_of_block(formula: Formula, members: Members) -> Array:
-    """Terms such as splines depend on all of a sample's rows, so only variables are gathered."""
-    names, first = formula.variables, members.example
-    known = {*first.sample.names, *(first.latent or ())}
-    if names and str(formula) == " + ".join(names) and known.issuperset(names):
-        columns = members.gather(lambda draw: [_variable(draw, name) for name in names])
-        if columns.dtype == np.float64 and np.isfinite(columns).all():
-            return columns.mT
-    draws = (members[member] for member in range(len(members)))
-    each = [formula.columns(draw.sample, draw.latent).T for draw in draws]
-    if len({columns.shape for columns in each}) > 1:
-        raise Uneven
-    return locked(np.array(each)).mT
+def _under_each_treatment(formula: Formula | None, draw: Draw | Block) -> tuple[Array, Array]:
+    return WorkingModel(formula, draw).under_each_treatment()
 
 
-def _variable(draw: Any, name: str) -> Array:
-    names = draw.sample.names
-    return draw.sample.x[:, names.index(name)] if name in names else draw.latent[name]
-
-
-def _try_formula(formula: Formula, role: str, model: Any, wiring: Wiring) -> None:
+def _try_formula(trial: Callable[[Draw], object], role: str, model: Any, wiring: Wiring) -> None:
     draw, design = wiring.example(), wiring.design
     try:
         if draw and isinstance(draw.sample, Sample):
-            formula.columns(draw.sample, draw.latent)
+            trial(draw)
     except EstimationError:
         pass  # a fault of this draw, which will be counted
     except UsageError as error:
@@ -175,4 +162,5 @@ for name, role in ROLES.items():
     NEEDS[role.columns] = Need(
         partial(_wire_columns, name), validate=partial(_validate_model, name)
     )
+    NEEDS[f"{role.prefix}terms"] = Need(partial(_wire_terms, name))
     NEEDS[name] = Need(partial(_wire_fit, name))

@@ -15,6 +15,8 @@ class Fit:
 
     parametric = False
     info: Mapping[str, float] = {}  # such as `converged`; stored beside each estimate that used it
+    # Each takes an estimand and the options in effect, and fails if the fit cannot serve them.
+    conditions: tuple[Callable[[str, Mapping[str, Any]], None], ...] = ()
     _refit: Callable[[ArrayLike], Any]  # set by the engine
 
     def refit(self, rows: ArrayLike) -> Self:

@@ -11,7 +11,9 @@ import pyarrow as pa
 
 from simbench.causal.formula import Formula, check_matrix_size
 from simbench.causal.sample import Sample
+from simbench.causal.working_model import ALIAS, WorkingModel
 from simbench.core.arrays import Array
+from simbench.core.draw import Draw
 from simbench.core.errors import UsageError, count_rows
 from simbench.data.levels import Sides, read_outcome, split_arms
 from simbench.data.read import read_table
@@ -103,10 +105,7 @@ class Dataset:
 
     def named_columns(self, formula: Formula) -> dict[str, Array]:
         """A model's columns and each first level, to say which of them stands in a fit's way."""
-        columns = formula.named_columns(self.sample, self.latent)
-        for levels in formula.levels(self.sample, self.latent):
-            columns |= levels
-        return columns
+        return WorkingModel(formula, Draw(self.sample, latent=self.latent)).named_columns()
 
 
 def read_dataset(
@@ -166,6 +165,7 @@ def read_dataset(
     clusters = _clusters(groups, kept) if groups else None
     sampling = _sampling_weights(variables[weights], t, rows) if weights else None
     latent = dict(it for name in covariates for it in _further_indicators(variables[name]))
+    latent |= {} if treatment is None else {treatment + ALIAS: t}
     x, names, levels = _covariates([variables.pop(name) for name in covariates], len(rows))
     return Dataset(
         sample=Sample(x, t, y, names, cluster=clusters, weights=sampling),
@@ -206,8 +206,8 @@ def _check_parts(parts: Mapping[str, Any], covariates: list[str], categorical: l
         raise UsageError(f"{outcome!r} is the outcome, so it cannot be a covariate or in a model.")
     if treatment in covariates:
         raise UsageError(
-            f"{treatment!r} is the treatment, so it cannot be a covariate or in a model. The "
-            "outcome is fitted in each arm; or_learner=parallel has the treatment as a term."
+            f"{treatment!r} is the treatment, so it cannot be a covariate or in ps_model. With "
+            "or_learner=pooled it is a term of the outcome model, and or_model may name it."
         )
     for name in categorical:
         if name not in (*covariates, treatment):

@@ -28,7 +28,10 @@ def attempt(series: Series, place: int, values: Values, begin: Begin) -> Result:
 
 
 def rows_of(series: Series, values: Values) -> dict[str, Row]:
-    estimates, sample = values[series.node], values.inputs.draw.sample
+    try:
+        estimates, sample = values[series.node], values.inputs.draw.sample
+    finally:  # a fit that cannot serve the estimand is also the cause of any other failure
+        _meet_conditions(series, values)
     fit_info = _fit_info(series, values) if series.fits else {}
     return {name: _row(series, one, sample, fit_info) for name, one in estimates.items()}
 
@@ -43,6 +46,12 @@ def rows_of_block(series: Series, values: Values) -> list[dict[str, Row]]:
         for by_parameter, row in zip(rows, members, strict=True):
             by_parameter[name] = row
     return rows
+
+
+def _meet_conditions(series: Series, values: Values) -> None:
+    for node, _ in series.fits:
+        for condition in values[node].conditions if node in values else ():
+            condition(series.estimand, series.options)
 
 
 def _fit_info(series: Series, values: Values) -> dict[str, Any]:

@@ -154,6 +154,8 @@ def logistic_coefficients(logistic: BinaryPropensity, se: bool) -> dict[str, Est
     Unlike an index, they are not scaled to make the first slope 1.
     """
     fit = logistic.regression
+    if logistic.conditions:
+        raise EstimationError("separation: some coefficients are infinite")
     if len(fit.basis.vectors) < len(fit.coefficients):
         raise EstimationError("a column is constant or collinear, so it has no coefficient")
     errors = fit.standard_errors if se else [None] * len(fit.coefficients)

@@ -1,12 +1,24 @@
 """Logistic and probit models of the propensity."""
 
-from simbench.causal.fits import Propensity
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from simbench.causal.fits import FitWarning, Propensity
+from simbench.causal.positivity import FEW, Separation
 from simbench.causal.sample import Sample
+from simbench.causal.working_model import WorkingModel
 from simbench.core.arrays import Array, Rows, locked
 from simbench.core.blocks import takes_blocks
 from simbench.core.decorators import learner
-from simbench.learners.inputs import model_basis, require_both_arms, row_weights
+from simbench.core.errors import EstimationError
+from simbench.core.options import between, requires
+from simbench.learners.inputs import counted_rows, model_basis, require_both_arms, row_weights
+from simbench.learners.obstacles import AT_THE_LIMIT, separated_by
+from simbench.numerics.limit import binary_limit
 from simbench.numerics.regression import Regression, fit_binary
+from simbench.numerics.scores import probabilities
 
 
 class BinaryPropensity(Propensity):
@@ -29,27 +41,75 @@ class BinaryPropensity(Propensity):
 
 
 @learner(role="propensity", parametric=True, sampling_weights=True)
+@requires(between("separated", 0, 1))
 @takes_blocks
-def logistic(sample: Sample, ps_columns: Array, train: Rows) -> BinaryPropensity:
+def logistic(
+    sample: Sample,
+    ps_columns: Array,
+    ps_terms: WorkingModel,
+    train: Rows,
+    *,
+    separated: float = FEW,
+    limit: bool = True,
+) -> BinaryPropensity:
     """Logistic regression by maximum likelihood, with no penalty and no clipping.
 
-    It adds an intercept and ignores redundant columns. Separation, complete or not, is a failure.
+    It adds an intercept and ignores redundant columns. If they predict some rows' arm perfectly,
+    the fit is the likelihood's limit, with a warning. Complete separation is a failure.
+
+    separated: the share of the estimand's population that may have no chance of the other arm.
+    limit: with false, any separation is a failure.
     """
-    return _fit(sample, ps_columns, train, probit=False)
+    return _fit(sample, ps_columns, ps_terms, train, separated if limit else None, probit=False)
 
 
 @learner(role="propensity", parametric=True, sampling_weights=True)
+@requires(between("separated", 0, 1))
 @takes_blocks
-def probit(sample: Sample, ps_columns: Array, train: Rows) -> BinaryPropensity:
+def probit(
+    sample: Sample,
+    ps_columns: Array,
+    ps_terms: WorkingModel,
+    train: Rows,
+    *,
+    separated: float = FEW,
+    limit: bool = True,
+) -> BinaryPropensity:
     """Probit regression by maximum likelihood, with no penalty and no clipping.
 
-    It adds an intercept and ignores redundant columns. Separation, complete or not, is a failure.
+    It treats redundant columns and separation as `logistic` does.
+
+    separated: the share of the estimand's population that may have no chance of the other arm.
+    limit: with false, any separation is a failure.
     """
-    return _fit(sample, ps_columns, train, probit=True)
+    return _fit(sample, ps_columns, ps_terms, train, separated if limit else None, probit=True)
 
 
-def _fit(sample: Sample, columns: Array, train: Rows, *, probit: bool) -> BinaryPropensity:
+def _fit(
+    sample: Sample,
+    columns: Array,
+    model: WorkingModel,
+    train: Rows,
+    most: float | None,
+    *,
+    probit: bool,
+) -> BinaryPropensity:
     require_both_arms(sample, train)
-    weights = row_weights(sample, train)
-    regression = fit_binary(model_basis(columns), sample.t, weights, probit=probit)
-    return BinaryPropensity(regression, probit=probit)
+    basis, weights = model_basis(columns), row_weights(sample, train)
+    try:
+        return BinaryPropensity(fit_binary(basis, sample.t, weights, probit=probit), probit=probit)
+    except EstimationError:
+        if most is None:
+            raise
+        weights = np.ones(len(sample)) if weights is None else weights
+        regression, rows, undetermined = binary_limit(basis, sample.t, weights, probit=probit)
+        if rows[weights > 0].all() or undetermined[counted_rows(sample)].any():
+            raise
+    # As in R's glm, no probability is 0, so that 0 / p outside an arm stays 0.
+    p, q, _ = probabilities(regression.index, probit=probit)
+    fit = BinaryPropensity(replace(regression, fitted=p, complement=q), probit=probit)
+    if rows.any():
+        cause = separated_by(model.named_columns(), weights > 0, rows, "the arm")
+        fit.conditions = (Separation(rows, sample.t, weights, most, cause),)
+        warnings.warn(f"In the propensity model, {cause}. {AT_THE_LIMIT}", FitWarning, stacklevel=1)
+    return fit

@@ -47,6 +47,7 @@ class Splits(NamedTuple):
             whole = Propensity(fitted.clip(self.clip, 1 - self.clip))
             info["clipped"] = np.mean(whole.fitted != fitted)
         whole.info = info
+        whole.conditions = tuple(condition for fit in fits for condition in fit.conditions)
         return whole
 
 

@@ -62,6 +62,11 @@ def row_weights(sample: Sample, train: Rows) -> Array | None:
     return relative if counts is None else relative * counts
 
 
+def counted_rows(sample: Sample) -> Array:
+    """Marks the rows that any estimand may need: those whose sampling weight is not 0."""
+    return np.ones(len(sample), bool) if sample.weights is None else sample.weights > 0
+
+
 def require_both_arms(sample: Sample, train: Rows = slice(None)) -> None:
     t = sample.t[..., train]
     treated = np.vecdot(t, t)

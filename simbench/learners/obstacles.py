@@ -1,4 +1,4 @@
-"""Why a regression on a user's data has no fit, in terms of its columns and rows."""
+"""Why a regression has no ordinary fit, in terms of its columns and rows."""
 
 from bisect import bisect_left
 from collections.abc import Mapping
@@ -11,6 +11,7 @@ from simbench.numerics.basis import basis_of
 from simbench.numerics.regression import Regression, fit_binary
 
 MOST_NAMED = 8
+AT_THE_LIMIT = "Under this separation the fit is the likelihood's limit, which is 0 or 1 there."
 
 
 def separation(columns: Mapping[str, Array], y: Array, rows: Array, response: str) -> str:
@@ -34,6 +35,19 @@ def separation(columns: Mapping[str, Array], y: Array, rows: Array, response: st
     return f"{_listed(names)} together predict {response} perfectly in some rows" if names else ""
 
 
+def separated_by(columns: Mapping[str, Array], used: Array, separated: Array, response: str) -> str:
+    """The columns that set the `separated` rows apart from the other rows of a fit."""
+    rest, count = used & ~separated, int(separated.sum())
+    rows = f"{count:,} row{'s' * (count > 1)}"
+    varying = {name: values for name, values in columns.items() if np.ptp(values[used])}
+    flat = [name for name, it in varying.items() if rest.any() and not np.ptp(it[rest])]
+    # Of a category's indicators, those of these rows' levels.
+    if names := [name for name in flat if not columns[name][rest].any()] or flat:
+        return f"{_listed(names)} predict{'s' * (len(names) == 1)} {response} perfectly in {rows}"
+    lost = _lost(varying, used, rest) if rest.any() else list(varying)
+    return f"the columns, {_listed(lost)} among them, predict {response} perfectly in {rows}"
+
+
 def undetermined(columns: Mapping[str, Array], arm: Array, who: str) -> str:
     """The columns whose coefficients the rows of `arm` cannot give, though other rows need them."""
     if absent := [name for name, it in columns.items() if it.any() and not it[arm].any()]:
@@ -42,12 +56,17 @@ def undetermined(columns: Mapping[str, Array], arm: Array, who: str) -> str:
         return f"{who} are {arm.sum():,}, too few for {len(columns):,} columns and an intercept"
     if not columns:
         return ""
-    matrix = np.array(list(columns.values())).T
-    everywhere, within = (np.any(basis_of(it).transform[:, 1:], 0) for it in (matrix, matrix[arm]))
-    names = [name for name, lost in zip(columns, everywhere & ~within, strict=True) if lost]
+    names = _lost(columns, np.ones(len(arm), bool), arm)
     if not names:
         return ""
     return f"among {who}, {_listed(names)}: constant, or determined by the other columns"
+
+
+def _lost(columns: Mapping[str, Array], rows: Array, fewer: Array) -> list[str]:
+    """The columns that are redundant in the fewer rows alone."""
+    matrix = np.array(list(columns.values())).T
+    before, after = (np.any(basis_of(matrix[it]).transform[:, 1:], 0) for it in (rows, fewer))
+    return [name for name, lost in zip(columns, before & ~after, strict=True) if lost]
 
 
 def _separating_together(columns: Mapping[str, Array], y: Array) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from simbench.causal.formula import parse
 from simbench.causal.masking import has_dot, with_covariates
+from simbench.causal.working_model import TREATMENT
 from simbench.core.components import ALL_COVARIATES, ROLES, Learner
 from simbench.core.errors import UsageError
 from simbench.core.registry import LEARNERS
@@ -16,6 +17,7 @@ from simbench.engine.series import Series
 from simbench.study.study import Study
 
 MODELS = tuple(role.model for role in ROLES.values())
+OUTCOME_MODEL = ROLES["outcome"].model
 
 
 class Analysis:
@@ -24,7 +26,7 @@ class Analysis:
     `plan` gives the estimates on the data themselves. A bootstrap is a run of its own.
     """
 
-    def __init__(self, study: Study, covariates: Any) -> None:
+    def __init__(self, study: Study, covariates: Any, treatment: Any = None) -> None:
         given = {name: model for name in MODELS for model in study.values(name)}
         given = _written_out(given, covariates)
         estimators = [
@@ -33,8 +35,18 @@ class Analysis:
         ]
         sources = [given, *(estimator.pinned for estimator in estimators)]
         self.models = [(m, parse(it[m])) for it in sources for m in MODELS if it.get(m) is not None]
-        self.formulas = [formula for _, formula in self.models]
-        named = [name for formula in self.formulas for name in formula.variables]
+        learners = [*study.values("or_learner"), *(it.get("or_learner") for it in sources)]
+        self.treatment_names = self._names_of(treatment, covariates, "pooled" in learners)
+        self.formulas = [
+            formula.without(self.treatment_names) if model == OUTCOME_MODEL else formula
+            for model, formula in self.models
+        ]
+        named = [
+            name
+            for model, formula in self.models
+            for name in formula.variables
+            if model != OUTCOME_MODEL or name not in self.treatment_names
+        ]
         self.columns = _without_levels(names_in(covariates), named)
         self.covariates = self.columns if covariates is None else names_in(covariates)
         if self.covariates != self.columns:
@@ -55,6 +67,14 @@ class Analysis:
                 "name the columns to adjust for, as in covariates=[age,sex], "
                 "or give ps_model and or_model."
             )
+
+    def _names_of(self, treatment: Any, covariates: Any, pooled: bool) -> set[str]:
+        """Those by which the outcome models name the treatment. `t` may also be a covariate."""
+        of_outcome, others = set[str](), set(names_in(covariates))
+        for model, formula in self.models:
+            (of_outcome if model == OUTCOME_MODEL else others).update(formula.variables)
+        short = {TREATMENT} - others if pooled and treatment is not None else set()
+        return of_outcome & {*names_in(treatment), *short}
 
     def value(self, option: str) -> Any:
         """None, if it was left out."""

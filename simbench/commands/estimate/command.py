@@ -88,7 +88,7 @@ def estimate(
             raise UsageError(f"give one {name} learner. To compare several, define variants.")
     execution = Execution.from_dict({"jobs": jobs, "progress": progress})
     load_plugins(plugins)
-    analysis = Analysis(study, covariates)
+    analysis = Analysis(study, covariates, treatment)
     note_idle_options(analysis.study)
     if out is not None:
         folder.check(folder.as_folder(out))

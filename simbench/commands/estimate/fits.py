@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from simbench.causal.fits import Propensity
+from simbench.causal.fits import FitWarning, Propensity
 from simbench.causal.formula import NotFinite, parse
+from simbench.causal.working_model import TREATMENT, WorkingModel
 from simbench.commands.estimate.analysis import MODELS, Analysis
 from simbench.commands.estimate.checks import Checks, check
 from simbench.commands.run.command import simulate
@@ -39,9 +40,11 @@ logger = logging.getLogger("simbench")
 def on_the_data(analysis: Analysis, dataset: Dataset) -> tuple[list[Row], Checks]:
     _check_formulas(analysis, dataset)
     with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FitWarning)
         evaluation = analysis.plan.evaluate(Draw(dataset.sample, latent=dataset.latent))
         propensity = _propensity(analysis, dataset, evaluation)
-    for one in caught:
+    of_fits = [str(one.message) for one in caught if one.category is FitWarning]
+    for one in (one for one in caught if one.category is not FitWarning):
         warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
     rows: list[Row] = []
     own_weights, own_errors = {}, []
@@ -66,7 +69,7 @@ def on_the_data(analysis: Analysis, dataset: Dataset) -> tuple[list[Row], Checks
         raise UsageError(f"{rows[0]['estimator']} has no estimate here: {rows[0]['error']}")
 
     checks = check(analysis, dataset, propensity, own_weights)
-    further = [*_stalled(rows), *(_unconverged(one) for one in caught)]
+    further = [*of_fits, *_stalled(rows), *(_unconverged(one) for one in caught)]
     if own_errors and dataset.cluster:
         further.append(
             f"The standard error of {', '.join(dict.fromkeys(own_errors))} is the estimator's own, "
@@ -125,11 +128,18 @@ def _without_each(series: list[Series], analysis: Analysis, data: Draw) -> dict[
 
 
 def _check_formulas(analysis: Analysis, dataset: Dataset) -> None:
+    if TREATMENT in (analysis.treatment_names - {dataset.treatment}) & set(dataset.header):
+        raise UsageError(
+            f"`t` in or_model may be the treatment or the column of that name. For the treatment, "
+            f"write {dataset.treatment}; for the column, list it in covariates."
+        )
     for model, formula in analysis.models:
         if formula.response:
             _check_response(model, formula.response, dataset)
         try:
-            formula.columns(dataset.sample, dataset.latent)
+            WorkingModel(
+                formula, Draw(dataset.sample, latent=dataset.latent)
+            ).under_each_treatment()
         except NotFinite as error:
             raise UsageError(
                 f"the term {error.term} is {error.value} in row {dataset.rows[error.row]}. "
@@ -222,4 +232,6 @@ def _explained(error: Exception, models: Mapping[str, Any], dataset: Dataset) ->
         response = "the treatment" if dataset.arms else "a missing outcome"
         cause = separation(columns, sample.t, dataset.rows, response)
         fix = "Leave that out of the model, merge rare levels, or leave out the rows concerned."
+    if " perfectly in " in text or f"{UNDETERMINED}: " in text:  # the learner has named the cause
+        return f"{text.rstrip('.')}. {fix}"
     return f"{text}: {cause}. {fix}" if cause else text
