@@ -11,7 +11,7 @@ from simbench.numerics.basis import basis_of
 from simbench.numerics.regression import Regression, fit_binary
 
 MOST_NAMED = 8
-AT_THE_LIMIT = "Under this separation the fit is the likelihood's limit, which is 0 or 1 there."
+AT_THE_LIMIT = "That is separation: the fit is the likelihood's limit, 0 or 1 there."
 
 
 def separation(columns: Mapping[str, Array], y: Array, rows: Array, response: str) -> str:

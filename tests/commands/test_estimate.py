@@ -182,6 +182,9 @@ def test_one_failure_leaves_the_other_estimators():
     assert "controls" in values(found, "error")["or"] and "'dose'" in values(found, "error")["or"]
 
 
+NO_LIMIT = {"options": {"logistic": {"limit": False}}}
+
+
 def changed(column, row, value):
     frame = FRAME.copy()
     frame.loc[row, column] = value
@@ -191,12 +194,19 @@ def changed(column, row, value):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"data": changed("race", 6, "aleut")}, r"separation.*'race\[aleut\]' .* in row 7"),
-        ({"data": changed("race", 6, "zulu")}, r"separation.*'race\[zulu\]' .* in row 7"),
+        (
+            {"data": changed("race", 6, "aleut"), **NO_LIMIT},
+            r"separation.*'race\[aleut\]' .* in row 7",
+        ),
+        (
+            {"data": changed("race", 6, "zulu"), **NO_LIMIT},
+            r"separation.*'race\[zulu\]' .* in row 7",
+        ),
         ({"data": FRAME.assign(x=FRAME.x + 100 * FRAME.t)}, "'x' predicts the treatment perfectly"),
         ({"data": FRAME.assign(t=FRAME.x * 20 > FRAME.age - 50)}, "'age', 'x' together predict"),
         (
-            {"data": FRAME.assign(y=(FRAME.y > 3) & (FRAME.race != "asian")), "estimators": "or"},
+            {"data": FRAME.assign(y=(FRAME.y > 3) & (FRAME.race != "asian")), "estimators": "or"}
+            | {"options": {"auto": {"limit": False}}},
             r"'race\[asian\]' predicts the outcome perfectly.*or_learner=linear",
         ),
         ({"data": changed("age", 9, 0), "ps_model": "log(age)"}, r"log\(age\) is -inf in row 10"),
@@ -208,7 +218,7 @@ def changed(column, row, value):
         ({"estimand": "mean"}, "takes no treatment"),
         ({"treatment": None, "estimand": "att"}, "needs a treatment"),
         ({"covariates": None}, "name the columns to adjust for"),
-        ({"options": {"aipw": {"floor": 1}}}, "'aipw' has no options"),
+        ({"options": {"aipw": {"floor": 1}}}, "unknown option of aipw: 'floor'"),
         ({"options": {"aipv": {"floor": 1}}}, "Did you mean 'aipw'"),
         ({"ps_learner": ["logistic", "probit"]}, "give one propensity learner"),
         ({"level": 95}, "between 0 and 1"),
