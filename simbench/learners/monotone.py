@@ -87,12 +87,14 @@ def _own_axes(fit: Regression) -> Array:
     each pointing to where the residuals are larger.
     """
     vectors, slopes, squares = fit.basis.vectors[1:], fit.coordinates[1:], fit.score**2
-    across = np.linalg.svd(slopes[None])[2][1:]
-    axes = np.linalg.eigh(across @ ((vectors * squares) @ vectors.T) @ across.T)[1].T @ across
-    axes *= np.copysign(1.0, axes @ (vectors @ squares))[:, None]
-    return np.array(
-        [single_index(vectors.T, one) for one in (slopes / np.linalg.norm(slopes), *axes)]
-    ).T
+    along = slopes / np.linalg.norm(slopes)
+    across, weighted = np.eye(len(along)) - np.outer(along, along), vectors * squares
+    # An eigenvalue of -1, where no other is negative, puts the index first.
+    spread = across @ (weighted @ vectors.T) @ across - np.outer(along, along)
+    axes = np.linalg.eigh(spread)[1].T
+    axes *= np.copysign(1.0, axes @ weighted.sum(axis=1))[:, None]
+    axes[0] = along
+    return single_index(vectors.T, axes).T
 
 
 def _monotone(index: Array, t: Array, train: Rows, ties: Ties) -> Propensity:

@@ -12,7 +12,7 @@ import numpy as np
 from simbench.core.arrays import Array
 from simbench.numerics.isotonic import pool_adjacent
 from simbench.numerics.jit import kernel
-from simbench.numerics.linear import combine
+from simbench.numerics.linear import combine, dot
 
 # The defaults of `optim`.
 FIRST_STEP = 0.1
@@ -21,6 +21,7 @@ MOST_CALLS = 500
 
 LOSS_GRID = 1e8  # losses are rounded to 8 decimals, so that equal fits compare equal
 BUCKETS_PER_ROW = 2
+REACH = 2.5  # of the buckets from the index's mean, in standard deviations
 
 
 class Profile(NamedTuple):
@@ -51,10 +52,15 @@ def profile_search(columns: Array, ones: Array, start: Array) -> Profile:
 
 
 def single_index(columns: Array, coefficients: Array) -> Array:
-    """`columns @ coefficients`, summed as the search sums it: equal rows tie exactly."""
-    index = np.empty(len(columns))
-    combine(np.array(columns.T, dtype=np.float64, order="C"), np.array(coefficients), index)
-    return index
+    """`columns @ coefficients`, summed as the search sums it: equal rows tie exactly.
+
+    Several sets of coefficients, one a row, give as many indices, one a row.
+    """
+    indices = np.empty((*coefficients.shape[:-1], len(columns)))
+    vectors = np.array(columns.T, dtype=np.float64, order="C")
+    for each, index in zip(np.array(coefficients, ndmin=2), np.atleast_2d(indices), strict=True):
+        combine(vectors, each, index)
+    return indices
 
 
 @kernel
@@ -137,22 +143,23 @@ def _bucket_sort(
     cannot make it quadratic.
     """
     n, last = len(index), len(starts) - 2
-    low = high = index[0]
-    for i in range(n):
-        low, high = min(low, index[i]), max(high, index[i])
-    scale = last / (high - low)
+    # Sums are quicker than extremes. A row beyond the buckets' reach goes to the nearest one.
+    mean = index.sum() / n
+    reach = REACH * math.sqrt(max(dot(index, index) / n - mean * mean, 0.0))
+    low, scale = mean - reach, last / (2.0 * reach)
     for i in range(n):
         place = (index[i] - low) * scale
-        bucket[i] = np.int32(place if place < last else last)  # a NaN goes last
+        place = place if place < last else last  # a NaN goes last
+        bucket[i] = np.int32(place if place > 0.0 else 0.0)
     for b in range(len(starts)):
         starts[b] = 0
     for i in range(n):
         starts[bucket[i]] += 1
-    filled, fullest = 0, 0
+    fullest, filled = np.uint32(0), np.uint32(0)
     for b in range(len(starts)):
-        count = starts[b]
-        starts[b] = filled
-        filled, fullest = filled + count, max(fullest, count)
+        fullest = max(fullest, starts[b])
+    for b in range(len(starts)):
+        starts[b], filled = filled, np.uint32(filled + starts[b])
     for i in range(n):
         slot = starts[bucket[i]]
         starts[bucket[i]] = slot + 1
@@ -162,10 +169,17 @@ def _bucket_sort(
     while 30 * gap < fullest:
         gap = 3 * gap + 1
     while gap:
-        for i in range(gap, n):
-            key, one, j = keys[i], sorted_ones[i], i
-            while j >= gap and keys[j - gap] > key:
-                keys[j], sorted_ones[j] = keys[j - gap], sorted_ones[j - gap]
-                j -= gap
-            keys[j], sorted_ones[j] = key, one
+        _insertion_pass(keys, sorted_ones, np.uint64(gap))
         gap //= 3
+
+
+@kernel
+def _insertion_pass(keys: Array, ones: Array, gap: Any) -> None:
+    """Unsigned places spare each access numba's test for a negative one."""
+    for i in range(gap, np.uint64(len(keys))):
+        key, one, j = keys[i], ones[i], np.uint64(i)
+        if keys[j - gap] > key:
+            while j >= gap and keys[j - gap] > key:
+                keys[j], ones[j] = keys[j - gap], ones[j - gap]
+                j -= gap
+            keys[j], ones[j] = key, one

@@ -3,6 +3,8 @@
 import numpy as np
 
 from simbench.core.arrays import Array, Rows
+from simbench.numerics.jit import kernel
+from simbench.numerics.linear import frozen
 
 MOST_VALUES_KEPT_LINEAR = 10
 
@@ -18,16 +20,23 @@ def additive_splines(columns: Array, train: Rows, pieces: int) -> Array:
     below, remainder = np.divmod((ordered.shape[1] - 1) * np.arange(pieces + 1), pieces)
     lower, upper = ordered[:, below], ordered[:, below + (remainder > 0)]
     quantiles = lower + (upper - lower) * (remainder / pieces)
-    parts = [columns.T]
-    for column, knots, count in zip(columns.T, quantiles, distinct, strict=True):
+    rows = np.ascontiguousarray(columns.T, np.float64)
+    parts = [rows]
+    for column, knots, count in zip(rows, quantiles.tolist(), distinct, strict=True):
         if count > MOST_VALUES_KEPT_LINEAR:
-            parts.append(_curved_part(column, np.array(sorted(set(knots)))))
+            parts.append(_curved_part(frozen(column), np.array(sorted(set(knots)))))
     return np.concatenate(parts).T
 
 
+@kernel
 def _curved_part(column: Array, knots: Array) -> Array:
     """The truncated-power functions, one a row, that make a line a natural cubic spline."""
-    past = np.maximum(column - knots[:, None], 0.0) / (knots[-1] - knots[0])
-    cubes = past * past * past
-    divided = (cubes[:-1] - cubes[-1]) * ((knots[-1] - knots[0]) / (knots[-1] - knots[:-1, None]))
-    return divided[:-1] - divided[-1]
+    last, width = knots[-1], knots[-1] - knots[0]
+    curves, unit = np.empty((max(len(knots) - 2, 0), len(column))), 1 / width
+    for k in range(len(curves)):
+        own, final = width / (last - knots[k]), width / (last - knots[-2])
+        for i in range(len(column)):
+            a, b, c = column[i] - knots[k], column[i] - knots[-2], column[i] - last
+            a, b, c = max(a * unit, 0.0) ** 3, max(b * unit, 0.0) ** 3, max(c * unit, 0.0) ** 3
+            curves[k, i] = (a - c) * own - (b - c) * final
+    return curves
