@@ -6,7 +6,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from types import CodeType, FrameType
 from typing import Any, NamedTuple, TypeVar
@@ -119,7 +119,27 @@ def _held(path: Path) -> str:
 
 @cache
 def _listen() -> None:
+    from pyarrow.parquet import ParquetDataset, ParquetFile
+
     sys.addaudithook(_on_event)
+    # Arrow opens files in C++, which raises no audit event, and pandas reads Parquet through it.
+    for reader in (ParquetDataset, ParquetFile):
+        reader.__init__ = _announcing(reader.__init__)
+
+
+def _announcing(read: Callable[..., None]) -> Callable[..., None]:
+    """Its first argument is a file, a folder of them, a list of those, or an open stream."""
+
+    @wraps(read)
+    def announced(self: Any, *arguments: Any, **options: Any) -> None:
+        given = arguments[0] if arguments else options.get("source", options.get("path_or_paths"))
+        for one in given if isinstance(given, list) else [given]:
+            if _watches and isinstance(one, str | os.PathLike):
+                for path in (one, *Path(one).rglob("*")):
+                    _on_event("open", (path, "r", os.O_RDONLY))
+        read(self, *arguments, **options)
+
+    return announced
 
 
 def _on_event(event: str, arguments: tuple[Any, ...]) -> None:

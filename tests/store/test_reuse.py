@@ -9,6 +9,7 @@ from pathlib import Path
 
 import filelock
 import numpy as np
+import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
@@ -126,6 +127,26 @@ def test_a_worker_reports_the_files_that_it_opened(monkeypatch, caplog):
         written({"k.txt": str(value)})
         assert estimates(plugins="plugin.py") == {value}
     assert "k.txt has changed" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        "pd.read_parquet('data/k.parquet')",
+        "pd.read_parquet('data')",
+        "pq.ParquetFile(source='data/k.parquet').read().to_pandas()",
+    ],
+)
+def test_an_edit_to_a_parquet_file_is_seen(read):
+    top = "import pandas as pd, pyarrow.parquet as pq"
+    written({"plugin.py": f"{top}\n{HEAD}def mine(sample):\n    return {read}.k[0]"})
+    Path("data").mkdir()
+    for value in (1.0, 7.0):
+        pd.DataFrame({"k": [value]}).to_parquet("data/k.parquet")
+        assert estimates(plugins="plugin.py") == {value}
+    before = chunks("out")
+    assert estimates(plugins="plugin.py") == {7}
+    assert chunks("out") == before
 
 
 def test_plugins_in_two_folders_each_get_their_own_helper():
