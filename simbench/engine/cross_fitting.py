@@ -18,6 +18,7 @@ from simbench.engine.answers import standard_error
 from simbench.engine.values import Values, refit
 
 PIECE = "cross_fitting"  # the shared piece that has the options, draws the folds and joins the fits
+OUT_OF_FOLD = "out of fold"  # begins the key of a cross-fitted model's node
 
 
 class Split(NamedTuple):
@@ -26,7 +27,7 @@ class Split(NamedTuple):
 
     def out_of_fold(self, wiring: Wiring, fit: Node) -> Node:
         refitter = wiring.node(("refit", fit.key), partial(_refitter, fit), (fit,), lazy=True)
-        key = ("out of fold", self.splits.key, self.number, fit.key)
+        key = (OUT_OF_FOLD, self.splits.key, self.number, fit.key)
         return wiring.node(key, partial(_out_of_fold, self.number), (self.splits, refitter))
 
 

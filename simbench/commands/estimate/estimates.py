@@ -21,6 +21,7 @@ from simbench.core.components import ROLES
 from simbench.core.estimands import estimand_named
 from simbench.core.files import replacing
 from simbench.data.dataset import Dataset
+from simbench.engine.cross_fitting import OUT_OF_FOLD
 from simbench.reporting.files import write_csv
 from simbench.reporting.html import tables_html
 from simbench.reporting.tables import Table
@@ -135,6 +136,22 @@ def _model_lines(analysis: Analysis, dataset: Dataset, checks: Checks) -> Iterat
             if name == "outcome" and learner == "auto":
                 learner += f": {'logistic' if dataset.is_binary else 'linear'} in each arm"
             yield f"{name.title()} model ({learner}): {terms or 1}"
+    if checks.propensity is not None and (names := _cross_fitted(analysis)):
+        yield (
+            f"Cross-fitted: {', '.join(names)}. The propensity in the checks below is fitted on "
+            "all rows, so it is not the out-of-fold one behind those estimates."
+        )
+    scales = (estimand_named(one.estimand).scale for one in analysis.plan.series)
+    if not dataset.is_binary and any(scales):
+        yield "The outcome is not 0/1, so each arm's mean stands for its risk in a ratio."
+
+
+def _cross_fitted(analysis: Analysis) -> list[str]:
+    """The estimators whose propensity is."""
+    prefix, series = ROLES["propensity"].prefix, analysis.plan.series
+    fits = ((one.estimator.name, *fit) for one in series for fit in one.fits)
+    names = (name for name, fit, info in fits if info.startswith(prefix) and OUT_OF_FOLD in fit.key)
+    return list(dict.fromkeys(names))
 
 
 def _error_notes(estimates: pd.DataFrame, analysis: Analysis) -> Iterator[str]:
