@@ -18,7 +18,7 @@ from simbench.engine.answers import standard_error
 from simbench.engine.values import Values, refit
 
 PIECE = "cross_fitting"  # the shared piece that has the options, draws the folds and joins the fits
-OUT_OF_FOLD = "out of fold"  # begins the key of a cross-fitted model's node
+OUT_OF_FOLD = "out of fold"
 
 
 class Split(NamedTuple):
@@ -29,6 +29,10 @@ class Split(NamedTuple):
         refitter = wiring.node(("refit", fit.key), partial(_refitter, fit), (fit,), lazy=True)
         key = (OUT_OF_FOLD, self.splits.key, self.number, fit.key)
         return wiring.node(key, partial(_out_of_fold, self.number), (self.splits, refitter))
+
+
+def is_out_of_fold(fit: Node) -> bool:
+    return isinstance(fit.key, tuple) and fit.key[0] == OUT_OF_FOLD
 
 
 def cross_fitting_piece() -> Shared:

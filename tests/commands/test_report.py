@@ -207,8 +207,9 @@ def test_the_manuals_code_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = (Path(__file__).parents[2] / "docs" / name).read_text("utf-8")
     namespace = {}
-    exec(re.search("```python\n(.*?)```", text, re.DOTALL)[1], namespace)
-    assert {"summary", "figure"} & namespace.keys()
+    for code in re.findall("```python\n(.*?)```", text, re.DOTALL):
+        exec(code, namespace)
+    assert not namespace["results"].summary.empty
 
 
 def elsewhere():

@@ -21,7 +21,7 @@ from simbench.core.components import ROLES
 from simbench.core.estimands import estimand_named
 from simbench.core.files import replacing
 from simbench.data.dataset import Dataset
-from simbench.engine.cross_fitting import OUT_OF_FOLD
+from simbench.engine.cross_fitting import is_out_of_fold
 from simbench.reporting.files import write_csv
 from simbench.reporting.html import tables_html
 from simbench.reporting.tables import Table
@@ -150,7 +150,7 @@ def _cross_fitted(analysis: Analysis) -> list[str]:
     """The estimators whose propensity is."""
     prefix, series = ROLES["propensity"].prefix, analysis.plan.series
     fits = ((one.estimator.name, *fit) for one in series for fit in one.fits)
-    names = (name for name, fit, info in fits if info.startswith(prefix) and OUT_OF_FOLD in fit.key)
+    names = (name for name, fit, info in fits if info.startswith(prefix) and is_out_of_fold(fit))
     return list(dict.fromkeys(names))
 
 

@@ -17,7 +17,13 @@ from simbench.reporting.layout import Layout
 from simbench.reporting.measures_table import table_of
 from simbench.reporting.plots.figure import PRINT_DPI, save_figure
 from simbench.reporting.plots.of_study import FORMATS
-from simbench.reporting.rankings import designs_table, ranking_plot, ranking_table, standings_table
+from simbench.reporting.rankings import (
+    designs_table,
+    ranking_plot,
+    ranking_table,
+    regime_tables,
+    standings_table,
+)
 from simbench.reporting.tables import HEAVY_MARK, Entry, Table, available, name_of, used_of
 from simbench.reporting.text import counted
 
@@ -43,6 +49,7 @@ def ranking_section(
     save_figure(figure, folder / FIGURES / name, FORMATS, PRINT_DPI)
     tables = {
         name: ranking_table(ranking, parameter),
+        **{f"{name}-{regime}": one for regime, one in regime_tables(ranking, parameter).items()},
         f"{name}-further": standings_table(ranking, parameter),
         f"{name}-designs": designs_table(ranking, parameter),
     }
