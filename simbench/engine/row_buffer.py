@@ -22,7 +22,8 @@ NOTHING = Row(math.nan, math.nan, math.nan, math.nan, None)
 class RowBuffer:
     def __init__(self, series: Series) -> None:
         self.series = series
-        self._rows: list[tuple[int, str | None, Row, Any, str | None, Sequence[str]]] = []
+        # Flat tuples: the garbage collector forgets those, but would visit each `Row` again.
+        self._rows: list[tuple[Any, ...]] = []
 
     def add(
         self,
@@ -35,19 +36,18 @@ class RowBuffer:
             error = None
             if not math.isfinite(row.value):
                 row, error = NOTHING, reason(not_finite(row.value))
-            self._rows.append(
-                (replicate, parameter, row, truth_of(parameter, truth), error, warnings)
-            )
+            true = truth_of(parameter, truth)
+            self._rows.append((replicate, parameter, true, error, warnings, *row))
 
     def fail(
         self, replicate: int, why: str, truth: Mapping[str, Any], warnings: Sequence[str]
     ) -> None:
         true = truth_of(self.series.estimand, truth)
-        self._rows.append((replicate, None, NOTHING, true, why, warnings))
+        self._rows.append((replicate, None, true, why, warnings, *NOTHING))
 
     def columns(self, seconds: float) -> dict[str, Any]:
-        replicates, parameters, rows, truths, errors, warnings = zip(*self._rows, strict=True)
-        *numbers, infos, dfs, p_values = zip(*rows, strict=True)
+        replicates, parameters, truths, errors, warnings, *fields = zip(*self._rows, strict=True)
+        *numbers, infos, dfs, p_values = fields
         estimate, se, low, high, df, p_value = np.array([*numbers, dfs, p_values], dtype=np.float64)
         tests = {"df": df, "p_value": p_value}
         low, high = interval(estimate, se, self.series.level, (low, high), df)
@@ -67,7 +67,7 @@ class RowBuffer:
             "truth": _truths(truths),
             "error": [text and _storable(text) for text in errors],
             "warning": [_lines(texts) if texts else None for texts in warned],
-            "seconds": np.full(len(rows), seconds),
+            "seconds": np.full(len(replicates), seconds),
             **{
                 f"info.{name}": np.array([(info or {}).get(name, math.nan) for info in infos])
                 for name in names
