@@ -7,7 +7,7 @@ import numpy as np
 
 from simbench.core.arrays import Array, locked
 from simbench.numerics.jit import kernel
-from simbench.numerics.linear import as_block, like
+from simbench.numerics.linear import aligned, as_block, like
 
 
 def arm_outcomes(t: Array, y: Array, treated: bool) -> tuple[Array, Array, Any, Any]:
@@ -19,7 +19,7 @@ def arm_outcomes(t: Array, y: Array, treated: bool) -> tuple[Array, Array, Any, 
 
 @kernel
 def _arm_outcomes(t: Array, y: Array, arm: float) -> tuple[Array, Array, Array, Array]:
-    in_arm, outcomes = np.empty(t.shape), np.empty(t.shape)
+    in_arm, outcomes = aligned(t.shape), aligned(t.shape)
     sizes, finite = np.empty(len(t)), np.empty(len(t), np.bool_)
     for b in range(len(t)):
         size, unusable = 0.0, 0

@@ -9,7 +9,7 @@ from simbench.core.arrays import Array, locked
 from simbench.core.blocks import holds
 from simbench.core.errors import EstimationError
 from simbench.numerics.jit import kernel
-from simbench.numerics.linear import as_block, dot, frozen
+from simbench.numerics.linear import aligned, as_block, dot, frozen
 
 # A column is redundant when the earlier ones leave less than this share of its spread. In Shu and
 # Tan's designs true directions lie above 1e-5, and redundant ones below 1e-15.
@@ -43,7 +43,7 @@ def basis_of(columns: Array, *, intercept: bool = True) -> Basis:
 @kernel
 def _bases(columns: Array, intercepts: int) -> tuple[Array, Array, Array]:
     count, width, n = len(columns), columns.shape[1] + intercepts, columns.shape[2]
-    vectors, transform = np.empty((count, width, n)), np.zeros((count, width, width))
+    vectors, transform = aligned((count, width, n)), np.zeros((count, width, width))
     ranks = np.empty(count, np.int64)
     for b in range(count):
         ranks[b] = _gram_schmidt(columns[b], intercepts, vectors[b], transform[b])

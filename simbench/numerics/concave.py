@@ -7,6 +7,7 @@ import numpy as np
 from simbench.core.arrays import Array
 from simbench.numerics.jit import kernel
 from simbench.numerics.linear import (
+    aligned,
     as_block,
     cholesky,
     cholesky_solve,
@@ -62,7 +63,7 @@ def _solutions(
 ) -> tuple[Array, Array, Array, Array, Array, Array]:
     count, rank, n = vectors.shape
     coefficients, factor = np.zeros((count, rank)), np.zeros((count, rank, rank))
-    score, curvature = np.empty((count, n)), np.empty((count, n))
+    score, curvature = aligned((count, n)), aligned((count, n))
     converged = np.empty(count, np.bool_)
     for b in range(count):
         solution = (coefficients[b], u[b], score[b], curvature[b], factor[b])
@@ -82,7 +83,7 @@ def _newton(
     """Fill in the arrays of a `Solution`, from its u. The result is whether it converged."""
     rank, n = vectors.shape
     coefficients, u, score, curvature, factor = solution
-    step, move, trial = np.empty(rank), np.empty(n), np.empty(n)
+    step, move, trial = np.empty(rank), aligned((n,)), aligned((n,))
     total_weight = 0.0
     for i in range(n):
         total_weight += min(weight[i], 1.0)  # a few huge weights must not loosen the test

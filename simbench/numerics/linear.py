@@ -15,6 +15,7 @@ from simbench.numerics.jit import kernel
 
 # A pivot below this share of its diagonal entry is mostly rounding error.
 SMALLEST_PIVOT = 1e-12
+CACHE_LINE = 64  # bytes
 
 
 def frozen(values: ArrayLike) -> Array:
@@ -38,6 +39,17 @@ def as_block(values: ArrayLike, ndim: int = 1) -> Array:
 def like(rows: Array, parts: tuple[Array, ...]) -> Sequence[Any]:
     """A kernel's results, without their first axis if these are the rows of one sample."""
     return parts if rows.ndim > 1 else [part[0] for part in parts]
+
+
+@kernel
+def aligned(shape: tuple[int, ...]) -> Array:
+    """`np.empty`, from the start of a cache line. A load across two lines takes twice as long."""
+    size = 1
+    for length in shape:
+        size *= length
+    room = np.empty(size + CACHE_LINE // 8)
+    start = -np.int64(room.ctypes.data) % CACHE_LINE // 8
+    return room[start : start + size].reshape(shape)
 
 
 @kernel

@@ -12,6 +12,7 @@ from simbench.numerics.basis import Basis, basis_of
 from simbench.numerics.concave import MOST_STEPS, solve
 from simbench.numerics.jit import kernel
 from simbench.numerics.linear import (
+    aligned,
     as_block,
     cholesky,
     cholesky_solve,
@@ -138,7 +139,7 @@ def _linear_fits(
 ) -> tuple[Array, Array, Array, Array, Array]:
     count, rank, n = vectors.shape
     coordinates, factor = np.zeros((count, rank)), np.zeros((count, rank, rank))
-    fitted, score = np.empty((count, n)), np.empty((count, n))
+    fitted, score = aligned((count, n)), aligned((count, n))
     determined = np.empty(count, np.bool_)
     for b in range(count):
         weighted_gram(vectors[b], weights[b], factor[b])
@@ -172,7 +173,7 @@ def _row_effects(
     vectors: Array, factor: Array, score: Array, derivative: Array, slope: Array | None
 ) -> Array:
     count, rank, n = vectors.shape
-    direction, effects = np.empty(rank), np.empty((count, n))
+    direction, effects = np.empty(rank), aligned((count, n))
     for b in range(count):
         own = effects[b]
         for i in range(n):

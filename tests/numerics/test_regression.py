@@ -5,6 +5,7 @@ from scipy.special import expit
 
 from simbench.core.errors import EstimationError
 from simbench.numerics.basis import basis_of
+from simbench.numerics.linear import CACHE_LINE, aligned
 from simbench.numerics.regression import fit_binary, fit_linear, least_squares
 
 
@@ -78,3 +79,10 @@ def test_a_column_that_is_constant_on_the_fitted_rows_is_a_failure():
     x[t == 1, 0] = 3.0
     with pytest.raises(EstimationError, match="too few or too alike"):
         fit_linear(basis_of(x), y, t)
+
+
+@pytest.mark.parametrize("shape", [(0,), (3, 0, 5), (7,), (2, 1000)])
+def test_an_aligned_array_begins_a_cache_line(shape):
+    for array in [aligned(shape) for _ in range(8)]:
+        assert array.shape == shape
+        assert not array.size or array.ctypes.data % CACHE_LINE == 0
