@@ -12,8 +12,8 @@ from simbench.core.draw import BaseSample, Draw, resampled
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# A block's arrays should stay in the processor's cache. This many bytes of samples do.
-BLOCK_BYTES = 1_200_000
+# Of samples. All that is made from them is ten times that, and should fit the last level of cache.
+BLOCK_BYTES = 2_000_000
 MOST_MEMBERS = 256
 BLOCK_SECONDS = 0.25  # a longer block would save nothing, and might pass for a timeout
 
@@ -39,9 +39,11 @@ def alike(flags: Any) -> bool:
 
 def holds(flags: Any) -> bool:
     """Whether one sample meets a condition. A block must, or its samples fail one by one."""
-    if isinstance(flags, np.ndarray) and flags.ndim and not flags.all():
+    if not (isinstance(flags, np.ndarray) and flags.ndim):
+        return bool(flags)
+    if np.count_nonzero(flags) < flags.size:
         raise Uneven
-    return bool(flags) if np.ndim(flags) == 0 else True
+    return True
 
 
 def capacity(sample: Any) -> int:
@@ -120,9 +122,11 @@ class Resamples(Members):
 
     def gather(self, part: Callable[[Draw], Any]) -> Array:
         whole = np.ascontiguousarray(part(self.example))
+        if whole.ndim == 1:
+            return locked(whole.take(self._rows, mode="wrap"))
         taken = np.empty((len(self), *whole.shape), whole.dtype)
         for rows, out in zip(self._rows, taken, strict=True):
-            whole.take(rows, axis=-1, out=out, mode="clip")  # the default mode would copy `out`
+            whole.take(rows, axis=-1, out=out, mode="wrap")  # the default mode would copy `out`
         return locked(taken)
 
 

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import numpy as np
 
 PIECE = 120_000  # bytes; glibc maps a piece of over 128 KiB apart from its heap
-ROOM = 24_000_000  # only the pages that get used take memory
+ROOM = 40_000_000  # only the pages that get used take memory
 
 
 @contextmanager
