@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -75,7 +74,7 @@ def nn_match(
         raise EstimationError(f"matching needs at least {fewest} rows in each arm")
     if distance == "propensity":
         p = propensity.fitted
-        nearest: Nearest = cache(Line(p / (p.std(ddof=1) or 1.0), t).nearest)
+        nearest: Nearest = Line(p / (p.std(ddof=1) or 1.0), t).nearest
     else:
         nearest = _mahalanobis(ps_columns, t).nearest
     k = np.ones(len(t)) if target is None else 1.0 * (t == target)

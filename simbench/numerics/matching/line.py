@@ -15,14 +15,17 @@ class Line:
     """The rows of two arms, each sorted by a score."""
 
     def __init__(self, score: Array, t: Array) -> None:
-        by_score = score.argsort()
-        treated = t[by_score] == 1
-        self._order = np.concatenate([by_score[~treated], by_score[treated]])
-        self._score, self._controls = score[self._order], len(t) - int(treated.sum())
+        arms = (t == 0).nonzero()[0], (t == 1).nonzero()[0]
+        self._order = np.concatenate([rows[score[rows].argsort()] for rows in arms])
+        self._score, self._controls = score[self._order], len(arms[0])
+        self._found: dict[tuple[int, bool], Sets] = {}
 
     def nearest(self, count: int, own_arm: bool) -> Sets:
         """Each row's `count` nearest of an arm, and all ties. In its own arm, it is the first."""
-        return Sets(self._order, _nearest(self._score, self._order, self._controls, count, own_arm))
+        if (count, own_arm) not in self._found:
+            stretches = _nearest(self._score, self._order, self._controls, count, own_arm)
+            self._found[count, own_arm] = Sets(self._order, stretches)
+        return self._found[count, own_arm]
 
 
 def greedy_pairs(score: Array, t: Array, caliper: float) -> tuple[Array, Array]:
@@ -41,31 +44,40 @@ def greedy_pairs(score: Array, t: Array, caliper: float) -> tuple[Array, Array]:
 @kernel
 def _nearest(score: Array, order: Array, controls: int, count: int, own_arm: bool) -> Array:
     n = len(score)
-    stretches = np.empty((n, 3), np.int32)
+    stretches = np.empty((n, 3), np.uint32)
     for arm in range(2):
         first, last = (controls, n) if (arm == 1) == own_arm else (0, controls)
-        window = first  # where the `count` nearest begin; it only rises with the score
-        for place in range(controls * arm, n if arm else controls):
-            own = score[place]
-            while window + count < last and score[window + count] - own <= own - score[window]:
-                window += 1
-            reach = max((own - score[window]) ** 2, (own - score[window + count - 1]) ** 2) + TIE
-            stretches[place, 0] = order[place]
-            stretches[place, 1] = _farthest(score, own, reach, window, first - 1)
-            stretches[place, 2] = _farthest(score, own, reach, window + count - 1, last) + 1
+        begin, end = controls * arm, n if arm else controls
+        # Where each row's `count` nearest begin. That only rises with the score, so each turn
+        # moves on either the window or the row, without a branch that could not be predicted.
+        window, place = first, begin
+        while place < end:
+            own, stretches[place, 1] = score[place], window
+            above = score[min(window + count, last - 1)]
+            moves = (window + count < last) & (above - own <= own - score[window])
+            window, place = window + moves, place + 1 - moves
+        for place in range(begin, end):
+            own, low = score[place], np.int64(stretches[place, 1])
+            high = low + count - 1
+            reach = max((own - score[low]) ** 2, (own - score[high]) ** 2) + TIE
+            if low > first and (own - score[low - 1]) ** 2 <= reach:
+                low = _farthest(score, own, reach, low - 1, first - 1)
+            if high + 1 < last and (own - score[high + 1]) ** 2 <= reach:
+                high = _farthest(score, own, reach, high + 1, last)
+            stretches[place, 0], stretches[place, 1] = order[place], low
+            stretches[place, 2] = high + 1
     return stretches
 
 
 @kernel
 def _farthest(score: Array, own: float, reach: float, inside: int, outside: int) -> int:
     """The last place within reach, on the way from one that is inside to one that is outside."""
-    trial = inside + (1 if outside > inside else -1)  # most sets have no ties
     while abs(outside - inside) > 1:
+        trial = (inside + outside) // 2
         if (score[trial] - own) ** 2 <= reach:
             inside = trial
         else:
             outside = trial
-        trial = (inside + outside) // 2
     return inside
 
 

@@ -17,7 +17,7 @@ class Sets:
 
     def __init__(self, order: Array, stretches: Array) -> None:
         self._order, self._stretches = order, stretches
-        self.sizes = self.sums(np.ones(len(order)))
+        self.sizes = _sizes(len(order), stretches)
 
     def sums(self, values: Array) -> Array:
         """For each row, the sum of the values in its set."""
@@ -29,6 +29,14 @@ class Sets:
     def received(self, values: Array) -> Array:
         """For each row, the sum of the values of the rows whose sets hold it."""
         return _received(self._order, self._stretches, frozen(values))
+
+
+@kernel
+def _sizes(n: int, stretches: Array) -> Array:
+    sizes = np.zeros(n)
+    for line in range(len(stretches)):
+        sizes[stretches[line, 0]] += stretches[line, 2] - stretches[line, 1]
+    return sizes
 
 
 @kernel
@@ -46,11 +54,10 @@ def _received(order: Array, stretches: Array, values: Array) -> Array:
     steps, givers = np.zeros(len(order) + 1), np.zeros(len(order) + 1, np.int32)
     for line in range(len(stretches)):
         value, start, stop = values[stretches[line, 0]], stretches[line, 1], stretches[line, 2]
-        if value != 0.0:
-            steps[start] += value
-            steps[stop] -= value
-            givers[start] += 1
-            givers[stop] -= 1
+        steps[start] += value
+        steps[stop] -= value
+        givers[start] += value != 0.0
+        givers[stop] -= value != 0.0
     received, running, count = np.empty(len(order)), 0.0, 0
     for place in range(len(order)):
         count += givers[place]

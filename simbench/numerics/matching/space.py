@@ -12,7 +12,7 @@ from simbench.core.arrays import Array
 from simbench.numerics.jit import kernel
 from simbench.numerics.matching.sets import TIE, Sets
 
-LEAF = 64  # a node of so many rows is cheaper to scan than to split
+LEAF = 64  # a node of so many rows is cheaper to scan than to split; a word has a bit for each
 START, STOP, CHILD = range(3)  # of a node; its second child follows the first, and a leaf has 0
 
 
@@ -21,8 +21,9 @@ class Space:
 
     def __init__(self, points: Array, t: Array) -> None:
         controls = (t == 0).nonzero()[0]
-        self._order = np.concatenate([controls, t.nonzero()[0]])
-        self._points = points.take(self._order, axis=1) if len(points) else np.zeros((1, len(t)))
+        self._order = np.concatenate([controls, (t == 1).nonzero()[0]])
+        padded = np.concatenate([self._order, np.zeros(LEAF, np.intp)])  # see `_squares`
+        self._points = points.take(padded, axis=1) if len(points) else np.zeros((1, len(padded)))
         self._nodes, self._boxes = _grow(self._points, self._order, len(controls))
 
     def nearest(self, count: int, own_arm: bool) -> Sets:
@@ -34,7 +35,7 @@ class Space:
 @kernel
 def _grow(points: Array, order: Array, controls: int) -> tuple[Array, Array]:
     """Reorder the rows in place. Nodes 0 and 1 are the arms, and equal points share a leaf."""
-    width, n = points.shape
+    width, n = len(points), len(order)
     nodes, boxes = np.empty((2 * n, 3), np.int64), np.empty((2 * n, width, 2))
     nodes[0, START], nodes[0, STOP], nodes[1, START], nodes[1, STOP] = 0, controls, controls, n
     node, count = 0, 2
@@ -76,92 +77,96 @@ def _partition(points: Array, order: Array, start: int, stop: int, axis: int, cu
 def _nearest(
     points: Array, order: Array, nodes: Array, boxes: Array, count: int, own_arm: bool
 ) -> Array:
-    n = len(order)
-    stretches, used = np.empty((2 * n, 3), np.int32), 0
-    search = np.empty(count), np.empty((n, 2), np.int64), np.empty(n)
-    scratch = np.empty(len(nodes), np.int64), np.empty(len(nodes)), np.empty(LEAF)
-    own = np.empty(len(points))
-    best, candidates, distances = search
+    """One loop, since to hand a kernel these arrays for each row would cost more than a search."""
+    n, width = len(order), len(points)
+    stretches, used = np.empty((2 * n, 3), np.uint32), 0
+    best, candidates, distances = np.empty(count), np.empty((n, 2), np.int32), np.empty(n)
+    waiting, gaps = np.empty(len(nodes), np.int64), np.empty(len(nodes))
+    squares = np.empty(points.shape[1] - n)
     for place in range(n):
-        for j in range(len(own)):
-            own[j] = points[j, place]
-        root = int((place >= nodes[1, START]) == own_arm)
-        found = _search(own, root, points, nodes, boxes, *search, *scratch)
+        best[:] = math.inf  # the least squared distances
+        waiting[0], gaps[0] = (place >= nodes[1, START]) == own_arm, 0.0
+        depth, found, reach = 1, 0, math.inf
+        while depth:
+            depth -= 1
+            if gaps[depth] > reach:
+                continue
+            node = waiting[depth]
+            child = nodes[node, CHILD]
+            if child:
+                first = second = 0.0
+                for j in range(width):
+                    x = points[j, place]
+                    first += _beyond(x, boxes[child, j, 0], boxes[child, j, 1]) ** 2
+                    second += _beyond(x, boxes[child + 1, j, 0], boxes[child + 1, j, 1]) ** 2
+                waiting[depth], gaps[depth] = child + (first < second), max(first, second)
+                waiting[depth + 1], gaps[depth + 1] = child + (first >= second), min(first, second)
+                depth += 2
+                continue
+            start, size = nodes[node, START], nodes[node, STOP] - nodes[node, START]
+            copies = size if size > LEAF else 1  # a larger leaf holds one point many times
+            distinct = size - copies + 1
+            least = _squares(points, place, start, distinct, squares)
+            if least > reach:
+                continue
+            if count == 1:  # it spares the rows that would each be the nearest for a moment
+                reach = min(reach, least + TIE)
+            flags = _within(squares, reach) & ~(-2 << (distinct - 1))
+            while flags:
+                i = _lowest_bit(flags)
+                flags &= flags - 1
+                candidates[found, 0], candidates[found, 1] = start + i, start + i + copies
+                square = squares[i]
+                distances[found] = square
+                found += 1
+                for _ in range(min(copies, count)):
+                    for k in range(count - 1, 0, -1):
+                        best[k] = min(best[k], max(best[k - 1], square))
+                    best[0] = min(best[0], square)
+            reach = min(reach, best[-1] + TIE)
         if used + found > len(stretches):
             stretches = np.concatenate((stretches, np.empty_like(stretches)))
         for k in range(found):
-            if distances[k] <= best[-1] + TIE:
-                stretches[used, 0] = order[place]
-                stretches[used, 1], stretches[used, 2] = candidates[k, 0], candidates[k, 1]
-                used += 1
+            stretches[used, 0] = order[place]
+            stretches[used, 1], stretches[used, 2] = candidates[k, 0], candidates[k, 1]
+            used += distances[k] <= reach
     return stretches[:used]
 
 
 @kernel
-def _search(
-    own: Array,
-    root: int,
-    points: Array,
-    nodes: Array,
-    boxes: Array,
-    best: Array,
-    candidates: Array,
-    distances: Array,
-    waiting: Array,
-    gaps: Array,
-    squares: Array,
-) -> int:
-    """Fill `best` with the least squared distances, and list the stretches that were in reach."""
-    best[:] = math.inf
-    waiting[0], gaps[0], depth, found, reach = root, 0.0, 1, 0, math.inf
-    while depth:
-        depth -= 1
-        if gaps[depth] > reach:
-            continue
-        node = waiting[depth]
-        child = nodes[node, CHILD]
-        if child:
-            first = second = 0.0
-            for j in range(len(own)):
-                x = own[j]
-                first += (x - min(max(x, boxes[child, j, 0]), boxes[child, j, 1])) ** 2
-                second += (x - min(max(x, boxes[child + 1, j, 0]), boxes[child + 1, j, 1])) ** 2
-            waiting[depth], gaps[depth] = child + (first < second), max(first, second)
-            waiting[depth + 1], gaps[depth + 1] = child + (first >= second), min(first, second)
-            depth += 2
-            continue
-        start, size = nodes[node, START], nodes[node, STOP] - nodes[node, START]
-        copies = size if size > LEAF else 1  # a larger leaf holds one point many times
-        distinct = size - copies + 1
-        for i in range(distinct):
-            squares[i] = 0.0
-        for j in range(len(own)):
-            x = own[j]
-            for i in range(distinct):
-                squares[i] += (points[j, np.uint64(start + i)] - x) ** 2
-        least = _least(squares, distinct)
-        if least > reach:
-            continue
-        if len(best) == 1:  # it spares the rows that would each be the nearest for a moment
-            reach = min(reach, least + TIE)
-        for i in range(distinct):
-            square = squares[i]
-            if square <= reach:
-                candidates[found, 0], candidates[found, 1] = start + i, start + i + copies
-                distances[found] = square
-                found += 1
-                for _ in range(min(copies, len(best))):
-                    for k in range(len(best) - 1, 0, -1):
-                        best[k] = min(best[k], max(best[k - 1], square))
-                    best[0] = min(best[0], square)
-                reach = min(reach, best[-1] + TIE)
-    return found
+def _beyond(x: float, low: float, high: float) -> float:
+    return x - min(max(x, low), high)
 
 
 @kernel
-def _least(squares: Array, count: int) -> float:
-    """Floats that are not negative order as their bits do, and a minimum of those vectorises."""
+def _squares(points: Array, place: int, start: int, size: int, squares: Array) -> float:
+    """Fill in the squared distances from one point to those of a leaf, and return the least.
+
+    Each loop runs over a full leaf, as the odd end of a shorter one would not vectorise.
+    """
+    for i in range(len(squares)):
+        squares[i] = 0.0 if i < size else math.inf
+    for j in range(len(points)):
+        x = points[j, place]
+        for i in range(len(squares)):
+            squares[i] += (points[j, np.uint64(start + i)] - x) ** 2
+    # Floats that are not negative order as their bits do, and a minimum of those vectorises.
     least = np.float64(math.inf).view(np.int64)
-    for i in range(count):
+    for i in range(len(squares)):
         least = min(least, np.float64(squares[i]).view(np.int64))
     return np.int64(least).view(np.float64)
+
+
+@kernel
+def _within(squares: Array, reach: float) -> int:
+    """A bit for each."""
+    flags = 0
+    for i in range(len(squares)):
+        flags |= np.int64(squares[i] <= reach) << i
+    return flags
+
+
+@kernel
+def _lowest_bit(flags: int) -> int:
+    """Its place, read off the exponent of a float."""
+    return ((np.float64(flags & -flags).view(np.int64) >> 52) & 2047) - 1023
