@@ -32,6 +32,7 @@ class CellSummary:
     truth: float = NAN  # where it is fixed. The summary table lacks this field and those below
     truth_is_null: bool = False
     draws: int | None = None
+    level: float = 0.95
 
     def __getitem__(self, measure: str) -> Measured:
         return self.measures.get(measure, UNDEFINED)
@@ -56,7 +57,7 @@ def summaries_of(
                 measures(cell, null=null, own=own),
                 *(cell.failed, cell.attempted, cell.oracle, len(cell.warnings)),
                 *(cell.truth_varies, cell.fixed_truth, cell.same_truth(cell.fixed_truth, null)),
-                cell.draws,
+                *(cell.draws, cell.level),
             )
             for cell in cells
         ]

@@ -14,6 +14,8 @@ from simbench.reporting.text import counted, percent
 FAILED_DRAWS = "bootstrap_failed"  # the key of `info` that counts them
 ORACLE_SIGN = "o"
 IN_WORDS = {"ps_model": "the propensity model", "or_model": "the outcome model"}
+AT_A_LEVEL = ("coverage", "be_coverage", "ci_width", "power")
+USUAL_LEVEL = 0.95  # which goes without saying
 MOST_FAILURES = 6  # cells; with more, the counts get a column
 MOST_REMARKS = 12
 MOST_TRUTHS = 12
@@ -95,6 +97,11 @@ class TableNotes:
         counted_in_table: bool,
     ) -> Iterator[str]:
         yield from self._truth_note()
+        levels = {
+            c.level for c in self.cells for m in AT_A_LEVEL if m in self.measures and c[m].reps
+        }
+        if len(levels) == 1 and (level := levels.pop()) != USUAL_LEVEL:  # several are a key
+            yield f"Intervals have the level {100 * level:g}%, and tests {100 * (1 - level):g}%."
         for key in (key for key in self.varying if key not in placed):
             values = ", ".join(self.labels.of(key, one) for one in values_of(self.cells, key))
             yield f"The entries also differ in {self.labels.of_key(key)}: {values}."

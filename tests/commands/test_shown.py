@@ -276,3 +276,12 @@ def test_settings_made_elsewhere_are_not_pooled_in_silence(caplog):
     assert not caplog.text
     simbench.load(frame)
     assert "differ in rho are pooled" in caplog.text
+
+
+def test_a_table_states_an_unusual_level_where_it_matters():
+    def notes(level, measure):
+        results = simbench.load(MADE_ELSEWHERE.assign(se=1), level=level)
+        return " ".join(results.table(measures=measure).notes)
+
+    assert "level 90%, and tests 10%" in notes(0.9, "coverage")
+    assert "level" not in notes(0.9, "bias") + notes(0.95, "coverage")
