@@ -103,7 +103,9 @@ local({
     for (name in names(result)) {
       value <- result[[name]]
       if (is_number(value)) say("number", name, digits(value))
-      else if (!is.null(value)) say("wrong", sprintf("%s of length %d", name, length(value)))
+      else if (!is.null(value)) {
+        say("wrong", sprintf("%s, a %s of length %d", name, class(value)[1], length(value)))
+      }
     }
   }
 
