@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from simbench.core.components import Component
+from simbench.core.generators import global_name
 from simbench.core.sources import is_library, module_digest
 from simbench.core.user_code import (
     DYNAMIC_IMPORTS,
@@ -133,6 +134,8 @@ class Hasher:
 
     def _parts(self, value: Any) -> str:
         kind = type(value)
+        if name := global_name(value):  # it is seeded for each call, so its state says nothing
+            return name
         if kind in (list, tuple):
             return ",".join(map(self.text, value))
         if kind in (set, frozenset):
@@ -179,8 +182,7 @@ class Hasher:
                 parts += [code, function.__defaults__, keywords, self.named(_closure(function))]
             return self.text(parts)
         names = {name for inner in codes_in(code) for name in inner.co_names}
-        read = _members(namespace) if names & ANY_GLOBAL else _globals(function)
-        values = read | _imported(function) | _closure(function)
+        values = values_read(function)
         parts = [
             self._code(function),
             function.__defaults__,
@@ -234,13 +236,20 @@ class Hasher:
         class Pickler(NumpyHasher):
             def save(self, part: Any) -> None:
                 """A pickle would hold only the name of a user's function or class."""
-                if part is np.random.mtrand._rand:  # every scipy distribution holds its state
+                if global_name(part):
                     part = None
                 elif part is not value and _is_code_or_mapping(part):
                     part = text(part)
                 super().save(part)
 
         return str(Pickler().hash(value))
+
+
+def values_read(function: FunctionType) -> dict[str, Any]:
+    """Beside its arguments: its globals, its closure and the user's modules that it imports."""
+    names = {name for inner in codes_in(function.__code__) for name in inner.co_names}
+    read = _members(function.__globals__) if names & ANY_GLOBAL else _globals(function)
+    return read | _imported(function) | _closure(function)
 
 
 def _is_code_or_mapping(value: Any) -> bool:

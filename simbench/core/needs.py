@@ -24,6 +24,7 @@ class Node:
     needs: tuple["Node", ...] = ()
     lazy: bool = False
     vectorized: bool = False  # it also works where the draw is a block
+    callee: Any = None  # the function behind it, if that may draw random numbers without `rng`
 
     def closure(self) -> list["Node"]:
         """This node, and all behind it."""

@@ -1,7 +1,6 @@
 """The inner loop: draw each replicate once, and evaluate all its series on it."""
 
 import sys
-import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
@@ -13,9 +12,12 @@ from typing import Any, NamedTuple
 from simbench.core.blocks import BlockSize, Members, capacity, detached
 from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError, raise_unless_result, reason
+from simbench.core.generators import TURN, has_drawn, seed
+from simbench.engine.ambient import Ambient
 from simbench.engine.blocks import InBlocks, vectorized
 from simbench.engine.evaluate import BY_REFITTING, evaluate, require_sampling_weights
 from simbench.engine.heap import room_kept
+from simbench.engine.probes import callees_of, may_not_repeat, require_distinct, require_equal
 from simbench.engine.provenance import with_provenance
 from simbench.engine.row_buffer import RowBuffer
 from simbench.engine.series import Series
@@ -24,12 +26,10 @@ from simbench.engine.values import Inputs, Notes, Values
 
 MOST_ROWS = 200_000  # of one chunk, which is held in memory
 DRAWING = -1  # the step before those of the series, which count from 0
+UNSEEDED = "unseeded"  # the stream that the global generators wait on while no code should draw
 
 Step = tuple[int, int]  # a replicate, and a step of it
 Mark = Callable[[int, int], None]
-
-# Warning filters and thread limits belong to the process, so threads take turns.
-_turn = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -51,11 +51,43 @@ class ChunkResult(NamedTuple):
 def compute(
     series: Sequence[Series], request: ChunkRequest, mark: Mark = lambda replicate, step: None
 ) -> ChunkResult:
-    """The series have one sampler. `mark` is told of each step before it begins."""
-    loop = _Loop(series, request.fatal, mark)
-    count, wanted = 0, len(request.replicates)
-    recording = _recording(loop.notes.warnings)
-    with _turn, one_thread(), room_kept(), recording, redirect_stdout(sys.stderr):
+    """The series have one sampler. `mark` is told of each step before it begins.
+
+    Seeding the generators other than `rng` costs more than a small replicate. So it stops after the
+    first replicate if that drew from none, and the chunk is computed again if a later one did.
+    """
+    with TURN, one_thread(), room_kept(), redirect_stdout(sys.stderr):
+        callees = [callee for one in series for callee in callees_of(one)]
+        if not callees:
+            return _computed(_Loop(series, request.fatal, mark, None), request)
+        ambient = Ambient(used=any(callee.reach.generators for callee in callees))
+        new_loop = partial(_Loop, series, request.fatal, mark, ambient)
+        with ambient.borrowed():
+            if request.replicates.start == 0:
+                _probe(new_loop)
+            result = _computed(new_loop(), request)
+            if ambient.used or not has_drawn(UNSEEDED):
+                return result
+            ambient.used = True
+            return _computed(new_loop(), request)
+
+
+def _probe(new_loop: Callable[[], "_Loop"]) -> None:
+    """Its steps are marked as any others, so a crash in one costs what it would cost later."""
+    loop = new_loop()
+    with _recording([]):
+        reps = max(one.reps for one in loop.series)
+        require_distinct(loop.sampler, reps, lambda: loop.begin(0, DRAWING))
+        if any(map(may_not_repeat, loop.series)):
+            again = new_loop()
+            for one in (loop, again):
+                one.advance(zip([0], loop.sampler.generators(range(1)), strict=False))
+            require_equal(loop.buffers, again.buffers)
+
+
+def _computed(loop: "_Loop", request: ChunkRequest) -> ChunkResult:
+    series, count, wanted = loop.series, 0, len(request.replicates)
+    with _recording(loop.notes.warnings):
         begun = perf_counter()
         generators = loop.sampler.generators(request.replicates)
         streams = zip(request.replicates, generators, strict=False)
@@ -64,6 +96,9 @@ def compute(
             if count == 1:  # it pays for imports and compilation, so it is timed only if alone
                 first = perf_counter() - begun, dict(loop.notes.seconds)
                 loop.notes.seconds.clear()
+                if loop.notes.ambient and not loop.notes.ambient.used:
+                    loop.notes.ambient = None
+                    seed(UNSEEDED)
                 begun = perf_counter()
             elif perf_counter() - begun > request.seconds or count * len(series) > MOST_ROWS:
                 break
@@ -83,10 +118,16 @@ class _Drawn(NamedTuple):
 
 
 class _Loop:
-    def __init__(self, series: Sequence[Series], fatal: Mapping[Step, str], mark: Mark) -> None:
+    def __init__(
+        self,
+        series: Sequence[Series],
+        fatal: Mapping[Step, str],
+        mark: Mark,
+        ambient: Ambient | None,
+    ) -> None:
         self.series, self.sampler, self.fatal, self.mark = series, series[0].sampler, fatal, mark
         self.buffers = list(map(RowBuffer, series))
-        self.notes = Notes()
+        self.notes = Notes(ambient=ambient)
         # A jackknife reads each sample's influence terms, which the rows of a block do not keep.
         plain = {place: one for place, one in enumerate(series) if one.se != "jackknife"}
         self.vectorized, self.size = vectorized(plain), BlockSize()
@@ -96,11 +137,11 @@ class _Loop:
         """Compute the next replicate, or the next block of them. The result is their number."""
         most = self.size.most if self.vectorized and not self.fatal else 1
         drawn: list[_Drawn] = []
-        failure = None
+        failure, sampler, ambient = None, self.sampler, self.notes.ambient
         for replicate, rng in streams:
             try:
-                self._begin(replicate, DRAWING)
-                draw = self.sampler.draw(rng)
+                self.begin(replicate, DRAWING)
+                draw = sampler.seeded_draw(rng, ambient) if ambient else sampler.plain_draw(rng)
             except (Exception, SystemExit) as error:
                 raise_unless_result(error, self.sampler.design)
                 failure, of_failure = f"the design failed: {reason(error)}", self._take_warnings()
@@ -124,7 +165,7 @@ class _Loop:
             self.vectorized,
             Members([one.draw for one in drawn]),
             Inputs(drawn[0].draw, self.sampler.streams, drawn[0].replicate, self.notes),
-            lambda member, place: self._begin(drawn[member].replicate, place),
+            lambda member, place: self.begin(drawn[member].replicate, place),
         )
         for one, known, fits in zip(drawn, found.rows, found.fits, strict=True):
             if len(known) < len(self.series) or self.refits:
@@ -138,7 +179,7 @@ class _Loop:
     def _evaluate(self, drawn: _Drawn, known: Any = None, fits: Any = None) -> None:
         replicate, draw, of_design = drawn
         values = Values(Inputs(draw, self.sampler.streams, replicate, self.notes), fits)
-        results = evaluate(self.series, values, partial(self._begin, replicate), known)
+        results = evaluate(self.series, values, partial(self.begin, replicate), known)
         for buffer, result in zip(self.buffers, results, strict=True):
             warned = (
                 [*of_design, *values.warnings_of(buffer.series)] if values.warnings else of_design
@@ -156,7 +197,7 @@ class _Loop:
         self.notes.warnings.clear()
         return taken
 
-    def _begin(self, replicate: int, step: int) -> None:
+    def begin(self, replicate: int, step: int) -> None:
         if self.fatal and (replicate, step) in self.fatal:
             raise EstimationError(self.fatal[replicate, step])
         self.mark(replicate, step)

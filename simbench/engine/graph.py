@@ -15,12 +15,14 @@ from simbench.core.components import PINNABLE, ROLES, Design, Estimator, Learner
 from simbench.core.draw import BaseSample, Draw
 from simbench.core.errors import UsageError, unknown
 from simbench.core.estimands import WHOLE, Estimand, estimand_named
+from simbench.core.generators import GLOBAL_GENERATORS
 from simbench.core.hashing import fingerprint
 from simbench.core.needs import NEEDS, ROW_WEIGHTS, Ask, Handed, Node, Origin, built_in_needs
 from simbench.core.options import check_requirements, with_defaults
 from simbench.core.registry import LEARNERS, SHARED, piece_named
 from simbench.engine.answers import answer, combined
 from simbench.engine.cross_fitting import Split, cross_fitting_piece, median_of, splits_of
+from simbench.engine.reach import Callee
 from simbench.engine.values import Values
 from simbench.study.study import validate
 
@@ -102,8 +104,11 @@ class Graph:
         )
         key = (str(component), fingerprint(options), *(need.key for need in needs))
         call: Callable[..., Any] = partial(component.function, **options)
+        callee = None
         if not component.built_in:
-            call = partial(_contained, call)
+            call, callee = partial(_contained, call), Callee(repr(key), component.function, options)
+        elif "rng" in component.needs:  # it may run a user's model
+            callee = Callee(repr(key))
         if isinstance(component, Estimator):
             se = self._wants_own_error
             key, call = (*key, ask.estimand, se), partial(answer, component, ask.estimand, se, call)
@@ -111,7 +116,7 @@ class Graph:
             call, needs = partial(wrapper, call), (self.draw, *needs)
         declared = isinstance(component, Estimator) and component.vectorized
         vectorized = declared or hasattr(component.function, "takes_blocks")
-        return self.node(key, call, needs, vectorized=vectorized)
+        return self.nodes.setdefault(key, Node(key, call, needs, False, vectorized, callee))
 
     @property
     def draw(self) -> Node:
@@ -272,7 +277,9 @@ def _own_copy(shared: Node, values: Values) -> Any:
     value = values[shared]
     if isinstance(value, BaseSample):
         return value
-    return locked(value.copy()) if isinstance(value, np.ndarray) else deepcopy(value)
+    if isinstance(value, np.ndarray):
+        return locked(value.copy())
+    return deepcopy(value, {id(one): one for one in GLOBAL_GENERATORS.values()})
 
 
 def _own_piece(shared: Node, values: Values) -> Any:

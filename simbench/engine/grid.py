@@ -320,7 +320,8 @@ def estimators_in(part: Study) -> list[Estimator]:
 
 def note_idle_options(study: Study) -> None:
     """Say where an option of the bootstrap was given or pinned, and there is no bootstrap."""
-    asked, served = {}, set()
+    asked: dict[tuple[str, str], None] = {}
+    served: set[tuple[str, str]] = set()
     for part in study.expand():
         given = [key for key in OF_THE_BOOTSTRAP if part.values(key) != [DEFAULTS[key]]]
         for estimator in estimators_in(part):

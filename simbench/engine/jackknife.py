@@ -68,7 +68,7 @@ def _exact_effects(without: Array) -> Array:
 
 def _heaviest(series: Series, values: Values, units: Array, effects: Array) -> Deleted:
     """By the weights that the estimand gives the rows, and failing that by their effects."""
-    weights = np.zeros(len(effects))
+    weights: Array = np.zeros(len(effects))
     if series.row_weights:
         with suppress(EstimationError):
             weights = np.bincount(units, values[series.row_weights])

@@ -61,9 +61,13 @@ class Plan:
         nodes = {name: grid.need(name) for name in needs}
         return cls(study, _with_keys(grid.series()), has_plugins, nodes)
 
-    def evaluate(self, draw: Draw, replicate: int = 0) -> Evaluation:
-        """All the series on one sample, in this process. They must have one sampler."""
-        inputs = Inputs(draw, self.series[0].sampler.streams, replicate, Notes())
+    def evaluate(self, draw: Draw, replicate: int = 0, *, seeded: bool = True) -> Evaluation:
+        """All the series on one sample, in this process. They must have one sampler.
+
+        Unless `seeded`, code that draws without `rng` is left to itself.
+        """
+        notes = Notes() if seeded else Notes(ambient=None)
+        inputs = Inputs(draw, self.series[0].sampler.streams, replicate, notes)
         return Evaluation(self.series, self.needs, inputs)
 
     def run(

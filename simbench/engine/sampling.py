@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
+import numpy as np
+
 from simbench.core.arrays import read_only
 from simbench.core.components import Design
 from simbench.core.draw import Draw
@@ -15,7 +17,9 @@ from simbench.core.errors import UsageError, reason
 from simbench.core.hashing import fingerprint
 from simbench.core.opened import OPENED, Opened, content_of, watched
 from simbench.core.options import with_defaults
+from simbench.engine.ambient import Ambient
 from simbench.engine.code import Code, declared_paths, options_code
+from simbench.engine.reach import Callee
 from simbench.engine.streams import Seed, Streams
 from simbench.engine.threads import one_thread
 from simbench.study.options import PAPER
@@ -73,16 +77,16 @@ class Population:
     def setup(self) -> Any:
         if (setup := self.design.setup) is None:
             return None
-        offered = {
-            **self.arguments,
-            "rng": Streams(self.seed, self.design.name, 0).generator(0, "setup"),
-        }
+        streams = Streams(self.seed, self.design.name, 0)
+        offered = {**self.arguments, "rng": streams.generator(0, "setup")}
         wanted = inspect.signature(setup).parameters
         if not any(each.kind is each.VAR_KEYWORD for each in wanted.values()):
             offered = {name: value for name, value in offered.items() if name in wanted}
         try:
             with one_thread():
-                return self.watching(partial(setup, **offered))
+                callee = Callee("setup", None if self.design.built_in else setup, self.arguments)
+                call = partial(self.watching, partial(setup, **offered))
+                return Ambient().call(callee, streams.label, call)
         except UsageError:
             raise
         except Exception as error:
@@ -132,7 +136,26 @@ class Sampler:
             return self.design.paper_streams(self.n, replicates)
         return map(self.streams.generator, replicates)
 
+    @cached_property
+    def callee(self) -> Callee | None:
+        design = self.design
+        return None if design.built_in else Callee("design", design.function, self._arguments)
+
     def draw(self, rng: Any) -> Draw:
+        """It moves `rng` on even if the design does not, so that a second draw is another."""
+        before = _state(rng)
+        draw = self.seeded_draw(rng, Ambient())
+        if before and before == _state(rng):
+            rng.random()
+        return draw
+
+    def seeded_draw(self, rng: Any, ambient: Ambient) -> Draw:
+        """With the other generators seeded from the state of `rng`."""
+        if not self.callee:
+            return self.plain_draw(rng)
+        return ambient.call(self.callee, _state(rng), partial(self.plain_draw, rng))
+
+    def plain_draw(self, rng: Any) -> Draw:
         draw = self.design.function(rng, self.n, **self._arguments)
         if not isinstance(draw, Draw):
             raise UsageError(
@@ -159,6 +182,10 @@ class Sampler:
     def _arguments(self) -> Mapping[str, Any]:
         """A draw that shuffled its set-up in place would change the draws after it."""
         return self.prepare() if self.design.built_in else read_only(self.prepare())
+
+
+def _state(rng: Any) -> str:
+    return str(rng.bit_generator.state["state"]) if isinstance(rng, np.random.Generator) else ""
 
 
 def _is_typed_default(value: Any, default: Any) -> bool:

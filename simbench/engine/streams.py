@@ -42,6 +42,7 @@ class Streams:
         place = hashlib.sha256(json.dumps([design, n]).encode()).digest()[:16]
         # Words of a fixed length: SeedSequence gives (2**32 + 5,) and (5, 1) the same stream.
         self._key = np.frombuffer(number.to_bytes(SEED_BYTES, "little") + place + bytes(8), "<u4")
+        self.label = self._key.tobytes().hex()
         self._latest: tuple[int, Any] = -1, None  # a page of replicates, and their first states
 
     def generator(self, replicate: int, purpose: str = "") -> Generator:

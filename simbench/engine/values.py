@@ -16,7 +16,9 @@ from simbench.core.blocks import Block, BlockSize, Uneven
 from simbench.core.current import CURRENT_SAMPLE
 from simbench.core.errors import UsageError
 from simbench.core.fit import Fit
+from simbench.core.hashing import digest
 from simbench.core.needs import Node
+from simbench.engine.ambient import Ambient
 from simbench.engine.series import Series
 from simbench.engine.streams import Streams
 
@@ -29,6 +31,7 @@ class Notes:
     warnings: list[str] = field(default_factory=list)  # raised, and not yet traced to a node
     resamples: BlockSize = field(default_factory=BlockSize)  # of the bootstraps
     verified: set[Hashable] = field(default_factory=set)  # series that blocks were shown to suit
+    ambient: Ambient | None = field(default_factory=Ambient)  # None while no code has a use for it
 
 
 class Inputs(NamedTuple):
@@ -40,6 +43,11 @@ class Inputs(NamedTuple):
     notes: Notes
     resample: int = 0  # the bootstrap's draws count from 1
     train: Rows = slice(None)
+
+    @property
+    def stream(self) -> str:
+        rows = "" if isinstance(self.train, slice) else digest(np.asarray(self.train).tobytes())
+        return f"{self.streams.label} {self.replicate} {self.resample} {rows}"
 
 
 class Values(dict[Node, Any]):
@@ -93,6 +101,11 @@ class Values(dict[Node, Any]):
         draw = self.inputs.draw
         outer = CURRENT_SAMPLE.set((draw.sample, type(draw) is Block))
         try:
+            if notes.ambient and node.callee:
+                call = partial(node.call, *arguments)
+                return notes.ambient.call(
+                    node.callee, self.inputs.stream, call, type(draw) is Block
+                )
             return node.call(*arguments)
         except Exception as error:
             self.errors[node] = error
@@ -122,4 +135,5 @@ def refit(node: Node, inputs: Inputs, rows: ArrayLike) -> Any:
         )
     train = locked(np.arange(len(inputs.draw.sample))[np.asarray(rows)])
     # Notes of its own: the time and the warnings of a refit are its caller's.
-    return Values(inputs._replace(train=train, notes=Notes()))[node]
+    notes = Notes(ambient=inputs.notes.ambient)
+    return Values(inputs._replace(train=train, notes=notes))[node]

@@ -286,7 +286,7 @@ class _Contract:
         plan = Plan.for_data(replace(self.study, estimators=estimator or self.estimator, **changes))
         try:
             with warnings.catch_warnings(action="ignore"):
-                return plan.evaluate(draw).estimates(*plan.series)
+                return plan.evaluate(draw, seeded=False).estimates(*plan.series)
         except (Exception, SystemExit) as error:  # or sys.exit(0) would pass for success
             raise_unless_result(error, self.estimator)
             return error

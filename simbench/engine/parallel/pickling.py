@@ -14,6 +14,7 @@ import cloudpickle
 
 from simbench.core.components import Component
 from simbench.core.errors import UsageError, reason
+from simbench.core.generators import global_generator, global_name
 from simbench.core.hashing import source_file
 from simbench.core.sources import is_library
 
@@ -43,6 +44,8 @@ def unpack(packed: bytes) -> Any:
 
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, thing: Any) -> Any:
+        if name := global_name(thing):
+            return global_generator, (name,)
         # cloudpickle sends a cached function by its name, which a script's functions lack.
         if isinstance(thing, functools._lru_cache_wrapper):
             function = thing.__wrapped__
