@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from simbench.core.errors import UsageError, reason
+from simbench.core.generators import borrowed, seed
 from simbench.core.hashing import digest
 from simbench.core.opened import Opened, changed, watched
 from simbench.core.registry import distinct_names
@@ -105,7 +106,8 @@ def _load_file(path: Path, earlier: Container[str]) -> None:
     module = sys.modules[spec.name] = module_from_spec(spec)
     _loading.append(path)
     try:
-        with _explained(str(path)), redirect_stdout(sys.stderr):
+        with _explained(str(path)), redirect_stdout(sys.stderr), borrowed():
+            seed(path.name)  # what it draws now must be the same in every run and shard
             # Not through the loader, whose cache can miss an edit and leaves files beside ours.
             code = compile(path.read_bytes(), path, "exec", dont_inherit=True)
             watched(partial(exec, code, vars(module)), _opened.setdefault(path, {}))

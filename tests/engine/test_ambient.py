@@ -250,11 +250,11 @@ import numpy as np
 import simbench
 from scipy.stats import norm
 
-HELD = np.random.default_rng(0)
+HELD, SHIFT = np.random.default_rng(0), np.random.normal()
 
 @simbench.design(estimands=["centre"])
 def loose(rng, n):
-    return simbench.Draw(norm.rvs(size=n) + HELD.normal(size=n), {"centre": 0.0})
+    return simbench.Draw(norm.rvs(SHIFT, size=n) + HELD.normal(size=n), {"centre": 0.0})
 
 @simbench.estimator(estimands=["centre"])
 def average(sample):
@@ -272,6 +272,7 @@ def test_workers_agree_with_a_replay_and_survive_a_crash_in_a_probe(tmp_path):
     options = {"design": "loose", "n": 5, "plugins": [plugin], "progress": False}
     rows = simbench.run(**options, estimators="average", reps=300, jobs=2, out=tmp_path / "out")
     assert rows.replicates.estimate.nunique() == 300
+    plugin.write_text(PLUGIN + "# so that it is loaded again")
     replayed = simbench.replay(tmp_path / "out", replicate=299)
     assert replayed.estimate[0] == rows.replicates.estimate[299]
     rows = simbench.run(**options, estimators=["average", "crashing"], reps=1).replicates
