@@ -162,5 +162,5 @@ for name, role in ROLES.items():
     NEEDS[role.columns] = Need(
         partial(_wire_columns, name), validate=partial(_validate_model, name)
     )
-    NEEDS[f"{role.prefix}terms"] = Need(partial(_wire_terms, name))
+    NEEDS[f"_{role.prefix}terms"] = Need(partial(_wire_terms, name))  # for the regressions alone
     NEEDS[name] = Need(partial(_wire_fit, name))

@@ -1,7 +1,8 @@
 """Whether an estimand survives the rows whose arm the propensity's columns predict perfectly."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from simbench.core.estimands import estimand_named
 FEW = 0.01  # the share of a population that may lack overlap
 
 
-class Separation(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Separation:
     rows: Array  # marks the separated rows
     t: Array
     weights: Array  # of the rows in the fit

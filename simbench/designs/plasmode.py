@@ -19,9 +19,10 @@ from simbench.core.estimands import truth_of
 from simbench.designs.likeness import likeness
 from simbench.designs.planted_effect import treated_means
 from simbench.learners.folds import assign_folds
-from simbench.learners.obstacles import separation, undetermined
+from simbench.learners.obstacles import AT_THE_LIMIT, separated_by, separation, undetermined
 from simbench.learners.super_learner import super_learn
 from simbench.numerics.basis import basis_of
+from simbench.numerics.limit import binary_limit
 from simbench.numerics.regression import fit_binary, fit_linear
 
 if TYPE_CHECKING:
@@ -133,6 +134,12 @@ def _linear_fit(dataset: "Dataset", y: Array, used: Array, binary: bool, rng: Ge
         return fit(basis_of(dataset.sample.x), np.where(used, y, 0.0), used.astype(float)).fitted
     except EstimationError as error:
         columns = dataset.named_columns(parse("."))
+        if binary and not used.all():  # of the outcome: a propensity of 0 would leave no truth
+            limit = binary_limit(basis_of(dataset.sample.x), np.where(used, y, 0.0), 1.0 * used)
+            if not limit.undetermined.any():
+                cause = separated_by(columns, used, limit.separated, "the outcome")
+                logger.warning("In an arm of the plasmode's data, %s. %s", cause, AT_THE_LIMIT)
+                return limit.regression.fitted
         cause = undetermined(columns, used, "the rows fitted")
         if binary and not cause:
             within = {name: values[used] for name, values in columns.items()}

@@ -261,8 +261,9 @@ def _learner(role: str, settings: Mapping[str, Any]) -> Learner:
 def _named(name: str, reader: Shared | None) -> Shared:
     if piece := piece_named(name, reader):
         return piece
-    hint = f"Needs are {', '.join(built_in_needs())}, and shared pieces. Options go after a *."
-    error = unknown("need", name, [*built_in_needs(), *SHARED], hint)
+    public = [need for need in built_in_needs() if not need.startswith("_")]
+    hint = f"Needs are {', '.join(public)}, and shared pieces. Options go after a *."
+    error = unknown("need", name, [*public, *SHARED], hint)
     raise UsageError(f"{reader.location}: {reader} takes the {error}") if reader else error
 
 

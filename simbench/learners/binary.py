@@ -46,7 +46,7 @@ class BinaryPropensity(Propensity):
 def logistic(
     sample: Sample,
     ps_columns: Array,
-    ps_terms: WorkingModel,
+    _ps_terms: WorkingModel,
     train: Rows,
     *,
     separated: float = FEW,
@@ -60,7 +60,7 @@ def logistic(
     separated: the share of the estimand's population that may have no chance of the other arm.
     limit: with false, any separation is a failure.
     """
-    return _fit(sample, ps_columns, ps_terms, train, separated if limit else None, probit=False)
+    return _fit(sample, ps_columns, _ps_terms, train, separated if limit else None, probit=False)
 
 
 @learner(role="propensity", parametric=True, sampling_weights=True)
@@ -69,7 +69,7 @@ def logistic(
 def probit(
     sample: Sample,
     ps_columns: Array,
-    ps_terms: WorkingModel,
+    _ps_terms: WorkingModel,
     train: Rows,
     *,
     separated: float = FEW,
@@ -82,7 +82,7 @@ def probit(
     separated: the share of the estimand's population that may have no chance of the other arm.
     limit: with false, any separation is a failure.
     """
-    return _fit(sample, ps_columns, ps_terms, train, separated if limit else None, probit=True)
+    return _fit(sample, ps_columns, _ps_terms, train, separated if limit else None, probit=True)
 
 
 def _fit(

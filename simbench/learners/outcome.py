@@ -88,7 +88,7 @@ def auto(
     sample: Sample,
     observed_arms: Arms,
     or_columns: Array,
-    or_terms: WorkingModel,
+    _or_terms: WorkingModel,
     train: Rows,
     *,
     limit: bool = True,
@@ -97,21 +97,21 @@ def auto(
 
     limit: with false, separation in a logistic fit is a failure of that arm.
     """
-    fitter = _Fitter(sample, observed_arms, or_terms, train, _is_binary(sample.y), limit)
+    fitter = _Fitter(sample, observed_arms, _or_terms, train, _is_binary(sample.y), limit)
     return fitter.by_arm(or_columns)
 
 
 @learner(role="outcome", parametric=True, sampling_weights=True)
 @takes_blocks
 def linear(
-    sample: Sample, observed_arms: Arms, or_columns: Array, or_terms: WorkingModel, train: Rows
+    sample: Sample, observed_arms: Arms, or_columns: Array, _or_terms: WorkingModel, train: Rows
 ) -> Outcome:
     """Least squares in each arm.
 
     It adds an intercept and ignores redundant columns. An arm fails if its rows do not determine
     the predictions that are needed, as when a column is constant in that arm alone.
     """
-    return _Fitter(sample, observed_arms, or_terms, train).by_arm(or_columns)
+    return _Fitter(sample, observed_arms, _or_terms, train).by_arm(or_columns)
 
 
 @learner(role="outcome", parametric=True, sampling_weights=True)
@@ -120,7 +120,7 @@ def logistic(
     sample: Sample,
     observed_arms: Arms,
     or_columns: Array,
-    or_terms: WorkingModel,
+    _or_terms: WorkingModel,
     train: Rows,
     *,
     limit: bool = True,
@@ -133,13 +133,13 @@ def logistic(
 
     limit: with false, such separation is a failure of that arm.
     """
-    return _Fitter(sample, observed_arms, or_terms, train, True, limit).by_arm(or_columns)
+    return _Fitter(sample, observed_arms, _or_terms, train, True, limit).by_arm(or_columns)
 
 
 @learner(role="outcome", parametric=True, sampling_weights=True)
 @takes_blocks
 def parallel(
-    sample: Sample, observed_arms: Arms, or_columns: Array, or_terms: WorkingModel, train: Rows
+    sample: Sample, observed_arms: Arms, or_columns: Array, _or_terms: WorkingModel, train: Rows
 ) -> Outcome:
     """One least-squares fit over both arms, with the treatment as a term.
 
@@ -148,13 +148,13 @@ def parallel(
     if _is_binary(sample.y):
         note = "or_learner=parallel fits a 0/1 outcome by least squares; pooled is logistic."
         warnings.warn(note, FitWarning, stacklevel=1)
-    return _Fitter(sample, observed_arms, or_terms, train).over_both(or_columns, or_columns)
+    return _Fitter(sample, observed_arms, _or_terms, train).over_both(or_columns, or_columns)
 
 
 @learner(role="outcome", parametric=True, sampling_weights=True)
 @takes_blocks
 def pooled(
-    sample: Sample, observed_arms: Arms, or_terms: WorkingModel, train: Rows, *, limit: bool = True
+    sample: Sample, observed_arms: Arms, _or_terms: WorkingModel, train: Rows, *, limit: bool = True
 ) -> Outcome:
     """One regression over both arms: logistic if every outcome is 0 or 1, and otherwise linear.
 
@@ -163,8 +163,8 @@ def pooled(
 
     limit: with false, separation in a logistic fit is a failure.
     """
-    fitter = _Fitter(sample, observed_arms, or_terms, train, _is_binary(sample.y), limit)
-    return fitter.over_both(*or_terms.under_each_treatment())
+    fitter = _Fitter(sample, observed_arms, _or_terms, train, _is_binary(sample.y), limit)
+    return fitter.over_both(*_or_terms.under_each_treatment())
 
 
 class _Fitter(NamedTuple):
@@ -186,7 +186,8 @@ class _Fitter(NamedTuple):
             except EstimationError as error:
                 return EstimationError(f"{name}: {error}"), None
 
-        return SeparateFits(*zip(fit_arm(True), fit_arm(False), strict=True))
+        arms = fit_arm(True), fit_arm(False)
+        return SeparateFits([fit for fit, _ in arms], [gap for _, gap in arms])
 
     def over_both(self, if_treated: Array, if_control: Array) -> Outcome:
         sample = self.sample
@@ -222,7 +223,7 @@ class _Fitter(NamedTuple):
                 raise
         fit, separated, rows = (binary_limit if self.binary else linear_limit)(basis, y, weights)
         copies, columns = len(y) // len(self.sample), self.model.named_columns()
-        used, separated = (it.reshape(copies, -1).any(axis=0) for it in (weights > 0, separated))
+        used, separated = (it.reshape(copies, -1).max(axis=0) for it in (weights > 0, separated))
         rows &= np.tile(counted_rows(self.sample), copies)
         if separated.any():
             columns |= {"treated": self.sample.t, "control": 1 - self.sample.t}

@@ -18,6 +18,7 @@ from simbench.numerics.scores import probabilities
 FLAT = 1e-7  # the root mean square below which some rows do not vary along a vector of the basis
 OUTSIDE = 1e-6  # a row with more than this share of its length outside a span is not in it
 SUSPECT = 1e-4  # a smaller residual, after Newton's method has given up, may be separation
+STEPS = 25  # by then the separated rows are suspects, and an ordinary fit has converged
 CERTAIN_LOGIT, CERTAIN_PROBIT = 36.0, 8.125  # the indexes at which 1 - p is rounding error
 
 
@@ -32,7 +33,7 @@ class Limit(NamedTuple):
 def linear_limit(basis: Basis, y: Array, weights: Array) -> Limit:
     """Least squares on rows that span only a part of the basis."""
     within, beyond = _split(basis, weights > 0)
-    return Limit(fit_linear(within, y, weights), np.zeros(len(y), bool), beyond.any(axis=1))
+    return Limit(fit_linear(within, y, weights), np.zeros(len(y), bool), (beyond != 0).any(axis=1))
 
 
 def binary_limit(basis: Basis, y: Array, weights: Array, *, probit: bool = False) -> Limit:
@@ -85,7 +86,7 @@ def _separated(basis: Basis, y: Array, weights: Array, probit: bool) -> Array:
     sign, rest = np.where(y > 0.5, 1.0, -1.0), weights > 0
     while True:
         within, beyond = _split(basis, rest)
-        fit = fit_binary(within, y, weights * rest, probit=probit, strict=False)
+        fit = fit_binary(within, y, weights * rest, probit=probit, strict=False, most_steps=STEPS)
         if fit.converged:
             break
         pure = rest & (y * (1 - y) == 0)

@@ -240,3 +240,19 @@ def test_an_analysis_names_the_level(name, caplog):
     assert f"'g[{name}]' predicts the arm perfectly in 6 rows" in caplog.text
     with pytest.raises(UsageError, match=rf"of the treated: .* 'g\[{name}\]': always 0"):
         analysed(frame, covariates=["a", "g"], ps_model="a", estimators="or")
+
+
+def test_a_plasmode_keeps_a_level_without_events(caplog):
+    frame = FRAME.assign(y=(Y > 2) & (np.arange(N) >= 30), g=FRAME.g.mask(np.arange(N) < 30, "w"))
+    data = {"data": frame.rename(columns={"t": "smoker"}), "outcome": "y", "treatment": "smoker"}
+    rows = simbench.run(
+        "plasmode",
+        params={**data, "covariates": ["a", "g"], "models": "linear"},
+        estimators="aipw",
+        estimand="ate",
+        or_learner="pooled",
+        or_model="a * smoker + g",
+        reps=3,
+    ).replicates
+    assert np.isfinite(rows[["estimate", "se", "truth"]]).all(axis=None)
+    assert "'g[w]' predicts the outcome perfectly" in caplog.text
