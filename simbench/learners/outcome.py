@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -247,7 +247,7 @@ def _is_all_0_or_all_1(y: Array, weights: Array) -> bool:
 
 
 def _is_binary(y: Array | None) -> bool:
-    def has_other_values(rows: Array) -> Array:  # NaN is not one
+    def has_other_values(rows: Array) -> Any:  # NaN is not one
         return (np.abs(rows * (1.0 - rows)) > 0).any(axis=-1)
 
     # A few rows usually settle it.
