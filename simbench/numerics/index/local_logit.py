@@ -19,6 +19,7 @@ MOST_STEPS = 500
 FITTED, STALLED, NO_LATTICE, ONE_ARM = range(4)
 NO_ROWS = np.empty((1, 0))
 LEAST_DENOMINATOR = 0.1  # caps the one-step removal of a row that dominates its window
+LANES = 8  # a window is padded with weightless rows, so that its loop is all vector steps
 FACTORS = 16  # so many values of `_expit` can be multiplied without underflow
 
 
@@ -151,7 +152,7 @@ def _fit_lattice(
         starts[cells[j] + 2] += 1
     for cell in range(2, len(starts)):
         starts[cell] += starts[cell - 1]
-    bucketed, window = np.empty((3, n)), np.empty((4, n))
+    bucketed, window = np.empty((3, n)), np.zeros((4, n + LANES))
     for j in range(n):
         slot = starts[cells[j] + 1]
         starts[cells[j] + 1] += 1
@@ -181,6 +182,9 @@ def _fit_lattice(
             low = starts[line * along + max(a - reach_a, 0)]
             high = starts[line * along + min(a + reach_a, along)]
             count += _gather(bucketed, low, high, za, zb, width, window, count)
+        while count % LANES:
+            window[3, count] = 0.0
+            count += 1
         solution = nodes[node]
         if a > 0 and needed[node - 1]:  # start on the line fitted at the node before
             solution[0] = nodes[node - 1, 0] + nodes[node - 1, 1] * spacing[0]

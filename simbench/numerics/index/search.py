@@ -4,6 +4,7 @@ The estimating equation has many roots, and a small score is no sign of a good o
 climbs the leave-one-out likelihood from many directions, in whitened covariates.
 """
 
+import heapq
 from collections.abc import Iterable, Iterator
 from itertools import combinations
 from typing import NamedTuple
@@ -12,7 +13,7 @@ import numpy as np
 
 from simbench.core.arrays import Array
 from simbench.numerics.index.link import Link, Treatment, bandwidth_of, index_of
-from simbench.numerics.index.whitening import Whitened, complement, hessian_directions, polar
+from simbench.numerics.index.whitening import Whitened, hessian_directions, polar
 
 # By dimension: the random directions drawn, and how many of the best are climbed.
 DRAWN = {1: 50, 2: 300}
@@ -24,8 +25,12 @@ LEAST_GAIN = 0.01  # in log-likelihood
 
 class Candidate(NamedTuple):
     basis: Array  # p by d, orthonormal
-    cv: float
+    link: Link
     at_top: bool = False
+
+    @property
+    def cv(self) -> float:
+        return self.link.cv
 
 
 class Search:
@@ -39,11 +44,11 @@ class Search:
         """The best basis found, given the slopes and residuals of a logistic regression on z."""
         p, d = self.z.shape[1], self.d
         if d == p:
-            return Candidate(np.eye(p), self._link(np.eye(p)).cv)
-        drawn = (Candidate(basis, self._link(basis).cv) for basis in self._random_starts(rng))
-        starts = [*self._fitted_starts(slopes, residual), *(c.basis for c in _top(drawn, KEPT[d]))]
-        finalists = _top((self._climb(basis, FIRST_STEPS) for basis in starts), FINALISTS)
-        return _top((c if c.at_top else self._climb(c.basis, LAST_STEPS) for c in finalists), 1)[0]
+            return self._candidate(np.eye(p))
+        drawn = _top(map(self._candidate, self._random_starts(rng)), KEPT[d])
+        starts = [*map(self._candidate, self._fitted_starts(slopes, residual)), *drawn]
+        finalists = _top((self._climb(start, FIRST_STEPS) for start in starts), FINALISTS)
+        return _top((c if c.at_top else self._climb(c, LAST_STEPS) for c in finalists), 1)[0]
 
     def _fitted_starts(self, slopes: Array, residual: Array) -> Iterator[Array]:
         """The logistic direction, and those along which its residuals curve most."""
@@ -57,31 +62,29 @@ class Search:
         drawn = to_white @ rng.standard_normal((DRAWN[self.d], self.z.shape[1], self.d))
         return polar(drawn / np.linalg.norm(drawn, axis=1, keepdims=True))
 
-    def _climb(self, basis: Array, steps: int) -> Candidate:
-        link = self._link(basis)
+    def _climb(self, best: Candidate, steps: int) -> Candidate:
         for _ in range(steps):
-            step, before = self._scoring_step(basis, link), link.cv
+            step, before = self._scoring_step(best.basis, best.link), best.cv
             for fraction in STEP_FRACTIONS:
-                moved = polar(basis + fraction * step)
-                trial = self._link(moved)
+                trial = self._candidate(polar(best.basis + fraction * step))
                 if trial.cv > before:
-                    basis, link = moved, trial
+                    best = trial
                     break
-            if link.cv < before + LEAST_GAIN:
-                return Candidate(basis, link.cv, at_top=True)
-        return Candidate(basis, link.cv)
+            if best.cv < before + LEAST_GAIN:
+                return best._replace(at_top=True)
+        return best
 
     def _scoring_step(self, basis: Array, link: Link) -> Array:
         """Fisher scoring across the other directions, with a unit ridge for flat links."""
-        others = complement(basis)
+        others = np.eye(len(basis)) - basis @ basis.T  # projects on them
         q = link.derivative(index_of(self.z, others))
         information = (q.T * link.weight) @ q + np.eye(q.shape[1])
         step = np.linalg.solve(information, link.residual @ q)
         return others @ step.reshape(basis.shape[1], -1).T
 
-    def _link(self, basis: Array) -> Link:
-        return Link(index_of(self.z, basis), self.treatment, self.bandwidth)
+    def _candidate(self, basis: Array) -> Candidate:
+        return Candidate(basis, Link(index_of(self.z, basis), self.treatment, self.bandwidth))
 
 
 def _top(candidates: Iterable[Candidate], count: int) -> list[Candidate]:
-    return sorted(candidates, key=lambda candidate: -candidate.cv)[:count]
+    return heapq.nlargest(count, candidates, key=lambda candidate: candidate.cv)

@@ -17,6 +17,7 @@ from simbench.numerics.jit import kernel
 WIDENING = 1.01  # past the farthest neighbour, so that it has some weight
 TIED = 1e-10  # a window whose variance is at most this, in half-widths, has no slope
 BOX = 0.49  # any two points this near the centre, in bandwidths, are in each other's window
+DRIFT = (4.0, 1.0)  # by degree: how many bandwidths a window may move from its sums' origin
 CANCELLED = 1e-3  # sums that fall to this share of what passed through them are taken afresh
 
 
@@ -121,7 +122,7 @@ def _slide_window(
     """Slide a window along the sorted rows, keeping sums of powers of the distance to an origin.
 
     The kernel is a polynomial, so those give every weighted sum. Cancellation grows like the
-    fourth power of the distance, so after each bandwidth the sums restart at the nearest row.
+    square of the distance, or for a line its fourth power, so the sums restart at a near row.
     `means` receives each column's local mean, and with `degree` 1, `line` the first column's value,
     slope and leverage. Returns whether every window held a row.
     """
@@ -143,7 +144,7 @@ def _slide_window(
     low = high = position = 0
     for i in visits:
         z = min(max(points[i], rows[0]), rows[n - 1]) if neighbours else points[i]
-        restart = z - origin > bandwidth or w > bandwidth
+        restart = z - origin > DRIFT[degree] * bandwidth or w > bandwidth
         while position < n and rows[position] < z:
             position += 1
         if neighbours:

@@ -55,6 +55,8 @@ def hessian_directions(z: Array, residual: Array) -> Array:
 
 def polar(directions: Array) -> Array:
     """The orthonormal columns nearest to these. Leading axes hold separate matrices."""
+    if directions.shape[1:] == (1,) and (length := np.vdot(directions, directions) ** 0.5):
+        return directions / length
     left, _, right = np.linalg.svd(directions, full_matrices=False)
     return left @ right
 
