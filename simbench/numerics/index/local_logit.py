@@ -202,8 +202,9 @@ def _fit_lattice(
     for i in range(m):
         u, v = points[0, i] * per_a - first_a, points[1, i] * per_b - first_b
         cell, u, v = int(v) * along + int(u), u - int(u), v - int(v)
+        left, right = np.uint64(cell), np.uint64(cell + 1)
         for k in range(4):
-            fit[k, i] = (1.0 - u) * nodes[cell, k] + u * nodes[cell + 1, k]
+            fit[k, i] = (1.0 - u) * nodes[left, k] + u * nodes[right, k]
         if v > 0.0:
             for k in range(4):
                 far = (1.0 - u) * nodes[cell + along, k] + u * nodes[cell + along + 1, k]
@@ -229,14 +230,16 @@ def _gather(
     bucketed: Array, low: int, high: int, za: float, zb: float, width: float, window: Array, at: int
 ) -> int:
     """Append rows to the window: their two offsets from the node, response and weight."""
-    a, b, t = bucketed[0, low:high], bucketed[1, low:high], bucketed[2, low:high]
-    us, vs, ts, weights = window[0, at:], window[1, at:], window[2, at:], window[3, at:]
+    # Unsigned places need no test for a negative index, and loops of one output vectorise.
+    source, target, size = np.uint64(low), np.uint64(at), np.uint64(high - low)
+    for row, centre in enumerate((za, zb, 0.0)):
+        for j in range(size):
+            window[row, target + j] = bucketed[row, source + j] - centre
     curvature = 1.0 / (width * width)
-    for j in range(len(a)):
-        u, v = a[j] - za, b[j] - zb
-        us[j], vs[j], ts[j] = u, v, t[j]
-        weights[j] = max(0.0, 1.0 - u * u * curvature) * max(0.0, 1.0 - v * v)
-    return len(a)
+    for j in range(size):
+        u, v = bucketed[0, source + j] - za, bucketed[1, source + j] - zb
+        window[3, target + j] = max(0.0, 1.0 - u * u * curvature) * max(0.0, 1.0 - v * v)
+    return high - low
 
 
 @kernel

@@ -136,13 +136,14 @@ def _slide_window(
             excess += columns[k, j] - first
         centre = centres[k] = first + excess / n
         for j in range(n):
-            table[j, k] = columns[k, order[j]] - centre
+            table[j, k] = columns[k, np.uint64(order[j])] - centre
     f0, f1, f2 = np.zeros(width), np.zeros(width), np.zeros(width)
     s0 = s1 = s2 = s3 = s4 = y3 = passed = passed_squares = 0.0
     total = offset = spread = slope = 0.0
     origin, w, previous = -np.inf, bandwidth, np.nan
     low = high = position = 0
-    for i in visits:
+    for visit in visits:
+        i = np.uint64(visit)  # an unsigned index needs no test for being negative
         z = min(max(points[i], rows[0]), rows[n - 1]) if neighbours else points[i]
         restart = z - origin > DRIFT[degree] * bandwidth or w > bandwidth
         while position < n and rows[position] < z:
@@ -162,10 +163,10 @@ def _slide_window(
                     f0[k] = f1[k] = f2[k] = 0.0
             while True:
                 if high < n and rows[high] < z + w:
-                    j, sign = high, 1.0
+                    j, sign = np.uint64(high), 1.0
                     high += 1
                 elif low < high and rows[low] <= z - w:
-                    j, sign = low, -1.0
+                    j, sign = np.uint64(low), -1.0
                     low += 1
                 else:
                     break
@@ -175,9 +176,10 @@ def _slide_window(
                 y3 += p2 * u * table[j, 0] if degree else 0.0
                 passed, passed_squares = passed + 1.0, passed_squares + u * u
                 for k in range(width):
-                    f0[k] += sign * table[j, k]
-                    f1[k] += p1 * table[j, k]
-                    f2[k] += p2 * table[j, k]
+                    value = table[j, k]
+                    f0[k] += sign * value
+                    f1[k] += p1 * value
+                    f2[k] += p2 * value
             c0, c1, c2 = _kernel_polynomial(z - origin, w)
             total = c0 * s0 + c1 * s1 + c2 * s2
             accurate = total > CANCELLED * passed
@@ -194,13 +196,14 @@ def _slide_window(
         c0, c1, c2 = _kernel_polynomial(z - origin, w)
         if not total > 0.0:
             return False
-        c0, c1, c2 = c0 / total, c1 / total, c2 / total
+        share = 1.0 / total
+        c0, c1, c2 = c0 * share, c1 * share, c2 * share
         for k in range(width):
             means[k, i] = centres[k] + (c0 * f0[k] + c1 * f1[k] + c2 * f2[k])
         if degree:
             line[0, i] = means[0, i] - (offset - (points[i] - origin)) * slope
             line[1, i] = slope
-            line[2, i] = 1.0 / total + (offset - (z - origin)) ** 2 / spread
+            line[2, i] = share + (offset - (z - origin)) ** 2 / spread
     return True
 
 
