@@ -163,20 +163,20 @@ def _slide_window(
                     f0[k] = f1[k] = f2[k] = 0.0
             while True:
                 if high < n and rows[high] < z + w:
-                    j, sign = np.uint64(high), 1.0
+                    row, sign = np.uint64(high), 1.0
                     high += 1
                 elif low < high and rows[low] <= z - w:
-                    j, sign = np.uint64(low), -1.0
+                    row, sign = np.uint64(low), -1.0
                     low += 1
                 else:
                     break
-                u = rows[j] - origin
+                u = rows[row] - origin
                 p1, p2 = sign * u, sign * u * u
                 s0, s1, s2, s3, s4 = s0 + sign, s1 + p1, s2 + p2, s3 + p2 * u, s4 + p2 * u * u
-                y3 += p2 * u * table[j, 0] if degree else 0.0
+                y3 += p2 * u * table[row, 0] if degree else 0.0
                 passed, passed_squares = passed + 1.0, passed_squares + u * u
                 for k in range(width):
-                    value = table[j, k]
+                    value = table[row, k]
                     f0[k] += sign * value
                     f1[k] += p1 * value
                     f2[k] += p2 * value
