@@ -3,6 +3,13 @@ simbench_baseline: 1
 seed: 1
 study:
   n: 300
+  options:
+    haj_pava: {leave_out: false}
+    isotonic_profile: {search: paper}
+    liu_efficient: {balance: false}
+    liu_local: {balance: false}
+    liu_oracle: {balance: false}
+    tan: {plain: true}
   cells:
   - design: kang_schafer
     estimand: mean
