@@ -15,16 +15,19 @@ class Line:
     """The rows of two arms, each sorted by a score."""
 
     def __init__(self, score: Array, t: Array) -> None:
-        arms = (t == 0).nonzero()[0], (t == 1).nonzero()[0]
-        self._order = np.concatenate([rows[score[rows].argsort()] for rows in arms])
-        self._score, self._controls = score[self._order], len(arms[0])
+        by_score = score.argsort()
+        treated = t[by_score] == 1
+        controls = (~treated).nonzero()[0]
+        self._ranks = np.concatenate([controls, treated.nonzero()[0]])  # among both arms
+        self._order = by_score[self._ranks]
+        self._score, self._controls = score[self._order], len(controls)
         self._found: dict[tuple[int, bool], Sets] = {}
 
     def nearest(self, count: int, own_arm: bool) -> Sets:
         """Each row's `count` nearest of an arm, and all ties. In its own arm, it is the first."""
         if (count, own_arm) not in self._found:
-            stretches = _nearest(self._score, self._order, self._controls, count, own_arm)
-            self._found[count, own_arm] = Sets(self._order, stretches)
+            rows = self._score, self._order, self._ranks, self._controls
+            self._found[count, own_arm] = Sets(self._order, _nearest(*rows, count, own_arm))
         return self._found[count, own_arm]
 
 
@@ -42,22 +45,20 @@ def greedy_pairs(score: Array, t: Array, caliper: float) -> tuple[Array, Array]:
 
 
 @kernel
-def _nearest(score: Array, order: Array, controls: int, count: int, own_arm: bool) -> Array:
+def _nearest(
+    score: Array, order: Array, ranks: Array, controls: int, count: int, own_arm: bool
+) -> Array:
     n = len(score)
     stretches = np.empty((n, 3), np.uint32)
     for arm in range(2):
         first, last = (controls, n) if (arm == 1) == own_arm else (0, controls)
         begin, end = controls * arm, n if arm else controls
-        # Where each row's `count` nearest begin. That only rises with the score, so each turn
-        # moves on either the window or the row, without a branch that could not be predicted.
-        window, place = first, begin
-        while place < end:
-            own, stretches[place, 1] = score[place], window
-            above = score[min(window + count, last - 1)]
-            moves = (window + count < last) & (above - own <= own - score[window])
-            window, place = window + moves, place + 1 - moves
         for place in range(begin, end):
-            own, low = score[place], np.int64(stretches[place, 1])
+            own = score[place]
+            among = place if own_arm else first + ranks[place] - (place - begin)
+            low = max(among - count, first)  # the `count` nearest begin here, or up to `among`
+            for start in range(low, min(among, last - count)):
+                low += score[start + count] - own <= own - score[start]
             high = low + count - 1
             reach = max((own - score[low]) ** 2, (own - score[high]) ** 2) + TIE
             if low > first and (own - score[low - 1]) ** 2 <= reach:

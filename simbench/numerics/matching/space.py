@@ -10,9 +10,12 @@ import numpy as np
 
 from simbench.core.arrays import Array
 from simbench.numerics.jit import kernel
+from simbench.numerics.linear import aligned
 from simbench.numerics.matching.sets import TIE, Sets
 
-LEAF = 64  # a node of so many rows is cheaper to scan than to split; a word has a bit for each
+LEAF = 256  # a node of so many rows is cheaper to scan than to split
+AT_ONCE, STRIDE = 4, 32  # the coordinates and the rows that one turn of a scan takes
+WORD = 64  # bits
 START, STOP, CHILD = range(3)  # of a node; its second child follows the first, and a leaf has 0
 
 
@@ -22,8 +25,9 @@ class Space:
     def __init__(self, points: Array, t: Array) -> None:
         controls = (t == 0).nonzero()[0]
         self._order = np.concatenate([controls, (t == 1).nonzero()[0]])
-        padded = np.concatenate([self._order, np.zeros(LEAF, np.intp)])  # see `_squares`
-        self._points = points.take(padded, axis=1) if len(points) else np.zeros((1, len(padded)))
+        width = AT_ONCE * max(math.ceil(len(points) / AT_ONCE), 1)
+        self._points = np.zeros((width, len(t) + STRIDE))  # padded to whole turns of a scan
+        self._points[: len(points), : len(t)] = points.take(self._order, axis=1)
         self._nodes, self._boxes = _grow(self._points, self._order, len(controls))
 
     def nearest(self, count: int, own_arm: bool) -> Sets:
@@ -82,7 +86,7 @@ def _nearest(
     stretches, used = np.empty((2 * n, 3), np.uint32), 0
     best, candidates, distances = np.empty(count), np.empty((n, 2), np.int32), np.empty(n)
     waiting, gaps = np.empty(len(nodes), np.int64), np.empty(len(nodes))
-    squares = np.empty(points.shape[1] - n)
+    squares = aligned((LEAF,))
     for place in range(n):
         best[:] = math.inf  # the least squared distances
         waiting[0], gaps[0] = (place >= nodes[1, START]) == own_arm, 0.0
@@ -111,19 +115,20 @@ def _nearest(
                 continue
             if count == 1:  # it spares the rows that would each be the nearest for a moment
                 reach = min(reach, least + TIE)
-            flags = _within(squares, reach) & ~(-2 << (distinct - 1))
-            while flags:
-                i = _lowest_bit(flags)
-                flags &= flags - 1
-                candidates[found, 0], candidates[found, 1] = start + i, start + i + copies
-                square = squares[i]
-                distances[found] = square
-                found += 1
-                for _ in range(min(copies, count)):
-                    for k in range(count - 1, 0, -1):
-                        best[k] = min(best[k], max(best[k - 1], square))
-                    best[0] = min(best[0], square)
-            reach = min(reach, best[-1] + TIE)
+            for part in range(0, distinct, WORD):
+                flags = _within(squares, part, min(distinct - part, WORD), reach)
+                while flags:
+                    i = part + _lowest_bit(flags)
+                    flags &= flags - 1
+                    square = squares[i]
+                    candidates[found, 0], candidates[found, 1] = start + i, start + i + copies
+                    distances[found] = square
+                    found += 1
+                    for _ in range(min(copies, count)):
+                        for k in range(count - 1, 0, -1):
+                            best[k] = min(best[k], max(best[k - 1], square))
+                        best[0] = min(best[0], square)
+                reach = min(reach, best[-1] + TIE)
         if used + found > len(stretches):
             stretches = np.concatenate((stretches, np.empty_like(stretches)))
         for k in range(found):
@@ -140,30 +145,35 @@ def _beyond(x: float, low: float, high: float) -> float:
 
 @kernel
 def _squares(points: Array, place: int, start: int, size: int, squares: Array) -> float:
-    """Fill in the squared distances from one point to those of a leaf, and return the least.
-
-    Each loop runs over a full leaf, as the odd end of a shorter one would not vectorise.
-    """
-    for i in range(len(squares)):
-        squares[i] = 0.0 if i < size else math.inf
-    for j in range(len(points)):
-        x = points[j, place]
-        for i in range(len(squares)):
-            squares[i] += (points[j, np.uint64(start + i)] - x) ** 2
-    # Floats that are not negative order as their bits do, and a minimum of those vectorises.
-    least = np.float64(math.inf).view(np.int64)
-    for i in range(len(squares)):
-        least = min(least, np.float64(squares[i]).view(np.int64))
+    """Fill in the squared distances from one point to those of a leaf, and return the least."""
+    least = 0
+    for j in range(0, len(points), AT_ONCE):
+        a, b = points[j, place], points[j + 1, place]
+        c, d = points[j + 2, place], points[j + 3, place]
+        # Floats that are not negative order as their bits do, and a minimum of those vectorises.
+        least = np.float64(math.inf).view(np.int64)
+        for i in range(_in_strides(size)):
+            other = np.uint64(start + i)
+            square = squares[i] if j else (0.0 if i < size else math.inf)
+            square += (points[j, other] - a) ** 2 + (points[j + 1, other] - b) ** 2
+            square += (points[j + 2, other] - c) ** 2 + (points[j + 3, other] - d) ** 2
+            squares[i], least = square, min(least, np.float64(square).view(np.int64))
     return np.int64(least).view(np.float64)
 
 
 @kernel
-def _within(squares: Array, reach: float) -> int:
-    """A bit for each."""
+def _within(squares: Array, start: int, size: int, reach: float) -> int:
+    """A bit for each of these that is."""
     flags = 0
-    for i in range(len(squares)):
-        flags |= np.int64(squares[i] <= reach) << i
-    return flags
+    for i in range(_in_strides(size)):
+        flags |= np.int64(squares[np.uint64(start + i)] <= reach) << i
+    return flags & ~(-2 << (size - 1))
+
+
+@kernel
+def _in_strides(size: int) -> int:
+    """Rounded up, as the odd end of a loop would take longer than all the rest."""
+    return (size + STRIDE - 1) & -STRIDE
 
 
 @kernel
