@@ -10,6 +10,7 @@ from simbench.core.arrays import Array
 from simbench.core.decorators import design
 from simbench.core.draw import Draw
 from simbench.numerics.links import expit
+from simbench.numerics.normals import standard_normals
 
 BETA_1 = np.array([1.0, -1.0, 1.0, -2.0, -1.5, 0.5])
 BETA_0 = np.array([1.0, 1.0, 0.0, 0.0, 0.0, 0.0])
@@ -63,13 +64,13 @@ def ghosh_study4(rng: Generator, n: int) -> Draw:
 def _draw(
     rng: Generator, n: int, *, second_outcome_index: bool, second_propensity_index: bool
 ) -> Draw:
-    e1, x2, e6 = rng.standard_normal((3, n))
+    e1, x2, e6 = standard_normals(rng, 3, n)
     e4, u3, u5, uniform_t = rng.random((4, n))
     x1, x4 = _x1_and_x4(e1, e4 - 0.5)
     p3, p5 = _binary_probabilities(x2, x4)
     x = _covariates(x1, x2, u3 < p3, x4, u5 < p5, e6)
     m1, m0 = means = _means(x, second_outcome_index)
-    y1, y0 = means + NOISE_SD * rng.standard_normal((2, n))
+    y1, y0 = means + NOISE_SD * standard_normals(rng, 2, n)
     bump = 0.45 / ((GAMMA @ x) ** 2 + 0.5) if second_propensity_index else 0.0
     propensity = expit(ALPHA @ x + bump)
     t = uniform_t < propensity

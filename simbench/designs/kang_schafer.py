@@ -69,7 +69,7 @@ def mccaffrey(
 def _draw(
     rng: Generator, n: int, effect: float, selection: float, noise: float, interaction: float
 ) -> Draw:
-    z = standard_normals(rng, 4 * n).reshape(4, n)
+    z = standard_normals(rng, 4, n)
     propensity = expit((selection * PROPENSITY_SLOPES).dot(z))
     t = rng.binomial(1, propensity) == 1
     m0 = BASELINE + OUTCOME_SLOPES.dot(z)

@@ -16,6 +16,7 @@ from simbench.core.draw import Draw
 from simbench.core.marks import in_family
 from simbench.designs.kang_schafer import MODELS, kang_schafer
 from simbench.numerics.links import expit
+from simbench.numerics.normals import standard_normals
 
 PAPER = "liu"
 QUADRATURE_NODES = 40
@@ -107,7 +108,7 @@ def liu_kang_schafer(rng: Generator, n: int) -> Draw:
 
 
 def _index_only(rng: Generator, n: int, index: Array) -> Draw:
-    x1, x2 = rng.standard_normal((2, n))
+    x1, x2 = standard_normals(rng, 2, n)
     x3 = 0.2 * x1 + 0.2 * (x2 + 2) ** 2
     x4 = 0.1 + 0.2 * (x1 + x2) + 0.3 * (x1 + 1) ** 2
     x = np.column_stack([x1, x2, x3, x4, rng.random(n) < expit(x3), rng.random(n) < expit(x4)])
@@ -136,8 +137,8 @@ def _growing_cosine(index: Array) -> tuple[Array, Array]:
 
 def _ten_covariates(rng: Generator, n: int) -> Array:
     x1, x2 = rng.random((2, n))
-    x3, x7 = 0.5 * rng.standard_normal((2, n))
-    x4 = rng.standard_normal(n)
+    x3, x7 = 0.5 * standard_normals(rng, 2, n)
+    x4 = standard_normals(rng, n)
     x8 = (x4 - x2) * x1 - x7
     x9 = x1 * x7 - x3
     return np.column_stack([x1, x2, x3, x4, x1 + x2 * x4, x1 * x3 - x2, x7, x8, x9, x2 * x8 - x9])

@@ -20,6 +20,7 @@ from simbench.core.draw import Draw
 from simbench.core.errors import UsageError
 from simbench.core.estimands import truth_of
 from simbench.numerics.links import expit
+from simbench.numerics.normals import standard_normals
 from simbench.numerics.scores import probabilities
 
 # Both have length 1. x1 and x2 confound, x3 only selects, and x4 only predicts the outcome.
@@ -117,7 +118,7 @@ def limited_overlap(
 
     The intercept a is solved for, so that the share `treated` is treated.
     """
-    return _linear_draw(rng.standard_normal((5, n)), rng.random(n), setup, selection, effect)
+    return _linear_draw(standard_normals(rng, 5, n), rng.random(n), setup, selection, effect)
 
 
 @with_right_models(setup=_continuous)
@@ -136,7 +137,7 @@ def varying_effect(
     It is `limited_overlap`, with the effect `effect + heterogeneity * u`. Here u is the logit of
     the propensity, standardised.
     """
-    normals = rng.standard_normal((5, n))
+    normals = standard_normals(rng, 5, n)
     effects = effect + heterogeneity * (INDEX_SLOPES @ normals[:4])
     return _linear_draw(normals, rng.random(n), setup, selection, effects)
 
@@ -161,7 +162,7 @@ def binary_outcome(
     The intercept b is solved for, so that the risk with nobody treated is `prevalence`. `effect` is
     the log odds ratio given x. The marginal one, which is the estimand, lies nearer to 0.
     """
-    x, (for_t, for_y) = rng.standard_normal((4, n)), rng.random((2, n))
+    x, (for_t, for_y) = standard_normals(rng, 4, n), rng.random((2, n))
     index = setup.outcome_intercept + OUTCOME_SLOPES @ x
     m1, m0 = expit(index + effect), expit(index)
     outcomes = {"y1": 1.0 * (for_y < m1), "y0": 1.0 * (for_y < m0), "m1": m1, "m0": m0}
@@ -187,8 +188,8 @@ def clustered(
     cluster has `size` rows; the last has what is left of n.
     """
     cluster = np.arange(n) // size
-    shared = rng.standard_normal((6, cluster[-1] + 1))[:, cluster]
-    own = rng.standard_normal((6, n))
+    shared = standard_normals(rng, 6, cluster[-1] + 1)[:, cluster]
+    own = standard_normals(rng, 6, n)
     normals = math.sqrt(correlation) * shared + math.sqrt(1 - correlation) * own
     uniform = probabilities(normals[5], probit=True)[0]
     return _linear_draw(normals, uniform, setup, selection, effect, cluster)

@@ -9,6 +9,7 @@ from simbench.core.arrays import Array
 from simbench.core.decorators import design
 from simbench.core.draw import Draw
 from simbench.numerics.links import expit
+from simbench.numerics.normals import standard_normals
 
 SURELY_OBSERVED = 10.0  # past this index the complementary log-log probability rounds to 1
 
@@ -39,7 +40,7 @@ def _register(example: int, model: int, link: str, inverse_link: Callable[[Array
     formula, terms, (square, product) = MODELS[model]
 
     def draw(rng: np.random.Generator, n: int, *, selection: float = 1.0) -> Draw:
-        x1, x2, noise = rng.standard_normal((3, n))
+        x1, x2, noise = standard_normals(rng, 3, n)
         m = 3.0 + x1**2 + x2
         y = m + noise
         propensity = inverse_link(selection * ((2.0 + square * x1 + product * x2) * x1 - x2))

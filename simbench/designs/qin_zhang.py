@@ -13,6 +13,7 @@ from simbench.core.draw import Draw
 from simbench.designs.r_generator import r_streams
 from simbench.designs.selection import moments_among_treated
 from simbench.numerics.links import expit
+from simbench.numerics.normals import standard_normals
 
 DESCRIPTION = """Qin and Zhang (2008), with a {shape} outcome and {strength} selection.
 
@@ -49,13 +50,13 @@ def _register(setting: str, strength: str) -> None:
         selection: float = usual_selection,
         noise: float = 1.0,
     ) -> Draw:
-        x1 = rng.standard_normal(n)
-        x2 = 1.0 + 0.6 * x1 + rng.standard_normal(n)
+        x1 = standard_normals(rng, n)
+        x2 = 1.0 + 0.6 * x1 + standard_normals(rng, n)
         propensity = expit(1.0 + selection * (x1 + x2))
         t = rng.binomial(1, propensity) == 1
         # The paper's samples give the first errors to the treated, and the rest to the controls.
         e = np.empty(n)
-        e[np.argsort(~t, kind="stable")] = rng.standard_normal(n)
+        e[np.argsort(~t, kind="stable")] = standard_normals(rng, n)
         terms = np.array([x1, x2, x1 * x1, x2 * x2])
         m0 = slopes @ terms
         y0 = m0 + noise * np.abs(x2) * e

@@ -19,11 +19,12 @@ class RGenerator:
     def __init__(self, words: Array) -> None:
         self._uniforms = np.maximum(words / 2**32, SMALLEST_UNIFORM)
 
-    def standard_normal(self, size: int) -> Array:
+    def standard_normal(self, size: int | tuple[int, ...]) -> Array:
         from scipy.special import ndtri
 
-        uniforms = self._take(2 * size)
-        return ndtri((np.floor(HIGH_BITS * uniforms[::2]) + uniforms[1::2]) / HIGH_BITS)
+        uniforms = self._take(2 * int(np.prod(size)))
+        probabilities = (np.floor(HIGH_BITS * uniforms[::2]) + uniforms[1::2]) / HIGH_BITS
+        return ndtri(probabilities).reshape(size)
 
     def binomial(self, trials: int, p: Array) -> Array:
         if trials != 1:

@@ -18,11 +18,11 @@ FEWEST = 400  # numbers; fewer would not repay the calls
 EDGE, INVERSE_EDGE = 3.6541528853610088, 0.27366123732975828  # where the tail begins
 
 
-def standard_normals(rng: Generator, count: int) -> Array:
-    """`rng.standard_normal(count)`, which also leaves `rng` as that does."""
-    bits = getattr(rng, "bit_generator", None)
+def standard_normals(rng: Generator, *shape: int) -> Array:
+    """`rng.standard_normal(shape)`, which also leaves `rng` as that does."""
+    bits, count = getattr(rng, "bit_generator", None), math.prod(shape)
     if count < FEWEST or type(bits) is not PCG64 or not (layers := _layers()):
-        return rng.standard_normal(count)
+        return rng.standard_normal(shape)
     # A number takes at least one word, so none is drawn in vain. They fill all but about 2%.
     normals, words = np.empty(count), bits.random_raw(count)
     filled, used = _ziggurat(words, normals, 0, *layers)
@@ -30,7 +30,7 @@ def standard_normals(rng: Generator, count: int) -> Array:
         words = np.append(words[used:], bits.random_raw(1))
         filled, used = _ziggurat(words, normals, filled, *layers)
     rng.standard_normal(out=normals[filled:])
-    return normals
+    return normals.reshape(shape)
 
 
 @cache

@@ -15,6 +15,11 @@ def test_the_numbers_and_the_stream_after_them_are_numpys(bits, count):
     assert ours.random() == numpys.random()
 
 
+def test_a_shape_is_filled_row_by_row():
+    ours, numpys = np.random.default_rng(1), np.random.default_rng(1)
+    assert np.array_equal(standard_normals(ours, 3, 500), numpys.standard_normal((3, 500)))
+
+
 def test_a_trial_may_run_past_the_words_at_hand(monkeypatch):
     monkeypatch.setattr(normals, "FEWEST", 1)
     ours, numpys = np.random.default_rng(1), np.random.default_rng(1)
