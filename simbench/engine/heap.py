@@ -11,11 +11,13 @@ from contextlib import contextmanager
 import numpy as np
 
 PIECE = 120_000  # bytes; glibc maps a piece of over 128 KiB apart from its heap
-ROOM = 40_000_000  # only the pages that get used take memory
+ROW = 600  # bytes, of all that a sample's fits and estimators make for one of its rows
+MOST_ROWS = 100_000  # making room takes a millisecond for each 30,000
 
 
 @contextmanager
-def room_kept() -> Iterator[None]:
-    pieces = [np.empty(PIECE, np.uint8) for _ in range(ROOM // PIECE)]
+def room_kept(rows: int = MOST_ROWS) -> Iterator[None]:
+    """For so many rows at once. Only the pages that get used take memory."""
+    pieces = [np.empty(PIECE, np.uint8) for _ in range(min(rows, MOST_ROWS) * ROW // PIECE + 1)]
     pieces[:] = [max(pieces, key=lambda piece: piece.__array_interface__["data"][0])]
     yield

@@ -17,7 +17,7 @@ def faults():
     return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
 
 before = faults()
-with room_kept():
+with room_kept(40_000):
     within = faults()
 print(before, within, faults())
 """
