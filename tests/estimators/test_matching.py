@@ -4,7 +4,7 @@ from scipy.special import expit, logit
 
 from simbench import EstimationError, Sample, UsageError
 from simbench.numerics.matching.line import Line, greedy_pairs
-from simbench.numerics.matching.space import Space
+from simbench.numerics.matching.space import LEAF, Space
 from tests.births import as_printed, births
 from tests.estimators.test_balancing import changed, drawn, found, pair
 from tests.one_sample import evaluate, need
@@ -49,10 +49,10 @@ def test_a_small_example_with_ties():
 @pytest.mark.parametrize("width", [0, 1, 2, 5])
 @pytest.mark.parametrize("levels", [2, 7, 10**9])
 def test_neighbours_are_those_of_the_full_matrix_of_distances(width, levels):
-    rng = np.random.default_rng([width, levels])
-    points, t = rng.integers(levels, size=(width, 300)) / levels, 1.0 * (rng.random(300) < 0.4)
+    rng, n = np.random.default_rng([width, levels]), 5 * LEAF
+    points, t = rng.integers(levels, size=(width, n)) / levels, 1.0 * (rng.random(n) < 0.4)
     points[:, :20] **= 40  # a clump of rows that differ by less than a tie
-    squares, values = ((points[:, :, None] - points[:, None]) ** 2).sum(axis=0), rng.random(300)
+    squares, values = ((points[:, :, None] - points[:, None]) ** 2).sum(axis=0), rng.random(n)
     for search in [Space(points, t)] + [Line(points[0], t) for _ in range(width == 1)]:
         for count, own_arm in [(1, False), (4, False), (2, True), (40, True)]:
             allowed = np.where((t[:, None] == t) == own_arm, squares, np.inf)

@@ -18,6 +18,7 @@ from simbench.core.options import Settings, between, requires
 from simbench.estimators.matching.common import independent_arms, linearised
 from simbench.learners.binary import BinaryPropensity
 from simbench.learners.inputs import model_basis
+from simbench.numerics.linear import cholesky_solve, frozen
 from simbench.numerics.matching.line import Line
 from simbench.numerics.matching.sets import Sets
 from simbench.numerics.matching.space import Space
@@ -141,16 +142,18 @@ def _of_the_fit(
 
     def square(terms: Array) -> float:
         """c'Vc, where c is H times the terms and V is the inverse information."""
-        half = np.linalg.solve(fit.regression.factor, fit.regression.basis.vectors @ terms)
-        return float(half @ half)
+        c = fit.regression.basis.vectors @ terms
+        solved = c.copy()
+        cholesky_solve(frozen(fit.regression.factor), solved)
+        return float(c @ solved)
 
     if target is None:
         return -square(covariances(own, p_other) + covariances(other, p_own))
-    if min(t.sum(), (1 - t).sum()) < 3:
+    if not 3 <= t.sum() <= len(t) - 3:
         return math.nan
-    f, is_target, others = p_own * p_other, t == target, nearest(3, True)
+    f, others = p_own * p_other, nearest(3, True)
     effects = (others.sums(z) - z) / (others.sizes - 1) + other.means(z)
-    within = covariances(own, np.where(is_target, f, p_other**2))
-    within += covariances(other, np.where(is_target, p_own**2, f))
+    p_target = fit.fitted if target else fit.complement
+    within = covariances(own, p_target * p_other) + covariances(other, p_target * p_own)
     effects_by_columns = z + _mahalanobis(columns, t).nearest(matches, False).means(z)
     return square(f * effects_by_columns) - square(f * effects + (within if target else -within))
