@@ -9,7 +9,7 @@ from functools import partial
 from time import perf_counter
 from typing import Any, NamedTuple
 
-from simbench.core.blocks import BlockSize, Members, capacity, detached
+from simbench.core.blocks import MOST_MEMBERS, BlockSize, Members, capacity, detached
 from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError, raise_unless_result, reason
 from simbench.core.generators import TURN, has_drawn, seed
@@ -56,7 +56,7 @@ def compute(
     Seeding the generators other than `rng` costs more than a small replicate. So it stops after the
     first replicate if that drew from none, and the chunk is computed again if a later one did.
     """
-    with TURN, one_thread(), room_kept(), redirect_stdout(sys.stderr):
+    with TURN, one_thread(), room_kept(_rows_at_once(series, request)), redirect_stdout(sys.stderr):
         callees = [callee for one in series for callee in callees_of(one)]
         if not callees:
             return _computed(_Loop(series, request.fatal, mark, None), request)
@@ -70,6 +70,15 @@ def compute(
                 return result
             ambient.used = True
             return _computed(new_loop(), request)
+
+
+def _rows_at_once(series: Sequence[Series], request: ChunkRequest) -> int:
+    """At most. Only blocks hold several samples."""
+    blocked = vectorized(dict(enumerate(series))).values()
+    samples = [
+        MOST_MEMBERS if one.se in BY_REFITTING else len(request.replicates) for one in blocked
+    ]
+    return series[0].sampler.n * min(max(samples, default=1), MOST_MEMBERS)
 
 
 def _probe(new_loop: Callable[[], "_Loop"]) -> None:
