@@ -20,7 +20,7 @@ def double_ml(sample, estimand, rng, *, folds=3):
     model = DoubleMLIRM(
         data, LinearRegression(), LogisticRegression(), score=score, draw_sample_splitting=False
     )
-    # Left alone, it would draw its folds from numpy's global generator.
+    # The folds come from this estimator's own stream.
     splitter = StratifiedKFold(folds, shuffle=True, random_state=rng.integers(2**32))
     model.set_sample_splitting(list(splitter.split(sample.x, sample.t))).fit()
     return simbench.Estimate(model.coef[0], se=model.se[0])

@@ -1,4 +1,4 @@
-"""A new estimand: the average effect in the overlap population (Li, Morgan and Zaslavsky 2018).
+"""The average effect in the overlap population (Li, Morgan and Zaslavsky 2018), from scratch.
 
 python examples/overlap_weights.py
 simbench check plugins=examples/overlap_weights.py design=thin_overlap
