@@ -28,7 +28,7 @@ from simbench.reporting.files import file_name, write_csv, write_text
 from simbench.reporting.layout import Layout
 from simbench.reporting.measures_table import table_of
 from simbench.reporting.overview import main_tables, missing_se_note, overview
-from simbench.reporting.plots.source import Source
+from simbench.reporting.plots.source import PlotSource
 from simbench.reporting.tables import Table
 from simbench.reporting.terminal import wrapped
 from simbench.reporting.text import terminal_width
@@ -197,9 +197,9 @@ class Results:
         return paired_frame(compare(self.by_cell, self.summaries, reference))
 
     @property
-    def plotted(self) -> Source:
+    def plotted(self) -> PlotSource:
         """What its figures are drawn from."""
-        return Source(self.by_cell, self.summaries, self.config | {"source": self.source})
+        return PlotSource(self.by_cell, self.summaries, self.config | {"source": self.source})
 
     def plot(
         self,

@@ -16,7 +16,7 @@ from simbench.reporting.plots.grid import evenly
 from simbench.reporting.plots.of_study import save_run_plots
 from simbench.reporting.plots.request import KINDS, check_figures
 from simbench.reporting.plots.select import chosen_plot
-from simbench.reporting.plots.source import Source
+from simbench.reporting.plots.source import PlotSource
 from simbench.reporting.plots.zip_plot import Zip
 from simbench.reporting.rankings import ranking_plot
 from tests.analysis.made import AWKWARD_NAMES, cell
@@ -57,7 +57,7 @@ def crossed(effects=(0, 1), sizes=(10, 20, 40)):
 
 
 def source(cells, **config):
-    return Source(lambda: cells, summaries_of(cells), config)
+    return PlotSource(lambda: cells, summaries_of(cells), config)
 
 
 def draw(kind, cells, **options):

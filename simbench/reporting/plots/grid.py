@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 from simbench.analysis.settings import Setting
 from simbench.core.errors import UsageError
 from simbench.reporting.layout import METRIC
-from simbench.reporting.plots.request import Request
+from simbench.reporting.plots.request import PlotRequest
 
 MOST_COLUMNS = 4  # unless more are asked for
 MOST_PANELS = 240
@@ -17,7 +17,7 @@ T = TypeVar("T")
 Panel = Setting[Any]
 
 
-class Grid(NamedTuple):
+class PanelGrid(NamedTuple):
     """Panels by row and column. Without `rows` and `columns`, each is titled by all that varies."""
 
     places: list[list[Panel | None]]
@@ -30,7 +30,7 @@ class Grid(NamedTuple):
         return [panel for row in self.places for panel in row if panel is not None]
 
 
-def arrange(panels: Sequence[Panel], request: Request, across: str | None = None) -> Grid:
+def arrange(panels: Sequence[Panel], request: PlotRequest, across: str | None = None) -> PanelGrid:
     """No two panels share a place: a key that varies and was not placed joins the rows or columns.
 
     `across` is the key that the kind of plot would rather have in columns.
@@ -57,8 +57,8 @@ def arrange(panels: Sequence[Panel], request: Request, across: str | None = None
     is_line = len(down) == 1 if len(along) > MOST_COLUMNS else len(along) == 1 < len(down)
     is_sparse = len(panels) <= len(down) * len(along) / 2
     if (is_line and not request.row) or (is_sparse and not (request.row and request.col)):
-        return Grid(_wrapped([one for row in grid for one in row if one]), [], [], varying)
-    return Grid(grid, rows, columns, varying)
+        return PanelGrid(_wrapped([one for row in grid for one in row if one]), [], [], varying)
+    return PanelGrid(grid, rows, columns, varying)
 
 
 def varying_keys(keys: Sequence[Mapping[str, Any]], but: Collection[str] = ()) -> list[str]:
@@ -74,7 +74,7 @@ def evenly(items: Sequence[T], most: int) -> list[T]:
 
 
 def levels(
-    keys: Sequence[Mapping[str, Any]], names: Sequence[str], request: Request
+    keys: Sequence[Mapping[str, Any]], names: Sequence[str], request: PlotRequest
 ) -> list[tuple[Any, ...]]:
     """The combinations of these keys that occur, with the first key slowest.
 
@@ -94,7 +94,7 @@ def is_ordered(values: Collection[Any]) -> bool:
     return not any(isinstance(value, str | bool) for value in values)
 
 
-def _levels(panels: Sequence[Panel], names: Sequence[str], request: Request) -> list[Any]:
+def _levels(panels: Sequence[Panel], names: Sequence[str], request: PlotRequest) -> list[Any]:
     return levels([panel.keys for panel in panels], names, request)
 
 

@@ -12,7 +12,7 @@ from simbench.analysis.summary import CellSummary
 from simbench.reporting.layout import METRIC
 from simbench.reporting.plots import marks
 from simbench.reporting.plots.figure import GREY, fitted
-from simbench.reporting.plots.grid import Grid, Panel, arrange, levels, varying_keys
+from simbench.reporting.plots.grid import Panel, PanelGrid, arrange, levels, varying_keys
 from simbench.reporting.plots.panels import TINY, Panels
 from simbench.reporting.plots.style import Style
 
@@ -87,9 +87,9 @@ def nested_loop_plot(each: Sequence[Panel], style: Style) -> Figure:
     return figure
 
 
-def _stacked(each: Sequence[Panel]) -> Grid:
+def _stacked(each: Sequence[Panel]) -> PanelGrid:
     varying = varying_keys([panel.keys for panel in each])
-    return Grid([[panel] for panel in each], varying, [], varying)
+    return PanelGrid([[panel] for panel in each], varying, [], varying)
 
 
 def _draw_keys(above: Axes, loops: Loops, panels: Panels) -> None:

@@ -11,7 +11,7 @@ from simbench.core.errors import UsageError
 from simbench.reporting.files import file_name, write_text
 from simbench.reporting.plots.figure import PRINT_DPI, save_figure
 from simbench.reporting.plots.grid import Panel
-from simbench.reporting.plots.request import Request, check_figures
+from simbench.reporting.plots.request import PlotRequest, check_figures
 from simbench.reporting.plots.select import (
     draw,
     figure_of,
@@ -21,7 +21,7 @@ from simbench.reporting.plots.select import (
     swept_keys,
     with_defaults,
 )
-from simbench.reporting.plots.source import Source
+from simbench.reporting.plots.source import PlotSource
 from simbench.reporting.tables import available
 
 log = logging.getLogger("simbench")
@@ -38,7 +38,7 @@ class Plot(NamedTuple):
     """A kind of figure, with all the settings that it could show."""
 
     name: str
-    request: Request
+    request: PlotRequest
     groups: Sequence[Panel]
 
     @property
@@ -57,12 +57,12 @@ class Plot(NamedTuple):
     def is_whole(self) -> bool:
         return len(self.groups) <= self.room
 
-    def draw(self, source: Source) -> Figure:
+    def draw(self, source: PlotSource) -> Figure:
         most = self.room if self.is_whole else max(self.room // 2, 1)
         return draw(source, self.request, self.groups, most)
 
 
-def plot_of(source: Source, name: str, request: Request) -> Plot:
+def plot_of(source: PlotSource, name: str, request: PlotRequest) -> Plot:
     request = with_defaults(source, request)
     groups = settings_of(source, request)
     if request.measures:
@@ -70,14 +70,16 @@ def plot_of(source: Source, name: str, request: Request) -> Plot:
     return Plot(name, request, groups)
 
 
-def trend_plots(source: Source, measures: Sequence[str] = ()) -> list[Plot]:
+def trend_plots(source: PlotSource, measures: Sequence[str] = ()) -> list[Plot]:
     return [
-        plot_of(source, f"measures_by_{key}", Request(kind="trend", against=key, measures=measures))
+        plot_of(
+            source, f"measures_by_{key}", PlotRequest(kind="trend", against=key, measures=measures)
+        )
         for key in swept_keys(source.summaries)
     ]
 
 
-def save_run_plots(source: Source, out: str | Path) -> list[Path]:
+def save_run_plots(source: PlotSource, out: str | Path) -> list[Path]:
     """Draw a study's figures under `out`/plots, and remove those of an earlier run."""
     folder = Path(out) / "plots"
     _remove_earlier(folder)
@@ -94,7 +96,7 @@ def save_run_plots(source: Source, out: str | Path) -> list[Path]:
     return paths + named
 
 
-def named_figures(source: Source) -> Iterator[tuple[str, Figure]]:
+def named_figures(source: PlotSource) -> Iterator[tuple[str, Figure]]:
     """The study's own `figures`. One that its results cannot give costs none of the others."""
     for name, options in (source.config.get("figures") or {}).items():
         try:
@@ -105,14 +107,14 @@ def named_figures(source: Source) -> Iterator[tuple[str, Figure]]:
             log.warning("The figure %r was not drawn: %s", name, error)
 
 
-def _run_plots(source: Source) -> list[Plot]:
+def _run_plots(source: PlotSource) -> list[Plot]:
     """Boxplots and trends. Where they cannot show every setting, a nested loop plot does."""
     if not source.summaries:
         return []
-    boxes, trends = plot_of(source, "boxplot", Request()), trend_plots(source)
+    boxes, trends = plot_of(source, "boxplot", PlotRequest()), trend_plots(source)
     if boxes.is_whole:
         return [boxes, *trends]
-    return [boxes, plot_of(source, "nested_loop", Request(kind="nested_loop")), *trends]
+    return [boxes, plot_of(source, "nested_loop", PlotRequest(kind="nested_loop")), *trends]
 
 
 def _remove_earlier(folder: Path) -> None:

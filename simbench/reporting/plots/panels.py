@@ -22,7 +22,7 @@ from simbench.reporting.plots.figure import (
     fitted,
     text_width,
 )
-from simbench.reporting.plots.grid import Grid, Panel
+from simbench.reporting.plots.grid import Panel, PanelGrid
 from simbench.reporting.plots.style import Style
 
 SMALL, TINY = FONT_SIZE - 1.5, FONT_SIZE - 2.5
@@ -38,7 +38,7 @@ Scale = Callable[[Panel], Hashable]
 class Panels:
     """Draw on each axes, and then call `finish`. Panels of equal `x` or `y` share that axis."""
 
-    def __init__(self, grid: Grid, style: Style, *, x: Scale, y: Scale) -> None:
+    def __init__(self, grid: PanelGrid, style: Style, *, x: Scale, y: Scale) -> None:
         self.grid, self.style, self.figure = grid, style, blank_figure()
         self._shape = len(grid.places), len(grid.places[0])
         self._places: dict[tuple[int, int], tuple[Axes, Panel]] = {}

@@ -31,7 +31,7 @@ Keys = Mapping[str, Sequence[Any]]  # the values that each key of a study takes
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
+class PlotRequest:
     """One figure. docs/reports.md describes the fields."""
 
     kind: str = "box"
@@ -52,12 +52,12 @@ class Request:
         return all(keys.get(key, "") in ["", *values] for key, values in self.where.items())
 
 
-OPTIONS = (*(one.name for one in fields(Request)), "metrics", "panels", "boxes")
+OPTIONS = (*(one.name for one in fields(PlotRequest)), "metrics", "panels", "boxes")
 
 
 def read_request(
     options: Mapping[str, Any], keys: Keys, measures: Collection[str] | None
-) -> Request:
+) -> PlotRequest:
     """Check a figure's options. Before a run, `parameter` has no values yet."""
     for name in (name for name in options if name not in OPTIONS):
         raise unknown("option of a figure", name, OPTIONS)
@@ -86,7 +86,7 @@ def read_request(
     given["measures"] = names_of(given.get("measures"))
     for name in ("row", "col"):
         given[name] = list(dict.fromkeys(map(str, _listed(given.get(name, ())))))
-    request = Request(**given)
+    request = PlotRequest(**given)
     for name in request.measures:
         if measures is not None and name not in measures:
             raise unknown("metric", name, measures)
@@ -100,7 +100,7 @@ def read_request(
 
 def check_figures(
     figures: Any, keys: Keys, measures: Collection[str] | None = None
-) -> dict[str, Request]:
+) -> dict[str, PlotRequest]:
     """A study's `figures` by name, or the error that names the first mistake in them."""
     if figures is None:
         return {}
@@ -152,7 +152,7 @@ def _chosen(key: str, given: Any, keys: Keys) -> list[Any]:
     return chosen
 
 
-def _check_keys(request: Request, keys: Keys) -> None:
+def _check_keys(request: PlotRequest, keys: Keys) -> None:
     kind, panelled = request.kind, [*request.row, *request.col]
     known = [*keys, *[METRIC] * (kind in OF_MEASURES)]
     for key in panelled:
@@ -166,7 +166,7 @@ def _check_keys(request: Request, keys: Keys) -> None:
         raise unknown("estimator", request.against, [*keys.get("estimator", ()), "se"])
 
 
-def _check_numbers(request: Request, keys: Keys) -> None:
+def _check_numbers(request: PlotRequest, keys: Keys) -> None:
     def is_number(value: Any) -> bool:
         return isinstance(value, Real) and math.isfinite(value)
 

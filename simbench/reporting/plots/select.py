@@ -18,14 +18,9 @@ from simbench.reporting.plots.grid import Panel, evenly, is_ordered, varying_key
 from simbench.reporting.plots.heat import heat_plot
 from simbench.reporting.plots.lollipop import lollipop_plot
 from simbench.reporting.plots.nested_loop import nested_loop_plot
-from simbench.reporting.plots.request import (
-    OF_MEASURES,
-    OPTIONS,
-    Request,
-    read_request,
-)
+from simbench.reporting.plots.request import OF_MEASURES, OPTIONS, PlotRequest, read_request
 from simbench.reporting.plots.scatter import Points, scatter_plot
-from simbench.reporting.plots.source import Source
+from simbench.reporting.plots.source import PlotSource
 from simbench.reporting.plots.style import Style
 from simbench.reporting.plots.trend import trend_plot
 from simbench.reporting.plots.zip_plot import Zip, zip_plot
@@ -54,7 +49,7 @@ MOST_DESIGNS = 6  # along one axis; a ranking compares more of them better
 NOT_SWEPT = ("estimator", "parameter", "ps_model", "or_model")
 
 
-def chosen_plot(source: Source, kind: str = "box", /, **given: Any) -> Figure:
+def chosen_plot(source: PlotSource, kind: str = "box", /, **given: Any) -> Figure:
     """The figure of `Results.plot`. A keyword that is no option chooses a key's values."""
     keys = keys_of(source)
     # A design's parameter may have the name of an option.
@@ -80,14 +75,14 @@ def chosen_plot(source: Source, kind: str = "box", /, **given: Any) -> Figure:
     return draw(source, request, groups)
 
 
-def figure_of(source: Source, request: Request) -> Figure:
+def figure_of(source: PlotSource, request: PlotRequest) -> Figure:
     """The figure of all the settings that fit a request."""
     request = with_defaults(source, request)
     return draw(source, request, settings_of(source, request))
 
 
 def draw(
-    source: Source, request: Request, groups: Sequence[Panel], most: int = MOST_SETTINGS
+    source: PlotSource, request: PlotRequest, groups: Sequence[Panel], most: int = MOST_SETTINGS
 ) -> Figure:
     """Unless the panels were asked for by key, they are of at most `most` settings."""
     if not groups:
@@ -105,12 +100,12 @@ def draw(
     return PLOTS[request.kind](groups, style)
 
 
-def keys_of(source: Source) -> dict[str, list[Any]]:
+def keys_of(source: PlotSource) -> dict[str, list[Any]]:
     cells = source.summaries
     return {key: values_of(cells, key) for key in (cells[0].keys if cells else ())}
 
 
-def measures_of(source: Source) -> list[str]:
+def measures_of(source: PlotSource) -> list[str]:
     return list(dict.fromkeys(name for cell in source.summaries for name in cell.measures))
 
 
@@ -122,7 +117,7 @@ def swept_keys(cells: Sequence[CellSummary]) -> list[str]:
     return sorted(swept, key=lambda key: (key != "n", not is_ordered(values_of(cells, key))))
 
 
-def with_defaults(source: Source, request: Request) -> Request:
+def with_defaults(source: PlotSource, request: PlotRequest) -> PlotRequest:
     """The request with its measures, and with the key of a trend."""
     cells = [cell for cell in source.summaries if request.fits(cell.keys)]
     if request.kind in OF_MEASURES and cells:
@@ -133,13 +128,13 @@ def with_defaults(source: Source, request: Request) -> Request:
     return request
 
 
-def default_measures(source: Source, cells: Sequence[CellSummary]) -> list[str]:
+def default_measures(source: PlotSource, cells: Sequence[CellSummary]) -> list[str]:
     """Those that the study chose, or else the main ones."""
     names = names_of(source.config.get("measures"))
     return available(names, cells) or available(main_measures(cells), cells)
 
 
-def settings_of(source: Source, request: Request) -> list[Panel]:
+def settings_of(source: PlotSource, request: PlotRequest) -> list[Panel]:
     """The cells that fit, as their kind of plot needs them, in groups that share their panels."""
     kind, against = request.kind, request.against
     if kind in OF_MEASURES:
@@ -170,7 +165,7 @@ def _sweeps(cells: Sequence[CellSummary], key: str) -> list[Panel]:
     return [one for one in settings(cells, across=[key]) if len(values_of(one.cells, key)) > 1]
 
 
-def _by_estimator(groups: list[Panel], request: Request) -> list[Panel]:
+def _by_estimator(groups: list[Panel], request: PlotRequest) -> list[Panel]:
     if "estimator" not in [*request.row, *request.col]:
         return groups
     return [

@@ -12,7 +12,7 @@ from simbench.analysis.summary import CellSummary
 USUAL_LEVEL = 0.95
 
 
-class Source(NamedTuple):
+class PlotSource(NamedTuple):
     """A study's cells, which each call reads anew, with their summaries and its options."""
 
     cells: Callable[[], Iterable[Replicates]]

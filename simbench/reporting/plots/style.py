@@ -7,15 +7,15 @@ from simbench.analysis.settings import describe, written
 from simbench.reporting.labels import SELF_EXPLAINING, Labels
 from simbench.reporting.layout import METRIC
 from simbench.reporting.plots.figure import colours, markers
-from simbench.reporting.plots.request import Request
-from simbench.reporting.plots.source import Source, data_name, nominal_level
+from simbench.reporting.plots.request import PlotRequest
+from simbench.reporting.plots.source import PlotSource, data_name, nominal_level
 from simbench.reporting.tables import ORACLE_MARK, description_of, heading_of, name_of
 
 
 class Style:
     """How one figure words and colours its study."""
 
-    def __init__(self, source: Source, request: Request) -> None:
+    def __init__(self, source: PlotSource, request: PlotRequest) -> None:
         self.request, self._labels = request, Labels(request.labels)
         self.notes: list[str] = []  # on what the figure leaves out
         names = [cell.estimator for cell in source.summaries]

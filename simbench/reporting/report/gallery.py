@@ -11,9 +11,9 @@ from simbench.reporting.files import file_name, stem
 from simbench.reporting.plots.figure import PRINT_DPI, save_figure
 from simbench.reporting.plots.grid import evenly
 from simbench.reporting.plots.of_study import FORMATS, Plot, named_figures, plot_of, trend_plots
-from simbench.reporting.plots.request import Request
+from simbench.reporting.plots.request import PlotRequest
 from simbench.reporting.plots.select import draw
-from simbench.reporting.plots.source import Source
+from simbench.reporting.plots.source import PlotSource
 from simbench.reporting.plots.style import Style
 from simbench.reporting.report.winners import Win
 from simbench.reporting.report.winners_plot import winners_plot
@@ -28,7 +28,7 @@ class Gallery:
     """Draws a report's figures into its folder. With `most` at 0, it draws none."""
 
     def __init__(
-        self, source: Source, measures: Sequence[str], most: int | None, folder: Path
+        self, source: PlotSource, measures: Sequence[str], most: int | None, folder: Path
     ) -> None:
         self.source, self.measures, self.folder = source, measures, folder / FIGURES
         self.settings = len(settings(source.summaries))
@@ -38,7 +38,7 @@ class Gallery:
     def winners(self, parameter: str, wins: Sequence[Win]) -> list[Image]:
         if not self.draws or len(wins) < 2:
             return []
-        figure = winners_plot(wins, Style(self.source, Request()))
+        figure = winners_plot(wins, Style(self.source, PlotRequest()))
         return [self._saved(figure, file_name("overview", parameter), "The best in each setting")]
 
     def all_measures(self) -> list[Image]:
@@ -46,7 +46,7 @@ class Gallery:
         if not self.draws:
             return []
         kind = "lollipop" if self.settings <= MOST_LOLLIPOPS else "nested_loop"
-        plot = plot_of(self.source, kind, Request(kind=kind, measures=self.measures))
+        plot = plot_of(self.source, kind, PlotRequest(kind=kind, measures=self.measures))
         return [self._saved(plot.draw(self.source), plot.stem, "The measures in every setting")]
 
     def named(self) -> list[Image]:
@@ -59,8 +59,8 @@ class Gallery:
         if not self.draws:
             return
         kinds = {
-            "Boxplots": [plot_of(self.source, "boxplot", Request())],
-            "Zip plots": [plot_of(self.source, "zip", Request(kind="zip"))],
+            "Boxplots": [plot_of(self.source, "boxplot", PlotRequest())],
+            "Zip plots": [plot_of(self.source, "zip", PlotRequest(kind="zip"))],
             "Trends": trend_plots(self.source, self.measures),
         }
         for heading, found in kinds.items():

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from simbench.analysis.settings import Setting
 from simbench.reporting.plots import marks
 from simbench.reporting.plots.figure import PAGE_WIDTH, label, short, text_width
-from simbench.reporting.plots.grid import Grid, evenly, levels, varying_keys
+from simbench.reporting.plots.grid import PanelGrid, evenly, levels, varying_keys
 from simbench.reporting.plots.panels import LINE, SMALL, TINY, Panels
 from simbench.reporting.plots.style import Style
 from simbench.reporting.report.winners import Win
@@ -32,7 +32,7 @@ def winners_plot(wins: Sequence[Win], style: Style) -> Figure:
     down = [key for key in varying if key not in across]
     rows, columns = (levels(keys, names, style.request) for names in (down, across))
     common = Setting({k: v for k, v in keys[0].items() if k not in varying}, [w.best for w in wins])
-    panels = Panels(Grid([[common]], [], [], []), style, x=lambda _: 0, y=lambda _: 0)
+    panels = Panels(PanelGrid([[common]], [], [], []), style, x=lambda _: 0, y=lambda _: 0)
     ((axes, _),) = panels
     axes.set(xlim=(0, len(columns)), ylim=(len(rows), 0), xticks=[])
     axes.spines[:].set_visible(False)
