@@ -36,9 +36,10 @@ def reference() -> str:
 def commands() -> str:
     parts = [
         f"{GENERATED}\n# Commands",
-        "Each but `list` is also a Python function of the same name and options. Results go to "
-        "standard\noutput, and notes to standard error. Files are written under `out` alone: by "
-        "default a new\nfolder in `simbench-out/`, and in Python nowhere.",
+        "Each but `list` and `table` is also a Python function of the same name and options, and "
+        "`table` is\n[`results.table`](tables.md). Results go to standard output, and notes to "
+        "standard error. Files are\nwritten under `out` alone: by default a new folder in "
+        "`simbench-out/`, and in Python nowhere.",
         "The exit status is 0 when done, even with failed replicates; 1 when a check fell short; 2 "
         "for bad\nusage or input; 130 when interrupted. `SIMBENCH_TRACEBACK=1` shows where an "
         "error arose.",

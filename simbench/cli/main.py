@@ -14,7 +14,7 @@ from simbench.core.errors import UsageError, unknown
 from simbench.reporting.text import printable
 
 COMMANDS = {
-    "list": "the designs, estimators, learners and scenarios",
+    "list": "the designs, estimators, learners, estimands, measures and scenarios",
     "run": "one study, or a sweep",
     "reproduce": "a paper's tables and figures, beside the print",
     "estimate": "estimators on your own data file",

@@ -58,7 +58,11 @@ class Study:
         f"names, decorated functions or variants; by default {', '.join(DEFAULT_ESTIMATORS)}",
         typed_as="texts",
     )
-    estimand: Any = _grid(None, "estimand=ate", "by default all that design and estimator share")
+    estimand: Any = _grid(
+        None,
+        "estimand=ate",
+        "one or a list; by default the usual ones that design and estimator share",
+    )
     ps_model: Any = _grid(
         None,
         "ps_model=M",
@@ -112,14 +116,14 @@ class Study:
     se: Any = _inference(
         True,
         "se=true",
-        "true, false to skip that work, bootstrap, or jackknife for large weights",
+        "standard errors: true, false to skip them, bootstrap, or jackknife for large weights",
         check=checks.se_method,
     )
-    draws: Any = _inference(200, "draws=200", "of that bootstrap", check=count(2, 1_000_000))
+    draws: Any = _inference(200, "draws=200", "of the bootstrap", check=count(2, 1_000_000))
     interval: Any = _inference(
         "normal",
         "interval=normal",
-        "of that bootstrap: normal, percentile, basic or bca",
+        "of the bootstrap: normal, percentile, basic or bca",
         check=checks.interval_kind,
     )
     level: Any = _inference(
@@ -160,7 +164,7 @@ class Study:
         check=checks.positive,
     )
     max_reps: int = _replicates(
-        100_000, "max_reps=100000", "but no more than these", check=count(1, MOST)
+        100_000, "max_reps=100000", "the most that target_mcse may reach", check=count(1, MOST)
     )
     shard: str | None = _replicates(
         None,
