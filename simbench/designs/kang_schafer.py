@@ -101,8 +101,9 @@ def distorted(z: Array) -> Array:
     """The 4 by n covariates that the analyst sees."""
     x = np.empty(z.shape)
     for i in range(z.shape[1]):
+        x[0, i] = math.exp(z[0, i] / 2)
+    for i in range(z.shape[1]):  # without a call of exp, this loop vectorises
         z1, z2, z3, z4 = z[0, i], z[1, i], z[2, i], z[3, i]
-        x[0, i] = math.exp(z1 / 2)
         x[1, i] = z2 / (1 + x[0, i] ** 2) + 10
         x[2, i] = (z1 * z3 / 25 + 0.6) ** 3
         x[3, i] = (z2 + z4 + 20) ** 2

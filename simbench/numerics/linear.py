@@ -74,8 +74,8 @@ def inner_products(vectors: Array, values: Array, out: Array) -> None:
 def combine(vectors: Array, coefficients: Array, out: Array) -> None:
     """out = coefficients @ vectors, with exactly equal results for equal rows of data."""
     for i in range(vectors.shape[1]):
-        out[i] = 0.0
-    for j in range(vectors.shape[0]):
+        out[i] = coefficients[0] * vectors[0, i] if len(vectors) else 0.0
+    for j in range(1, len(vectors)):
         coefficient = coefficients[j]
         for i in range(vectors.shape[1]):
             out[i] += coefficient * vectors[j, i]

@@ -25,14 +25,9 @@ def test_balancing_and_nearest_neighbours(units, name, pins, most, estimand):
     assert units(**CELL, n=1000, estimand=estimand, estimators=[estimator], reps=150) <= most
 
 
-SECOND_MATCH = pytest.mark.xfail(reason="a goal; this variance also matches on the columns")
-
-
-@pytest.mark.parametrize(
-    ("estimand", "most"), [("ate", 0.5), ("att", 1), pytest.param("att", 0.5, marks=SECOND_MATCH)]
-)
-def test_matching_on_a_fitted_score(units, estimand, most):
-    assert units(**CELL, n=1000, estimand=estimand, estimators=["nn_match"], reps=150) <= most
+@pytest.mark.parametrize("estimand", ["ate", "att"])
+def test_matching_on_a_fitted_score(units, estimand):
+    assert units(**CELL, n=1000, estimand=estimand, estimators=["nn_match"], reps=150) <= 0.5
 
 
 def test_caliper_match(units):

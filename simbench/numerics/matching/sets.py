@@ -41,9 +41,10 @@ def _sizes(n: int, stretches: Array) -> Array:
 
 @kernel
 def _sums(order: Array, stretches: Array, values: Array) -> Array:
-    running, sums = np.zeros(len(order) + 1), np.zeros(len(order))
+    running, sums, so_far = np.zeros(len(order) + 1), np.zeros(len(order)), 0.0
     for place in range(len(order)):
-        running[place + 1] = running[place] + values[order[place]]
+        so_far += values[np.uint64(order[place])]
+        running[place + 1] = so_far
     for line in range(len(stretches)):
         sums[stretches[line, 0]] += running[stretches[line, 2]] - running[stretches[line, 1]]
     return sums
@@ -62,5 +63,5 @@ def _received(order: Array, stretches: Array, values: Array) -> Array:
     for place in range(len(order)):
         count += givers[place]
         running = running + steps[place] if count else 0.0  # so that an unused row gets exactly 0
-        received[order[place]] = running
+        received[np.uint64(order[place])] = running
     return received
