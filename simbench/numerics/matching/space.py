@@ -146,7 +146,7 @@ def _beyond(x: float, low: float, high: float) -> float:
 @kernel
 def _squares(points: Array, place: int, start: int, size: int, squares: Array) -> float:
     """Fill in the squared distances from one point to those of a leaf, and return the least."""
-    least = 0
+    least = np.int64(0)
     for j in range(0, len(points), AT_ONCE):
         a, b = points[j, place], points[j + 1, place]
         c, d = points[j + 2, place], points[j + 3, place]
@@ -157,7 +157,8 @@ def _squares(points: Array, place: int, start: int, size: int, squares: Array) -
             square = squares[i] if j else (0.0 if i < size else math.inf)
             square += (points[j, other] - a) ** 2 + (points[j + 1, other] - b) ** 2
             square += (points[j + 2, other] - c) ** 2 + (points[j + 3, other] - d) ** 2
-            squares[i], least = square, min(least, np.float64(square).view(np.int64))
+            squares[i] = square
+            least = min(least, np.float64(square).view(np.int64))
     return np.int64(least).view(np.float64)
 
 
@@ -166,7 +167,7 @@ def _within(squares: Array, start: int, size: int, reach: float) -> int:
     """A bit for each of these that is."""
     flags = 0
     for i in range(_in_strides(size)):
-        flags |= np.int64(squares[np.uint64(start + i)] <= reach) << i
+        flags |= int(squares[np.uint64(start + i)] <= reach) << i
     return flags & ~(-2 << (size - 1))
 
 
@@ -179,4 +180,4 @@ def _in_strides(size: int) -> int:
 @kernel
 def _lowest_bit(flags: int) -> int:
     """Its place, read off the exponent of a float."""
-    return ((np.float64(flags & -flags).view(np.int64) >> 52) & 2047) - 1023
+    return ((int(np.float64(flags & -flags).view(np.int64)) >> 52) & 2047) - 1023
