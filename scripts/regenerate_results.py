@@ -30,7 +30,7 @@ LEADERBOARDS = {
     "ate_log_rr": "Log risk ratio",
 }
 # Only one design has a risk ratio, so its board varies the risk and the overlap.
-PARAMS = {"ate_log_rr": {"prevalence": [0.05, 0.2, 0.5], "selection": [1.0, 2.0]}}
+PARAMS = {"ate_log_rr": {"prevalence": [0.05, 0.2], "selection": [1.0, 2.0]}}
 
 
 def copy_papers(store: Path, target: Path) -> None:

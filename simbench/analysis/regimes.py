@@ -19,6 +19,7 @@ _BY_MODELS = {
 }
 UNSTATED = "unstated"
 REGIMES = (*_BY_MODELS.values(), UNSTATED)
+TILTED = ("ato", "atm")  # a wrong propensity model changes these populations themselves
 
 
 def regime_of(keys: Mapping[str, Any]) -> str:
@@ -44,8 +45,10 @@ def claims_consistency(keys: Mapping[str, Any], oracle: bool) -> bool:
         used = {"outcome": used.get("propensity", ALL_COVARIATES)}
     if not used and not oracle:  # it makes its own models of the covariates
         used = dict.fromkeys(ROLES, ALL_COVARIATES)
-    right = [_is_right(design, role, model) for role, model in used.items()]
-    return all(right) or (estimator.doubly_robust and any(right))
+    right = {role: _is_right(design, role, model) for role, model in used.items()}
+    if str(keys.get("parameter")).partition("_")[0] in TILTED and not right.get("propensity", True):
+        return False
+    return all(right.values()) or (estimator.doubly_robust and any(right.values()))
 
 
 def _is_right(design: Design, role: str, model: Any) -> bool:

@@ -150,8 +150,12 @@ def ranking_plot(
 ) -> Figure:
     standings, regimes = distinct(ranking.table), by_regime(ranking)
     places = {row["estimator"]: place for place, row in enumerate(standings)}
-    height = 2.4 + 2 * ROW_HEIGHT * len(places)
-    figure, grid = new_figure(2, len(regimes), height=height, sharey=True, sharex="row")
+    height = 1.2 + ROW_HEIGHT * len(places)
+    if len(regimes) == 1:
+        figure, grid = new_figure(1, 2, height=height + 0.4, sharey=True)
+        grid = grid.T
+    else:
+        figure, grid = new_figure(2, len(regimes), height=2 * height, sharey=True, sharex="row")
     for (regime, rows), (errors, coverage) in zip(regimes.items(), grid.T, strict=True):
         for row in (row for row in rows if row["settings"]):
             style = {"color": colours[row["estimator"]], "markersize": 3.5, "lw": 1}

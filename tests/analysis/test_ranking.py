@@ -160,3 +160,9 @@ def test_an_oracle_has_no_ratio_where_it_is_exact_and_no_failure_where_it_does_n
     seer = rank(cells).table.iloc[1]
     assert seer.relative_mae == pytest.approx(0.5)
     assert (seer.exact, seer.not_applicable, seer.failed, seer.settings) == (1, 1, 0, 1)
+
+
+@pytest.mark.parametrize(("parameter", "claimed"), [("att", True), ("ato_log_rr", False)])
+def test_no_claim_survives_a_wrong_model_of_the_population_itself(parameter, claimed):
+    keys = {"design": "kang_schafer", "estimator": "aipw", "ps_model": "x", "or_model": "z"}
+    assert claims_consistency(keys | {"parameter": parameter}, oracle=False) == claimed

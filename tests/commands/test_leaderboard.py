@@ -165,4 +165,4 @@ def test_regenerating_the_leaderboards_alone_keeps_the_papers(tmp_path, monkeypa
     assert not (results / "leaderboards" / "a").exists()
     index = (results / "README.md").read_text()
     assert index.startswith("# Papers") and "[Risk]" in index and "Outdated" not in index
-    assert "over 6 settings" in (results / "leaderboards" / "ate_log_rr.md").read_text("utf-8")
+    assert "over 4 settings" in (results / "leaderboards" / "ate_log_rr.md").read_text("utf-8")
