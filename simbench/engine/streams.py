@@ -43,23 +43,22 @@ class Streams:
         # Words of a fixed length: SeedSequence gives (2**32 + 5,) and (5, 1) the same stream.
         self._key = np.frombuffer(number.to_bytes(SEED_BYTES, "little") + place + bytes(8), "<u4")
         self.label = self._key.tobytes().hex()
-        self._latest: tuple[int, Any] = -1, None  # a page of replicates, and their first states
+        self._latest: tuple[int, Any, Any] = -1, None, None  # a page, its keys and first states
 
     def generator(self, replicate: int, purpose: str = "") -> Generator:
         """A new generator at the start of its stream. The one with no purpose draws the data."""
-        key = self._key.astype(np.uint32)
-        key[-2], key[-1] = replicate, _word(purpose)
         if purpose:
+            key = self._key.astype(np.uint32)
+            key[-2], key[-1] = replicate, _word(purpose)
             return Generator(PCG64(SeedSequence(key)))
         page, line = divmod(replicate, PAGE)
         if (latest := self._latest)[0] != page:
-            replicates = np.arange(page * PAGE, (page + 1) * PAGE, dtype=np.uint32)
-            latest = self._latest = page, states(self._key[:-2], replicates)
-        return Generator(PCG64(KnownSeed(key, latest[1][line])))
+            keys = np.tile(self._key.astype(np.uint32), (PAGE, 1))
+            keys[:, -2] = np.arange(page * PAGE, (page + 1) * PAGE, dtype=np.uint32)
+            latest = self._latest = page, keys, states(self._key[:-2], keys[:, -2])
+        return Generator(PCG64(KnownSeed(latest[1][line], latest[2][line])))
 
 
 @lru_cache(maxsize=4096)
 def _word(purpose: str) -> int:
-    if not purpose:
-        return 0
     return int.from_bytes(hashlib.sha256(purpose.encode()).digest()[:4], "little") or 1
