@@ -13,7 +13,7 @@ from simbench.core.draw import BaseSample, Draw, resampled
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Of samples. All that is made from them is ten times that, and should fit the last level of cache.
-BLOCK_BYTES = 1_600_000
+BLOCK_BYTES = 2_000_000
 MOST_MEMBERS = 256
 BLOCK_SECONDS = 0.25  # a longer block would save nothing, and might pass for a timeout
 
