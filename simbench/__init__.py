@@ -17,6 +17,7 @@ from simbench.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from simbench.analysis.frames import summarize
+    from simbench.analysis.measures import measure
     from simbench.commands.check.command import check
     from simbench.commands.estimate.command import estimate
     from simbench.commands.gate.command import gate
@@ -27,7 +28,9 @@ if TYPE_CHECKING:
     from simbench.commands.reproduce.command import reproduce
     from simbench.commands.results import load
     from simbench.commands.run.command import run
+    from simbench.estimators.r.adapter import r_estimator
     from simbench.learners.scikit import sklearn_learner
+    from simbench.numerics.tracked import total
 
 __all__ = [
     "Draw",
