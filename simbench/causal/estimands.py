@@ -49,6 +49,11 @@ class Target:
     ending: str = ""  # of the names of its arm means
     phrase: str = ""  # ends their descriptions
 
+    @property
+    def is_tilted(self) -> bool:
+        """Whether only the propensity can tell who is in it, so that a wrong model moves it."""
+        return self.arm is None and self is not EVERYONE
+
 
 EVERYONE = Target("ate", lambda p: 0 * p + 1)
 THE_TREATED = Target("att", lambda p: p, True, "_treated", " of the treated")

@@ -12,14 +12,16 @@ from simbench.causal.fits import Certain, Propensity, as_fit
 from simbench.causal.formula import Formula, parse
 from simbench.causal.sample import Oracle, Sample
 from simbench.causal.working_model import WorkingModel
-from simbench.core.arrays import Array
-from simbench.core.blocks import Block, holds
+from simbench.causal.truths import FROM_POTENTIAL_OUTCOMES
+from simbench.core.arrays import Array, locked
+from simbench.core.blocks import Block, Members, Uneven, holds
 from simbench.core.components import ALL_COVARIATES, ROLES, Design, Learner
 from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimands import WHOLE, estimand_named
 from simbench.core.needs import NEEDS, ROW_WEIGHTS, Ask, Need, Node, Wiring
 from simbench.core.registry import LEARNERS
+from simbench.core.truths import TRUTH_RULES
 
 OfModel = Callable[[Formula | None, Draw | Block], Any]
 
@@ -157,6 +159,7 @@ def _row_weights(estimand: str, draw: Draw, propensity: Propensity) -> Array:
 
 
 ROW_WEIGHTS.append(_wire_row_weights)
+TRUTH_RULES.append(FROM_POTENTIAL_OUTCOMES)
 NEEDS["oracle"] = Need(_wire_oracle, is_oracle=True)
 for name, role in ROLES.items():
     NEEDS[role.columns] = Need(

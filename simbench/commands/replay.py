@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from math import nan
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from simbench.core.estimate import columns_of
 from simbench.core.hashing import fingerprint
 from simbench.engine.plan import Plan
 from simbench.engine.threads import one_thread
+from simbench.engine.truths import work_out
 from simbench.reporting.files import write_csv
 from simbench.store.folder import as_folder
 from simbench.store.stores import DiskStore
@@ -52,6 +52,7 @@ def replay(
             "and design.KEY=."
         )
     rows = []
+    work_out(series.truth for series in plan.series)
     for sampler in samplers:
         with one_thread():
             draw = sampler.draw(next(sampler.generators(range(replicate, replicate + 1))))
@@ -61,7 +62,7 @@ def replay(
             evaluation = replace(plan, series=own).evaluate(draw, replicate)
         rows += [
             {**series.keys, "parameter": parameter, "replicate": replicate, **columns_of(estimate)}
-            | {"truth": draw.truth.get(parameter, nan), "oracle": series.oracle}
+            | {"truth": series.truth.of(parameter, draw.truth), "oracle": series.oracle}
             for series in own
             for parameter, estimate in evaluation.estimates(series).items()
         ]

@@ -1,7 +1,7 @@
 """Designs, estimators, learners and shared pieces: a function, and what is declared of it."""
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, TypeVar
@@ -37,6 +37,26 @@ def needed_if(**conditions: Mapping[str, Any]) -> Callable[[F], F]:
 
     def attach(function: F) -> F:
         vars(function)["needed_if"] = conditions
+        return function
+
+    return attach
+
+
+def needed_for(**estimands: Collection[str]) -> Callable[[F], F]:
+    """Mark needs of a built-in that only these estimands call for."""
+
+    def attach(function: F) -> F:
+        vars(function)["needed_for"] = estimands
+        return function
+
+    return attach
+
+
+def narrowed_by(option: str) -> Callable[[F], F]:
+    """Mark the option of a built-in estimator that narrows its population."""
+
+    def attach(function: F) -> F:
+        vars(function)["narrowed_by"] = option
         return function
 
     return attach
@@ -126,6 +146,11 @@ class Shared(Component):
         conditions = getattr(self.function, "needed_if", {}).get(need, {})
         return all(options[name] == value for name, value in conditions.items())
 
+    def needs_for(self, estimand: str | None) -> tuple[str, ...]:
+        """Its needs that this estimand calls for. With none, all."""
+        only = getattr(self.function, "needed_for", {}) if estimand else {}
+        return tuple(need for need in self.needs if need not in only or estimand in only[need])
+
     def __str__(self) -> str:  # a run may hold both a user's piece and ours of the same name
         ours = type(self) is Shared and self.built_in
         return "built-in " * ours + super().__str__()
@@ -165,6 +190,10 @@ class Estimator(Shared):
     @cached_property
     def offers(self) -> tuple[str, ...]:
         return offered(self.estimands, built_in=self.built_in)
+
+    def narrowing(self, options: Mapping[str, Any]) -> Any:
+        """The value of the option that narrows its population, or None if that is whole."""
+        return options.get(getattr(self.function, "narrowed_by", "")) or None
 
     @property
     def supports(self) -> tuple[str, ...]:

@@ -17,11 +17,15 @@ class Fit:
     info: Mapping[str, float] = {}  # such as `converged`; stored beside each estimate that used it
     # Each takes an estimand and the options in effect, and fails if the fit cannot serve them.
     conditions: tuple[Callable[[str, Mapping[str, Any]], None], ...] = ()
-    _refit: Callable[[ArrayLike], Any]  # set by the engine
+    _refit: Callable[..., Any]  # set by the engine
 
     def refit(self, rows: ArrayLike) -> Self:
         """The same model, fitted on these rows (numbers or a mask) and predicted for all."""
         return self._refit(rows)
+
+    def afresh(self, rows: ArrayLike) -> Self:
+        """The model fitted afresh on the sample of these rows, and predicted for them alone."""
+        return self._refit(rows, alone=True)
 
     def member(self, number: int) -> Self | None:
         """Of a block's fit, that of one sample. If it is None, that sample is fitted afresh."""

@@ -99,6 +99,7 @@ class Graph:
             self._constant(None)
             if (name in NEEDS and NEEDS[name].is_oracle and not reads_oracle)
             or not component.reads(name, options)
+            or name not in component.needs_for(ask.estimand)
             else self.need(name, further)
             for name in component.needs
         )
@@ -242,7 +243,7 @@ def dependencies(component: Shared, settings: Mapping[str, Any]) -> list[Shared]
     """The component, and then its needs' components: where its options may end up."""
     found, settings = [component], {**settings, **component.pinned}
     for reader in found:
-        for name in reader.needs:
+        for name in reader.needs_for(settings.get("estimand")):
             if name in ROLES:
                 piece: Shared = _learner(name, settings)
             else:

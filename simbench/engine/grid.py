@@ -16,11 +16,13 @@ from simbench.core.hashing import fingerprint
 from simbench.core.needs import Ask, Node, Origin
 from simbench.core.options import sweep_values
 from simbench.core.registry import DESIGNS, LEARNERS
+from simbench.core.truths import rule_for
 from simbench.core.variants import estimators_of
 from simbench.engine.code import Code, code_of, declared_paths, options_code
 from simbench.engine.graph import Graph, dependencies, pinned_settings
 from simbench.engine.sampling import Population, Sampler
 from simbench.engine.series import Series
+from simbench.engine.truths import Truth
 from simbench.study.options import OF_THE_BOOTSTRAP
 from simbench.study.study import CROSSED, DEFAULT_ESTIMATORS, DEFAULTS, Study
 
@@ -40,6 +42,7 @@ class Grid:
         self._populations: dict[str, Population] = {}
         self._samplers: dict[tuple[Population, int], Sampler] = {}
         self._nodes: defaultdict[Sampler, dict[Hashable, Node]] = defaultdict(dict)
+        self._shared_truths: dict[tuple[Sampler, str, Any], Truth] = {}
         self._code: dict[Component, Code] = {}
         self._given: dict[tuple[Sampler, Component, str], Code] = {}
         self._drawn: dict[Sampler, Draw] = {}  # the latest example alone, as samples may be large
@@ -101,9 +104,18 @@ class Grid:
         declared = sampler.design.estimands
         if not declared or name in declared or name not in ESTIMANDS:
             return True
-        if not ESTIMANDS[name].by_default and any(estimand_named(own).of for own in declared):
+        if any(estimand_named(own).of for own in declared) and (
+            not ESTIMANDS[name].by_default or self._has_oracle_for(sampler, name)
+        ):
             return True
         return not ESTIMANDS[name].reserved and name in self._truths(sampler)
+
+    def _has_oracle_for(self, sampler: Sampler, name: str) -> bool:
+        """Whether it is a contrast whose truth can be worked out."""
+        if not (ESTIMANDS[name].of and (rule := rule_for(name))):
+            return False
+        example = self._example(sampler)
+        return example is not None and not rule.lacks(name, example, None)
 
     def _own_estimands(self, sampler: Sampler) -> list[str]:
         names = list(sampler.design.estimands) or self._truths(sampler)
@@ -165,6 +177,7 @@ class Grid:
         values = dict[Component, Settings](
             [*options.items(), (sampler.design, sampler.population.params)]
         )
+        aim = sampler, graph.settings["estimand"], estimator.narrowing(options[estimator])
         return Series(
             sampler=sampler,
             estimator=estimator,
@@ -178,6 +191,7 @@ class Grid:
             fits=tuple(graph.fits.items()),
             row_weights=graph.row_weights,
             oracle=graph.oracle,
+            truth=self._shared_truths.setdefault(aim, Truth(*aim)),
             settings=_used_settings(sampler, estimator, graph),
             options=_dotted(graph.in_effect),
             code={one: found.digest for one, found in code.items()},

@@ -25,6 +25,7 @@ from simbench.engine.parallel.scheduler import resume_tasks, run_tasks
 from simbench.engine.parallel.tasks import Task, tasks_for
 from simbench.engine.record import manifest_of
 from simbench.engine.series import Series
+from simbench.engine.truths import work_out
 from simbench.engine.values import Inputs, Notes
 from simbench.store.chunks import Chunk
 from simbench.store.history import CodeHistory
@@ -91,6 +92,7 @@ class Plan:
         tasks = self.tasks(manifest, store)
         for task in tasks:  # a set-up that fails should leave the folder's last study in place
             task.batch.series[0].sampler.prepare()
+        work_out(one.truth for task in tasks for one in task.batch.series)
         store.save(expected := store.with_versions(manifest))
         total, left = manifest.estimates, sum(task.size for task in tasks)
         if resumed and left < total and execution.progress and store.out:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from simbench.core.errors import UsageError, reason
-from simbench.core.estimands import truth_of
 from simbench.core.estimate import interval
 from simbench.engine.answers import Row
 from simbench.engine.evaluate import not_finite
@@ -36,13 +35,13 @@ class RowBuffer:
             error = None
             if not math.isfinite(row.value):
                 row, error = NOTHING, reason(not_finite(row.value))
-            true = truth_of(parameter, truth)
+            true = self.series.truth.of(parameter, truth)
             self._rows.append((replicate, parameter, true, error, warnings, *row))
 
     def fail(
         self, replicate: int, why: str, truth: Mapping[str, Any], warnings: Sequence[str]
     ) -> None:
-        true = truth_of(self.series.estimand, truth)
+        true = self.series.truth.of(self.series.estimand, truth)
         self._rows.append((replicate, None, true, why, warnings, *NOTHING))
 
     def columns(self, seconds: float) -> dict[str, Any]:

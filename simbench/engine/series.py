@@ -10,6 +10,7 @@ from simbench.core.components import Component, Estimator
 from simbench.core.hashing import digest, fingerprint
 from simbench.core.needs import Node
 from simbench.engine.sampling import Sampler
+from simbench.engine.truths import Truth
 
 DIGEST_LENGTH = 24
 
@@ -30,6 +31,7 @@ class Series:
     fits: tuple[tuple[Node, str], ...]  # each with a pattern for the names of its `info`
     row_weights: Node | None = None  # by which a jackknife knows the heaviest rows
     oracle: bool
+    truth: Truth
     settings: Mapping[str, Any]  # all that it uses, under the keys of the command line
     options: Mapping[str, Any]  # those of each component, given or not, under the same keys
     code: Mapping[Component, str]  # the hash of the design, and of each component behind it

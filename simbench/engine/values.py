@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from simbench.core.arrays import Rows, locked
 from simbench.core.blocks import Block, BlockSize, Uneven
 from simbench.core.current import CURRENT_SAMPLE
+from simbench.core.draw import resampled
 from simbench.core.errors import UsageError
 from simbench.core.fit import Fit
 from simbench.core.hashing import digest
@@ -125,9 +126,12 @@ def _fit_of_member(node: Node, block: Values, number: int) -> Fit | None:
     return None if warned else fit.member(number)
 
 
-def refit(node: Node, inputs: Inputs, rows: ArrayLike) -> Any:
+def refit(node: Node, inputs: Inputs, rows: ArrayLike, *, alone: bool = False) -> Any:
     if isinstance(inputs.draw, Block):
         raise Uneven
+    if alone:
+        draw = resampled(inputs.draw, np.arange(len(inputs.draw.sample))[np.asarray(rows)])
+        return Values(inputs._replace(draw=draw, notes=Notes()))[node]
     if not any(behind.key == "train" for behind in node.closure()):
         raise UsageError(
             "this learner cannot refit on some rows. Give it the argument `train`, "

@@ -13,7 +13,8 @@ from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
 from simbench.core.estimate import Estimate
 from simbench.core.variants import alias
-from simbench.estimators.classical import InverseWeights, ipw
+from simbench.estimators.classical import ipw
+from simbench.estimators.inverse_weights import InverseWeights
 from simbench.estimators.targets import observed_mean, weighted
 from simbench.learners.inputs import Arm, Arms, model_basis
 from simbench.learners.logistic_index import SMALLEST_PROBABILITY, tracked_probability

@@ -1,23 +1,26 @@
-"""Targeted maximum likelihood with a super learner."""
+"""Targeted maximum likelihood: with a super learner, or on the shared fits."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from simbench.causal.estimands import ATE, from_means
-from simbench.causal.fits import arm_rows
+from simbench.causal.estimands import ATC, ATE, ATT, from_means, on_every_scale, target_of
+from simbench.causal.fits import Outcome, Propensity, arm_rows
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
 from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
 from simbench.core.estimate import Estimate
 from simbench.core.options import Settings, between, requires
+from simbench.estimators.targets import adjusted, weighted
 from simbench.learners.folds import assign_folds, fold_groups
+from simbench.learners.inputs import Arms
 from simbench.learners.super_learner import members_of, super_learn
 from simbench.numerics.basis import basis_of
 from simbench.numerics.links import logit
 from simbench.numerics.regression import fit_binary
+from simbench.numerics.tracked import total
 
 OUTCOME_BOUND = 0.0005  # keeps the logit of a scaled prediction finite
 
@@ -83,13 +86,56 @@ def tmle(
 
     def mean_of(treated: bool) -> Estimate:
         in_arm, probability = (sample.t, propensity) if treated else (1 - sample.t, 1 - propensity)
-        terms = lowest + span * _targeted_terms(
-            y, in_arm, probability, outcomes[:n] if treated else outcomes[n:]
-        )
+        w = _inverse(probability)
+        updated = _updated(y, in_arm, w, outcomes[:n] if treated else outcomes[n:])
+        terms = lowest + span * (updated + in_arm * w * (y - updated))
         return Estimate(terms.mean(), influence=terms - terms.mean())
 
     estimate = from_means(estimand, mean_of)
     estimate.info = {"bounded": np.mean(propensity != fitted)}
+    return estimate
+
+
+@estimator(
+    estimands=("mean", *on_every_scale(ATE, ATT, ATC)), doubly_robust=True, shift_invariant=True
+)
+@requires(between("bound", 0, 0.499))
+def targeted(
+    sample: Sample,
+    observed_arms: Arms,
+    propensity: Propensity,
+    outcome: Outcome,
+    estimand: str,
+    *,
+    bound: float = 0.025,
+) -> Estimate:
+    """Targeted maximum likelihood on the shared fits, so with any learners, cross-fitted or not.
+
+    Van der Laan and Rubin (2006). The outcome and an arm's fit Q are scaled to [0, 1] by the
+    outcome's range. r marks the arm, s the population, and w is the population's tilt over the
+    arm's fitted probability. A logistic regression on w with offset logit(Q) moves Q to Q*::
+
+        sum(r * w * (y - Q*)) = 0,    mean = sum(s * Q*) / sum(s)
+
+    One right model of the two is enough for the estimate. The standard error comes from the terms
+    s (Q* - mean) + r w (y - Q*), with the fits held fixed, and is valid when both are consistent.
+
+    bound: the propensity is kept this far from 0 and 1. `bounded` records the share of rows moved.
+    """
+    observed_arms(True)  # fails if the sample lacks outcomes
+    seen = sample.y[np.isfinite(sample.y)]
+    lowest, span = seen.min(), np.ptp(seen) or 1.0
+    p = propensity.fitted.clip(bound, 1.0 if estimand == "mean" else 1.0 - bound)
+
+    def mean_of(treated: bool, s: Any) -> Estimate:
+        in_arm, y, _ = observed_arms(treated)
+        w = target_of(estimand).tilt(p) * _inverse(p if treated else 1 - p)
+        initial = (outcome.arm(treated) - lowest) / span
+        m = lowest + span * _updated(in_arm * (y - lowest) / span, in_arm, w, initial)
+        return weighted(total(s * m + in_arm * w * (y - m)) / total(s), in_arm * w)
+
+    estimate = adjusted(estimand, observed_arms, mean_of)
+    estimate.info = {"bounded": np.mean(p != propensity.fitted)}
     return estimate
 
 
@@ -99,15 +145,16 @@ def _under_both(columns: Array, t: Array, seen: Array) -> tuple[Array, Array]:
     return stacked, seen + len(t) * (t[seen] == 0)
 
 
-def _targeted_terms(y: Array, in_arm: Array, probability: Array, initial: Array) -> Array:
-    """The terms whose mean estimates an arm's scaled mean."""
+def _inverse(probability: Array) -> Array:
+    if not probability.min() > 0:
+        raise EstimationError("a fitted propensity is 0 or 1; give a positive bound")
+    return 1.0 / probability
+
+
+def _updated(y: Array, in_arm: Array, w: Array, initial: Array) -> Array:
+    """An arm's scaled predictions, moved until its residuals have a weighted sum of 0."""
     own = y[in_arm == 1]
     if own.max() == 0 or own.min() == 1:  # the update runs to that end of the scale
         return np.full(len(y), own[0])
-    if not probability.min() > 0:
-        raise EstimationError("a fitted propensity is 0 or 1; give tmle a positive bound")
     offset = logit(initial.clip(OUTCOME_BOUND, 1.0 - OUTCOME_BOUND))
-    updated = fit_binary(
-        basis_of(1.0 / probability[:, None], intercept=False), y, in_arm, offset
-    ).fitted
-    return updated + in_arm * (y - updated) / probability
+    return fit_binary(basis_of(w[:, None], intercept=False), y, in_arm, offset).fitted

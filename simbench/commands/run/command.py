@@ -11,7 +11,7 @@ from simbench.analysis.choice import by_name
 from simbench.commands.efficiency import Bounds
 from simbench.commands.results import Results
 from simbench.commands.run.dry_run import show_plan
-from simbench.commands.run.precision import extended
+from simbench.commands.run.precision import extended, warn_of_rough_truths
 from simbench.commands.run.shown import check_shown
 from simbench.engine.grid import note_idle_options
 from simbench.engine.plan import Launcher, Plan
@@ -94,6 +94,7 @@ def simulate(
         while study.target_mcse and (larger := extended(plan, manifest, store)):
             plan, manifest = larger, larger.run(store, execution, launcher, resumed=False)
         warn_of_versions(manifest)
+        warn_of_rough_truths(plan, manifest, store)
         results = Results(store, manifest, Bounds(plan.series))
         if finish:
             finish(results)

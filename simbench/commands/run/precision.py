@@ -15,6 +15,7 @@ from simbench.store.stores import Store
 
 # A step aims a little past the target, and is bounded because a few replicates mislead.
 LEAST_GROWTH, MOST_GROWTH = 1.1, 4.0
+FAR_BELOW = 1 / 3  # an error of this share adds 5% to another
 
 
 def extended(plan: Plan, manifest: Manifest, store: Store) -> Plan | None:
@@ -39,6 +40,23 @@ def extended(plan: Plan, manifest: Manifest, store: Store) -> Plan | None:
             *(len(capped), cap, target, capped[0]),
         )
     return None
+
+
+def warn_of_rough_truths(plan: Plan, manifest: Manifest, store: Store) -> None:
+    """A worked-out truth has a fixed error, which a very large study may come near."""
+    rough = {}
+    for series, entry in zip(plan.series, manifest.series, strict=True):
+        worked = (series.truth.worked or {}).get(series.estimand)
+        if worked and worked.error:
+            mcse = max(map(_bias_mcse, cells_of(entry, store)))
+            if 0 < FAR_BELOW * mcse < worked.error:
+                rough[f"{series.truth}"] = worked.error, mcse
+    for truth, both in rough.items():
+        logging.getLogger("simbench").warning(
+            "The error of the truth of %s, %.2g, is not far below that of a bias, %.2g. "
+            "Allow for it, or have the design give this truth.",
+            *(truth, *both),
+        )
 
 
 def _bias_mcse(cell: Replicates) -> float:
