@@ -11,10 +11,10 @@ from simbench.causal.estimands import CONTROL, OBSERVED, TREATED, ArmMean
 from simbench.causal.fits import Certain, Propensity, as_fit
 from simbench.causal.formula import Formula, parse
 from simbench.causal.sample import Oracle, Sample
-from simbench.causal.working_model import WorkingModel
 from simbench.causal.truths import FROM_POTENTIAL_OUTCOMES
-from simbench.core.arrays import Array, locked
-from simbench.core.blocks import Block, Members, Uneven, holds
+from simbench.causal.working_model import WorkingModel
+from simbench.core.arrays import Array
+from simbench.core.blocks import Block, holds
 from simbench.core.components import ALL_COVARIATES, ROLES, Design, Learner
 from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError, UsageError

@@ -97,7 +97,9 @@ def _same(truth: Mapping[str, Any], own: Mapping[str, Any]) -> bool:
     return all(
         (other := truth.get(name)) == value
         or value != value
-        or (None not in (other, value) and math.isclose(other, value, abs_tol=ROUNDING))
+        or (
+            other is not None and value is not None and math.isclose(other, value, abs_tol=ROUNDING)
+        )
         for name, value in own.items()
     )
 

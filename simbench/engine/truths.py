@@ -38,7 +38,8 @@ class Truth:
         """`own` is the truth that the design drew."""
         if self.narrowing is None and (not self.worked or _states(own, parameter)):
             return truth_of(parameter, own)
-        return self.worked[parameter].value if parameter in (self.worked or {}) else math.nan
+        worked = self.worked or {}
+        return worked[parameter].value if parameter in worked else math.nan
 
     def __str__(self) -> str:
         population, options = self.sampler.population, self.sampler.design.options

@@ -59,7 +59,7 @@ class InverseWeights:
         in_arm = self._arms(treated).in_arm
         return in_arm if self.kept is None else in_arm * self.kept
 
-    def _tilted(self, treated: bool, estimand: str) -> Tracked:
+    def _tilted(self, treated: bool, estimand: str) -> Any:
         target, p = target_of(estimand), self.p
         if target in (OVERLAP, MATCHED):  # the arm's own probability cancels, and so may be 0
             w = self._in_arm(treated) * (1 - p if treated else p)
@@ -69,7 +69,7 @@ class InverseWeights:
         inverse = self._inverses[treated]
         return inverse if target is EVERYONE else target.tilt(p) * inverse
 
-    def _inverse(self, treated: bool) -> Tracked:
+    def _inverse(self, treated: bool) -> Any:
         in_arm, own = self._in_arm(treated), self.p if treated else 1 - self.p
         if not own.value.min() > 0:
             own = own + (1 - in_arm)  # outside the arm it does not matter

@@ -108,7 +108,7 @@ def test_a_constant_effect_is_exact(design, effect):
     assert truth(design, ["atc", "ato", "atm"], options={"ipw_ratio": {"trim": 0.1}}) == effect
 
 
-@pytest.mark.parametrize("design", ["ghosh_study1", "liu_setting1", "mccaffrey"])
+@pytest.mark.parametrize("design", ["ghosh_study1", "liu_kang_schafer", "mccaffrey"])
 def test_built_in_designs_serve_every_population(design):
     found = rows(design, ["att", "atc", "ato", "atm"], estimators="naive")
     assert found.parameter.nunique() == 4
