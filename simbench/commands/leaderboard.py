@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -21,6 +22,7 @@ from simbench.core.errors import UsageError, unknown
 from simbench.core.estimands import estimand_named
 from simbench.core.plugins import load_plugins
 from simbench.core.registry import DESIGNS, ESTIMATORS
+from simbench.core.truths import rule_for
 from simbench.engine.evaluate import require_sampling_weights
 from simbench.engine.plan import Plan
 from simbench.engine.sampling import Population, Sampler
@@ -199,10 +201,23 @@ def _needs_no_input(design: Design) -> bool:
 
 
 def _has_truth(design: Design, estimand: str, seed: int) -> bool:
-    if design.estimands or design.built_in:  # the applications declare none, and have no truth
-        return any(estimand in estimand_named(own).names for own in design.estimands)
+    """Its own; or, of another population or scale than the usual ones, one from its oracle."""
+    declared = list(map(estimand_named, design.estimands))
+    if any(estimand in own.names for own in declared):
+        return True
+    wanted = estimand_named(estimand)
+    rule = None if wanted.by_default else rule_for(estimand)
+    # The applications declare no estimand, and have no truth.
+    if (declared or design.built_in) and not (rule and any(own.of for own in declared)):
+        return False
     population = Population.of(design, {}, seed)
-    return estimand in Sampler(population, population.default_n).example.truth
+    if (example := Sampler(population, population.default_n).example) is None:
+        return False
+    if estimand in example.truth:
+        return True
+    if rule is None or rule.lacks(estimand, example, None):
+        return False
+    return wanted.scale is None or bool(np.isin(example.sample.y, (0, 1)).all())  # a ratio of risks
 
 
 def _where_they_apply(study: Study, *, named: bool) -> tuple[Study, list[str]]:

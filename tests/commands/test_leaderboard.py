@@ -166,3 +166,13 @@ def test_regenerating_the_leaderboards_alone_keeps_the_papers(tmp_path, monkeypa
     index = (results / "README.md").read_text()
     assert index.startswith("# Papers") and "[Risk]" in index and "Outdated" not in index
     assert "over 4 settings" in (results / "leaderboards" / "ate_log_rr.md").read_text("utf-8")
+
+
+def test_other_populations_take_truths_from_oracles_and_ratios_need_risks():
+    ato, ratio = (
+        {one.name for one in _designs(name, None, 1) if one.built_in}
+        for name in ("ato", "ate_log_rr")
+    )
+    assert {"varying_effect", "clustered", "kang_schafer", "ghosh_study1"} <= ato
+    assert not {"qin_example2_model1", "liu_setting1", "birth_weight"} & ato
+    assert ratio == {"binary_outcome"}
