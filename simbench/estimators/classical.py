@@ -28,7 +28,7 @@ from simbench.estimators.targets import (
 from simbench.learners.inputs import Arms
 from simbench.numerics.equations import regress, span
 from simbench.numerics.regression import UNDETERMINED
-from simbench.numerics.tracked import Tracked, total
+from simbench.numerics.tracked import Tracked, total, value_of
 
 formula = partial(estimator, estimands=EVERY_POPULATION, vectorized=True, sampling_weights=True)
 classical = partial(formula, paper="shu_tan")
@@ -62,7 +62,7 @@ def outcome_regression(
 
     def mean_of(treated: bool, s: Any) -> Estimate:
         observed_arms(treated)  # fails if the arm is empty or lacks outcomes
-        m = outcome.tracked.arm(treated)
+        m = outcome.within(value_of(s)).tracked.arm(treated)
         return Estimate(total(s * m) / total(s))
 
     return adjusted(estimand, observed_arms, mean_of, propensity.tracked if propensity else None)
@@ -166,7 +166,7 @@ def aipw(
     predictions = weights.predictions(outcome)
 
     def mean_of(treated: bool, s: Any) -> Estimate:
-        y, m, w = observed_arms(treated).y, predictions(treated), weights(treated, estimand)
+        y, m, w = observed_arms(treated).y, predictions(treated, s), weights(treated, estimand)
         if not target_of(estimand).is_tilted:
             return weighted(total(s * m + w * (y - m)) / total(s), w)
         mean = weighted_mean(m, s) + weighted_mean(y - m, w)

@@ -14,7 +14,7 @@ from simbench.core.blocks import holds, takes_blocks
 from simbench.core.decorators import shared
 from simbench.core.errors import EstimationError
 from simbench.learners.inputs import Arms
-from simbench.numerics.tracked import Fitted, Tracked
+from simbench.numerics.tracked import Fitted, Tracked, value_of
 
 
 class InverseWeights:
@@ -47,13 +47,15 @@ class InverseWeights:
                 other.p, other._refitted = _on_all_rows(fit, fit.fitted, fit.correction, kept), True
         return other
 
-    def predictions(self, outcome: Outcome) -> Callable[[bool], Tracked]:
-        """Each arm's outcome fit, made on the same rows as the propensity's."""
+    def predictions(self, outcome: Outcome) -> Callable[[bool, Any], Tracked]:
+        """Each arm's fit for the population s, made on the same rows as the propensity's."""
         if not self._refitted or (kept := self.kept) is None:
-            return outcome.tracked.arm
+            return lambda treated, s: outcome.within(value_of(s)).tracked.arm(treated)
         fit = outcome.afresh(kept)
         corrections = {True: fit.correction, False: lambda d: fit.correction(None, d)}
-        return lambda treated: _on_all_rows(fit, fit.arm(treated), corrections[treated], kept)
+        return lambda treated, s: _on_all_rows(
+            fit, fit.within(value_of(s)[kept]).arm(treated), corrections[treated], kept
+        )
 
     def _in_arm(self, treated: bool) -> Array:
         in_arm = self._arms(treated).in_arm

@@ -208,10 +208,11 @@ def test_the_assertion_neither_records_nor_passes_without_a_baseline(tmp_path):
 
 
 def test_every_built_in_estimator_is_gated():
-    """To add one: list it in the study of tests/accuracy.yaml, and gate that with update=true."""
+    """To add one: list it in tests/accuracy_later.yaml, and gate that with update=true."""
     gated = {
         one.cell["estimator"]
-        for one in Baseline.read(Path(__file__).parents[1] / "accuracy.yaml").cells
+        for file in Path(__file__).parents[1].glob("accuracy*.yaml")
+        for one in Baseline.read(file).cells
     }
     assert {name for name in ESTIMATORS if ESTIMATORS.is_built_in(name)} == gated
 

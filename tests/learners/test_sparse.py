@@ -148,6 +148,14 @@ def test_an_arm_may_lack_a_level_that_the_population_lacks(learner, own_names):
         answer("or", with_level(level), **settings)
 
 
+@pytest.mark.parametrize("name", ["or", "aipw"])
+def test_the_overlap_population_does_not_need_a_level_that_one_arm_lacks(name):
+    level = rare(False, 6)
+    found = answer(name, with_level(level), "ato")
+    expected = answer(name, Sample(X[~level], T[~level], Y[~level]), "ato")
+    assert (found.value, found.se) == pytest.approx((expected.value, expected.se), rel=1e-4)
+
+
 def test_rows_of_sampling_weight_zero_need_no_prediction():
     level = rare(False, 6)
     found = answer("aipw", with_level(level, weights=1.0 - level))
