@@ -5,7 +5,7 @@ from pathlib import Path
 
 from simbench.cli.main import COMMANDS
 from simbench.commands.listing import items, shared_items
-from simbench.core.registry import DESIGNS, ESTIMATORS, LEARNERS, SHARED
+from simbench.core.registration.registry import DESIGNS, ESTIMATORS, LEARNERS, SHARED
 from simbench.reporting.text import markdown_table
 
 DOCS = Path(__file__).parent.parent / "docs"

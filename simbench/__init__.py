@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from simbench.causal import needs as _needs  # noqa: F401 (registers the causal model)
 from simbench.causal.sample import Sample
-from simbench.core.decorators import design, estimator, learner, shared
 from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimate import Estimate
-from simbench.core.variants import variant
+from simbench.core.registration.decorators import design, estimator, learner, shared
+from simbench.core.registration.variants import variant
 from simbench.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from simbench.commands.run.command import run
     from simbench.estimators.r.adapter import r_estimator
     from simbench.learners.scikit import sklearn_learner
-    from simbench.numerics.tracked import total
+    from simbench.numerics.sandwich.tracked import total
 
 __all__ = [
     "Draw",
@@ -75,7 +75,7 @@ _LAZY = {
     "sklearn_learner": "learners.scikit",
     "measure": "analysis.measures",
     "r_estimator": "estimators.r.adapter",
-    "total": "numerics.tracked",
+    "total": "numerics.sandwich.tracked",
     "summarize": "analysis.frames",
 }
 

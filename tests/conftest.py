@@ -1,7 +1,7 @@
 import pytest
 
 from simbench.analysis.measures import MEASURES
-from simbench.core.registry import DESIGNS, ESTIMATORS, LEARNERS, SHARED
+from simbench.core.registration.registry import DESIGNS, ESTIMATORS, LEARNERS, SHARED
 
 
 @pytest.fixture

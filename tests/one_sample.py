@@ -1,7 +1,7 @@
 """Estimators and needs on one given sample, with their errors raised."""
 
 from simbench import Draw
-from simbench.core.components import Estimator
+from simbench.core.registration.components import Estimator
 from simbench.engine.plan import Plan
 from simbench.study.study import Study, one_each
 

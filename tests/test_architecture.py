@@ -10,7 +10,7 @@ import pytest
 import simbench
 from simbench.causal.estimands import ATE
 from simbench.core.estimands import ESTIMANDS, Estimand
-from simbench.core.sources import PACKAGE
+from simbench.core.identity.sources import PACKAGE
 from simbench.engine.parallel import backends
 from simbench.study.study import DEFAULTS, Study
 from tests.one_sample import evaluate

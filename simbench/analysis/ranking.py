@@ -23,7 +23,7 @@ from simbench.analysis.replicates import Replicates
 from simbench.analysis.resampling import MOST_REPLICATES
 from simbench.analysis.settings import Setting, describe, settings
 from simbench.analysis.summary import CellSummary
-from simbench.core.components import ROLES
+from simbench.core.registration.components import ROLES
 
 NO_ORACLE = "the design gives no oracle"  # how an oracle fails where it does not apply
 

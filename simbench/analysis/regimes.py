@@ -6,9 +6,9 @@ Both come from what the design and the estimator declare, and never from the res
 from collections.abc import Mapping
 from typing import Any
 
-from simbench.core.components import ALL_COVARIATES, ROLES, Design
-from simbench.core.marks import family, has_linear_outcome
-from simbench.core.registry import DESIGNS, ESTIMATORS
+from simbench.core.registration.components import ALL_COVARIATES, ROLES, Design
+from simbench.core.registration.marks import family, has_linear_outcome
+from simbench.core.registration.registry import DESIGNS, ESTIMATORS
 
 # By whether the propensity model and the outcome model are right.
 _BY_MODELS = {

@@ -8,7 +8,7 @@ import numpy as np
 
 from simbench.core.errors import EstimationError
 from simbench.core.estimate import Estimate
-from simbench.numerics.tracked import Tracked, mapped, value_of
+from simbench.numerics.sandwich.tracked import Tracked, mapped, value_of
 
 
 def difference(first: Any, second: Any) -> Any:

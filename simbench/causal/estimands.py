@@ -12,7 +12,7 @@ from simbench.causal.sample import Sample, arm_of
 from simbench.core.arrays import Array
 from simbench.core.errors import UsageError
 from simbench.core.estimands import ESTIMANDS, Estimand, Scale, View, estimand_named, register
-from simbench.core.options import Requirement, Settings
+from simbench.core.registration.options import Requirement, Settings
 
 T = TypeVar("T")
 

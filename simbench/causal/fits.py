@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from simbench.causal.sample import Sample, name_of_arm
 from simbench.core.arrays import Array, Rows, locked, locked_copy
-from simbench.core.components import Learner
 from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.fit import Fit
-from simbench.numerics.tracked import Fitted, Tracked, Unfitted
+from simbench.core.registration.components import Learner
+from simbench.numerics.sandwich.tracked import Fitted, Tracked, Unfitted
 
 NOT_PARAMETRIC = "this fit is not parametric, so it has no sandwich correction; use se=bootstrap"
 NEGLIGIBLE = 1e-12  # a row's weight in a population, such as a separated row's in that of the ato

@@ -15,12 +15,12 @@ from simbench.causal.truths import FROM_POTENTIAL_OUTCOMES
 from simbench.causal.working_model import WorkingModel
 from simbench.core.arrays import Array
 from simbench.core.blocks import Block, holds
-from simbench.core.components import ALL_COVARIATES, ROLES, Design, Learner
 from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimands import WHOLE, estimand_named
 from simbench.core.needs import NEEDS, ROW_WEIGHTS, Ask, Need, Node, Wiring
-from simbench.core.registry import LEARNERS
+from simbench.core.registration.components import ALL_COVARIATES, ROLES, Design, Learner
+from simbench.core.registration.registry import LEARNERS
 from simbench.core.truths import TRUTH_RULES
 
 OfModel = Callable[[Formula | None, Draw | Block], Any]

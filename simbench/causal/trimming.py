@@ -7,7 +7,7 @@ import numpy as np
 
 from simbench.core.arrays import Array
 from simbench.core.errors import UsageError
-from simbench.core.options import Settings
+from simbench.core.registration.options import Settings
 
 CRUMP = "crump"
 

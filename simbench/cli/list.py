@@ -18,7 +18,7 @@ INDENT = " " * 4
 
 def main(arguments: list[str]) -> int:
     from simbench.core.errors import unknown
-    from simbench.core.plugins import load_plugins
+    from simbench.core.registration.plugins import load_plugins
     from simbench.reporting.text import show
 
     kinds = [word for word in arguments if "=" not in word and not word.endswith((".py", ".py]"))]

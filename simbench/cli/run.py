@@ -37,7 +37,7 @@ examples:
 
 
 def main(arguments: list[str]) -> int:
-    from simbench.core.plugins import load_plugins
+    from simbench.core.registration.plugins import load_plugins
     from simbench.reporting.text import show
     from simbench.study.launcher import launch, launcher_in
     from simbench.study.sweeps import read_study

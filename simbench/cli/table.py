@@ -49,7 +49,7 @@ def main(arguments: list[str]) -> int:
     from pathlib import Path
 
     from simbench.commands.results import load
-    from simbench.core.plugins import load_plugins
+    from simbench.core.registration.plugins import load_plugins
     from simbench.reporting.layout import Layout
     from simbench.reporting.text import show
 

@@ -16,12 +16,12 @@ from simbench.analysis.regimes import REGIMES
 from simbench.analysis.resampling import MOST_REPLICATES
 from simbench.commands.results import Results
 from simbench.commands.run.command import simulate
-from simbench.core.components import Design, Estimator
 from simbench.core.draw import Draw
 from simbench.core.errors import UsageError, unknown
 from simbench.core.estimands import estimand_named
-from simbench.core.plugins import load_plugins
-from simbench.core.registry import DESIGNS, ESTIMATORS
+from simbench.core.registration.components import Design, Estimator
+from simbench.core.registration.plugins import load_plugins
+from simbench.core.registration.registry import DESIGNS, ESTIMATORS
 from simbench.core.truths import rule_for
 from simbench.engine.evaluate import require_sampling_weights
 from simbench.engine.plan import Plan

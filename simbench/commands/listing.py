@@ -5,10 +5,17 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from simbench.commands.reproduce.papers import built_in_papers
-from simbench.core.components import ROLES, Component, Design, Estimator, Learner, Shared
 from simbench.core.estimands import ESTIMANDS, Estimand, estimand_named
-from simbench.core.registry import DESIGNS, ESTIMATORS, LEARNERS, SHARED
-from simbench.engine.graph import dependencies
+from simbench.core.registration.components import (
+    ROLES,
+    Component,
+    Design,
+    Estimator,
+    Learner,
+    Shared,
+)
+from simbench.core.registration.registry import DESIGNS, ESTIMATORS, LEARNERS, SHARED
+from simbench.engine.planning.graph import dependencies
 from simbench.reporting.text import spelt
 
 

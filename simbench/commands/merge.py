@@ -10,7 +10,7 @@ import numpy as np
 
 from simbench.commands.results import Results, log, warn_of_gaps
 from simbench.core.errors import UsageError
-from simbench.engine.key_columns import NOT_EXTRA, short_name
+from simbench.engine.planning.key_columns import NOT_EXTRA, short_name
 from simbench.store.chunks import Chunk, decode
 from simbench.store.folder import as_folder, holding
 from simbench.store.manifest import Manifest, StoredSeries, joined_versions, warn_of_versions

@@ -13,10 +13,10 @@ from simbench.commands.results import log
 from simbench.core.draw import Draw
 from simbench.core.errors import UsageError
 from simbench.core.estimate import columns_of
-from simbench.core.hashing import fingerprint
+from simbench.core.identity.hashing import fingerprint
 from simbench.engine.plan import Plan
+from simbench.engine.planning.truths import work_out
 from simbench.engine.threads import one_thread
-from simbench.engine.truths import work_out
 from simbench.reporting.files import write_csv
 from simbench.store.folder import as_folder
 from simbench.store.stores import DiskStore

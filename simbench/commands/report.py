@@ -12,7 +12,7 @@ from simbench.analysis.summary import CellSummary, values_of
 from simbench.commands.rerun import rerun_prose
 from simbench.commands.results import Results, load
 from simbench.core.errors import UsageError
-from simbench.core.plugins import load_plugins
+from simbench.core.registration.plugins import load_plugins
 from simbench.reporting.documents import Image, Passage, Section, write_documents
 from simbench.reporting.files import file_name, write_csv
 from simbench.reporting.plots.figure import colours

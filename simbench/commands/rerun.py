@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from simbench.commands.results import Results
-from simbench.core.registry import DESIGNS, ESTIMATORS
+from simbench.core.registration.registry import DESIGNS, ESTIMATORS
 from simbench.reporting.documents import Passage
 from simbench.reporting.text import spelt
 from simbench.store.manifest import AND

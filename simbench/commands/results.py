@@ -23,7 +23,7 @@ from simbench.commands.replicate_files import is_file, read_replicates
 from simbench.commands.run.failures import failure_note
 from simbench.commands.saved_measures import restore_measures, save_measures
 from simbench.core.errors import UsageError
-from simbench.core.plugins import plugin_paths
+from simbench.core.registration.plugins import plugin_paths
 from simbench.reporting.files import file_name, write_csv, write_text
 from simbench.reporting.layout import Layout
 from simbench.reporting.measures_table import table_of

@@ -8,7 +8,7 @@ from simbench.analysis.mcse import Measured
 from simbench.analysis.measures import add_own
 from simbench.analysis.summary import CellSummary
 from simbench.core.errors import UsageError
-from simbench.core.hashing import digest
+from simbench.core.identity.hashing import digest
 from simbench.reporting.files import write_text
 from simbench.store.folder import read_json
 from simbench.store.manifest import Manifest

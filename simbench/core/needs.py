@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
-from simbench.core.components import Design, Learner, Shared
 from simbench.core.draw import Draw
 from simbench.core.estimands import View
+from simbench.core.registration.components import Design, Learner, Shared
 
 ENGINE_NEEDS = ("sample", "estimand", "level", "se", "rng", "train")
 

@@ -13,13 +13,14 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from simbench.core.errors import UsageError, reason, unknown
-from simbench.data import datasets, typed
-from simbench.data.delimited import read_delimited
-from simbench.data.packed import opened, unpacked
-from simbench.data.r_files import read_r
+from simbench.data import datasets
+from simbench.data.formats import typed
+from simbench.data.formats.delimited import read_delimited
+from simbench.data.formats.packed import opened, unpacked
+from simbench.data.formats.r_files import read_r
+from simbench.data.formats.workbook import read_workbook
 from simbench.data.table import Reading, StoredTable, check_size
 from simbench.data.variables import read_plainly
-from simbench.data.workbook import read_workbook
 
 
 class Format(NamedTuple):

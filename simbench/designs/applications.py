@@ -11,9 +11,9 @@ from numpy.random import Generator
 
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
-from simbench.core.decorators import design
 from simbench.core.draw import Draw
 from simbench.core.errors import UsageError
+from simbench.core.registration.decorators import design
 from simbench.data.datasets import load
 from simbench.designs.resampling import resample
 

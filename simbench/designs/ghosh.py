@@ -7,8 +7,8 @@ from numpy.random import Generator
 
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
-from simbench.core.decorators import design
 from simbench.core.draw import Draw
+from simbench.core.registration.decorators import design
 from simbench.numerics.links import expit
 from simbench.numerics.normals import standard_normals
 

@@ -11,9 +11,9 @@ from numpy.random import Generator
 from simbench.causal.estimands import INDEX, index_parameters
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
-from simbench.core.decorators import design
 from simbench.core.draw import Draw
-from simbench.core.marks import in_family
+from simbench.core.registration.decorators import design
+from simbench.core.registration.marks import in_family
 from simbench.designs.kang_schafer import MODELS, kang_schafer
 from simbench.numerics.links import expit
 from simbench.numerics.normals import standard_normals

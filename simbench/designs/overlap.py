@@ -15,10 +15,10 @@ from numpy.random import Generator
 from simbench.causal.estimands import EFFECTS, on_every_scale, target_of, truths
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
-from simbench.core.decorators import design
 from simbench.core.draw import Draw
 from simbench.core.errors import UsageError
 from simbench.core.estimands import truth_of
+from simbench.core.registration.decorators import design
 from simbench.numerics.links import expit
 from simbench.numerics.normals import standard_normals
 from simbench.numerics.scores import probabilities

@@ -12,10 +12,10 @@ from simbench.causal.estimands import EFFECTS, target_of, truths
 from simbench.causal.formula import parse
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
-from simbench.core.decorators import design
 from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimands import truth_of
+from simbench.core.registration.decorators import design
 from simbench.designs.likeness import likeness
 from simbench.designs.planted_effect import treated_means
 from simbench.learners.folds import assign_folds

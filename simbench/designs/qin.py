@@ -6,8 +6,8 @@ import numpy as np
 
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
-from simbench.core.decorators import design
 from simbench.core.draw import Draw
+from simbench.core.registration.decorators import design
 from simbench.numerics.links import expit
 from simbench.numerics.normals import standard_normals
 

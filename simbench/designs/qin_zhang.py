@@ -8,8 +8,8 @@ from numpy.random import Generator
 
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
-from simbench.core.decorators import design
 from simbench.core.draw import Draw
+from simbench.core.registration.decorators import design
 from simbench.designs.r_generator import r_streams
 from simbench.designs.selection import moments_among_treated
 from simbench.numerics.links import expit

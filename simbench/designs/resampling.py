@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from simbench.causal.sample import Sample
-from simbench.core.components import ROLES, Design
 from simbench.core.draw import Draw, bootstrap_draw
+from simbench.core.registration.components import ROLES, Design
 
 
 def resample(rng: np.random.Generator, n: int, sample: Sample) -> Draw:

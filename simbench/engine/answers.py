@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simbench.core.arrays import Array
-from simbench.core.components import Estimator
 from simbench.core.current import CURRENT_SAMPLE
 from simbench.core.draw import BaseSample, standard_error_of_mean
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimands import Estimand
 from simbench.core.estimate import Differentiable, Estimate
+from simbench.core.registration.components import Estimator
 
 EXPECTED = "a float, a simbench.Estimate, or a dict of them by parameter"
 NUMBERS = (float, int, np.bool_, numbers.Real)

@@ -13,12 +13,17 @@ from simbench.core.blocks import MOST_MEMBERS, BlockSize, Members, capacity, det
 from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError, raise_unless_result, reason
 from simbench.core.generators import TURN, has_drawn, seed
-from simbench.engine.ambient import Ambient
 from simbench.engine.blocks import InBlocks, vectorized
 from simbench.engine.evaluate import BY_REFITTING, evaluate, require_sampling_weights
 from simbench.engine.heap import room_kept
-from simbench.engine.probes import callees_of, may_not_repeat, require_distinct, require_equal
 from simbench.engine.provenance import with_provenance
+from simbench.engine.randomness.ambient import Ambient
+from simbench.engine.randomness.probes import (
+    callees_of,
+    may_not_repeat,
+    require_distinct,
+    require_equal,
+)
 from simbench.engine.row_buffer import RowBuffer
 from simbench.engine.series import Series
 from simbench.engine.threads import one_thread

@@ -7,15 +7,15 @@ from contextlib import redirect_stdout
 from dataclasses import replace
 from typing import Any
 
-from simbench.core.components import Estimator, Learner
 from simbench.core.draw import BaseSample
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimate import Estimate, interval
 from simbench.core.needs import Node
+from simbench.core.registration.components import Estimator, Learner
 from simbench.engine.answers import Row
-from simbench.engine.bootstrap import bootstrap
-from simbench.engine.jackknife import jackknife
-from simbench.engine.refits import Refits, without_each
+from simbench.engine.resampling.bootstrap import bootstrap
+from simbench.engine.resampling.jackknife import jackknife
+from simbench.engine.resampling.refits import Refits, without_each
 from simbench.engine.rows import Begin, Result, attempt
 from simbench.engine.series import Series
 from simbench.engine.values import Inputs, Values

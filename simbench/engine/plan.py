@@ -10,22 +10,22 @@ from itertools import chain
 from pathlib import Path
 from typing import Self
 
-from simbench.core.components import ROLES, Component
 from simbench.core.draw import Draw
 from simbench.core.errors import UsageError, unknown
+from simbench.core.identity.opened import OPENED, content_of
 from simbench.core.needs import Node
-from simbench.core.opened import OPENED, content_of
-from simbench.core.plugins import load_plugins, refuse_while_loading
-from simbench.core.variants import bases_of
+from simbench.core.registration.components import ROLES, Component
+from simbench.core.registration.plugins import load_plugins, refuse_while_loading
+from simbench.core.registration.variants import bases_of
 from simbench.engine.evaluate import Evaluation
-from simbench.engine.grid import GivenDataGrid, Grid
-from simbench.engine.key_columns import keys_of
 from simbench.engine.parallel.backends import Workers
 from simbench.engine.parallel.scheduler import resume_tasks, run_tasks
 from simbench.engine.parallel.tasks import Task, tasks_for
-from simbench.engine.record import manifest_of
+from simbench.engine.planning.grid import GivenDataGrid, Grid
+from simbench.engine.planning.key_columns import keys_of
+from simbench.engine.planning.record import manifest_of
+from simbench.engine.planning.truths import work_out
 from simbench.engine.series import Series
-from simbench.engine.truths import work_out
 from simbench.engine.values import Inputs, Notes
 from simbench.store.chunks import Chunk
 from simbench.store.history import CodeHistory

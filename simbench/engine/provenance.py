@@ -11,7 +11,7 @@ from pathlib import Path
 from types import CodeType
 from typing import Any, TypeVar, cast
 
-from simbench.core.opened import OPENED, WRITTEN, watched
+from simbench.core.identity.opened import OPENED, WRITTEN, watched
 from simbench.core.version import __version__
 from simbench.engine.series import Series
 from simbench.store.chunks import PROVENANCE, Provenance

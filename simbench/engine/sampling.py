@@ -11,16 +11,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 from simbench.core.arrays import read_only
-from simbench.core.components import Design
 from simbench.core.draw import Draw
 from simbench.core.errors import UsageError, reason
-from simbench.core.hashing import fingerprint
-from simbench.core.opened import OPENED, Opened, content_of, watched
-from simbench.core.options import with_defaults
-from simbench.engine.ambient import Ambient
-from simbench.engine.code import Code, declared_paths, options_code
-from simbench.engine.reach import Callee
-from simbench.engine.streams import Seed, Streams
+from simbench.core.identity.hashing import fingerprint
+from simbench.core.identity.opened import OPENED, Opened, content_of, watched
+from simbench.core.registration.components import Design
+from simbench.core.registration.options import with_defaults
+from simbench.engine.planning.code import Code, declared_paths, options_code
+from simbench.engine.randomness.ambient import Ambient
+from simbench.engine.randomness.reach import Callee
+from simbench.engine.randomness.streams import Seed, Streams
 from simbench.engine.threads import one_thread
 from simbench.study.options import PAPER
 

@@ -6,11 +6,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from simbench.core.components import Component, Estimator
-from simbench.core.hashing import digest, fingerprint
+from simbench.core.identity.hashing import digest, fingerprint
 from simbench.core.needs import Node
+from simbench.core.registration.components import Component, Estimator
+from simbench.engine.planning.truths import Truth
 from simbench.engine.sampling import Sampler
-from simbench.engine.truths import Truth
 
 DIGEST_LENGTH = 24
 

@@ -17,11 +17,11 @@ from simbench.core.current import CURRENT_SAMPLE
 from simbench.core.draw import resampled
 from simbench.core.errors import UsageError
 from simbench.core.fit import Fit
-from simbench.core.hashing import digest
+from simbench.core.identity.hashing import digest
 from simbench.core.needs import Node
-from simbench.engine.ambient import Ambient
+from simbench.engine.randomness.ambient import Ambient
+from simbench.engine.randomness.streams import Streams
 from simbench.engine.series import Series
-from simbench.engine.streams import Streams
 
 
 @dataclass(slots=True)

@@ -11,10 +11,10 @@ import numpy as np
 from simbench.causal.estimands import ATC, ATE, ATT, from_means, on_every_scale, target_of
 from simbench.causal.sample import Sample, name_of_arm
 from simbench.core.arrays import Array
-from simbench.core.decorators import estimator
 from simbench.core.estimate import Estimate
-from simbench.core.marks import assumes_linear_outcome
-from simbench.core.options import between, requires
+from simbench.core.registration.decorators import estimator
+from simbench.core.registration.marks import assumes_linear_outcome
+from simbench.core.registration.options import between, requires
 from simbench.learners.balancing import (
     Over,
     balancing_propensity,
@@ -24,7 +24,7 @@ from simbench.learners.balancing import (
 )
 from simbench.learners.inputs import Arms
 from simbench.numerics.balance.weights import BalanceProblem, exponential_weights, stable_weights
-from simbench.numerics.tracked import Operand, Tracked, total, value_of
+from simbench.numerics.sandwich.tracked import Operand, Tracked, total, value_of
 
 balancing = partial(
     estimator,

@@ -13,10 +13,10 @@ from simbench.causal.fits import Outcome, Propensity
 from simbench.causal.sample import Sample, name_of_arm
 from simbench.causal.trimming import valid_trim
 from simbench.core.arrays import Array
-from simbench.core.components import narrowed_by, needed_for
-from simbench.core.decorators import estimator
 from simbench.core.estimate import Estimate
-from simbench.core.options import between, requires
+from simbench.core.registration.components import narrowed_by, needed_for
+from simbench.core.registration.decorators import estimator
+from simbench.core.registration.options import between, requires
 from simbench.estimators.inverse_weights import InverseWeights
 from simbench.estimators.targets import (
     EVERY_POPULATION,
@@ -26,9 +26,9 @@ from simbench.estimators.targets import (
     weighted_mean,
 )
 from simbench.learners.inputs import Arms
-from simbench.numerics.equations import regress, span
 from simbench.numerics.regression import UNDETERMINED
-from simbench.numerics.tracked import Tracked, total, value_of
+from simbench.numerics.sandwich.equations import regress, span
+from simbench.numerics.sandwich.tracked import Tracked, total, value_of
 
 formula = partial(estimator, estimands=EVERY_POPULATION, vectorized=True, sampling_weights=True)
 classical = partial(formula, paper="shu_tan")

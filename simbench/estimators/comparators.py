@@ -11,17 +11,17 @@ from simbench.causal.estimands import ATE, ATT, from_means
 from simbench.causal.fits import Outcome, Propensity
 from simbench.causal.sample import Oracle
 from simbench.core.arrays import Array
-from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
 from simbench.core.estimate import Estimate
+from simbench.core.registration.decorators import estimator
 from simbench.estimators.targets import EVERY_MEAN, arm_mean, observed_mean, weighted
 from simbench.learners.inputs import Arm, Arms
 from simbench.numerics.basis import basis_of
 from simbench.numerics.concave import solve
-from simbench.numerics.equations import solve_index, span
 from simbench.numerics.regression import fit_linear, least_squares
+from simbench.numerics.sandwich.equations import solve_index, span
+from simbench.numerics.sandwich.tracked import mapped, total
 from simbench.numerics.scores import Score
-from simbench.numerics.tracked import mapped, total
 
 ROUNDING = 1e-16  # 1 - p is kept above this, which leaves p as it is
 CALIBRATED = 1e-6

@@ -13,9 +13,9 @@ import numpy as np
 
 from simbench.causal.estimands import ATE, from_means
 from simbench.core.arrays import Array
-from simbench.core.decorators import estimator
 from simbench.core.estimate import Estimate
-from simbench.core.options import between, requires
+from simbench.core.registration.decorators import estimator
+from simbench.core.registration.options import between, requires
 from simbench.estimators.index_arms import IndexArm, IndexArms, arms_behind
 
 sdr = partial(estimator, estimands=ATE.names, paper="ghosh")

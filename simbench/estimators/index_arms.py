@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from simbench.core.arrays import Array
-from simbench.core.decorators import shared
 from simbench.core.errors import EstimationError
+from simbench.core.registration.decorators import shared
 from simbench.learners.inputs import Arms
 from simbench.learners.single_index import ArmModels, LogitFit, Model, PropensityModel
 from simbench.numerics.index.single_index import IndexFit

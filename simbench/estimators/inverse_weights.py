@@ -11,10 +11,10 @@ from simbench.causal.fits import Outcome, Propensity
 from simbench.causal.trimming import kept_rows
 from simbench.core.arrays import Array
 from simbench.core.blocks import holds, takes_blocks
-from simbench.core.decorators import shared
 from simbench.core.errors import EstimationError
+from simbench.core.registration.decorators import shared
 from simbench.learners.inputs import Arms
-from simbench.numerics.tracked import Fitted, Tracked, value_of
+from simbench.numerics.sandwich.tracked import Fitted, Tracked, value_of
 
 
 class InverseWeights:

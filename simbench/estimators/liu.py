@@ -17,10 +17,10 @@ from numpy.random import Generator
 from simbench.causal.estimands import ATE, INDEX, from_means, index_parameters
 from simbench.causal.sample import Oracle, Sample
 from simbench.core.arrays import Array
-from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimate import Estimate
-from simbench.core.options import Settings, requires
+from simbench.core.registration.decorators import estimator
+from simbench.core.registration.options import Settings, requires
 from simbench.learners.binary import BinaryPropensity
 from simbench.learners.index_propensity import (
     Bandwidth,

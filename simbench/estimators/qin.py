@@ -9,10 +9,10 @@ import numpy as np
 
 from simbench.causal.fits import Propensity
 from simbench.core.arrays import Array
-from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
 from simbench.core.estimate import Estimate
-from simbench.core.variants import alias
+from simbench.core.registration.decorators import estimator
+from simbench.core.registration.variants import alias
 from simbench.estimators.classical import ipw
 from simbench.estimators.inverse_weights import InverseWeights
 from simbench.estimators.targets import observed_mean, weighted
@@ -20,7 +20,7 @@ from simbench.learners.inputs import Arm, Arms, model_basis
 from simbench.learners.logistic_index import SMALLEST_PROBABILITY, tracked_probability
 from simbench.numerics.basis import Basis
 from simbench.numerics.regression import Regression, fit_linear, least_squares
-from simbench.numerics.tracked import Tracked, total
+from simbench.numerics.sandwich.tracked import Tracked, total
 
 
 @estimator(estimands=["mean"], paper="qin", doubly_robust=True, shift_invariant=True)

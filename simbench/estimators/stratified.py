@@ -5,11 +5,11 @@ import numpy as np
 from simbench.causal.estimands import true_for_ate
 from simbench.causal.fits import Propensity
 from simbench.core.arrays import Array
-from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
 from simbench.core.estimate import Estimate
-from simbench.core.options import between, requires
-from simbench.core.variants import alias
+from simbench.core.registration.decorators import estimator
+from simbench.core.registration.options import between, requires
+from simbench.core.registration.variants import alias
 from simbench.estimators.targets import arm_mean
 from simbench.learners.inputs import Arm, Arms
 from simbench.learners.logistic_index import LARGEST_INDEX, index_effect

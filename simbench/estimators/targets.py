@@ -11,7 +11,7 @@ from simbench.core.blocks import holds
 from simbench.core.errors import EstimationError
 from simbench.core.estimate import Estimate
 from simbench.learners.inputs import Arm, Arms
-from simbench.numerics.tracked import Operand, Tracked, total, value_of
+from simbench.numerics.sandwich.tracked import Operand, Tracked, total, value_of
 
 EVERY_MEAN = ("mean", *ATE.names, *ATT.names)
 EVERY_POPULATION = ("mean", *on_every_scale(*EFFECTS))

@@ -9,10 +9,10 @@ from simbench.causal.estimands import ATC, ATE, ATT, from_means, on_every_scale,
 from simbench.causal.fits import Outcome, Propensity, arm_rows
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
-from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
 from simbench.core.estimate import Estimate
-from simbench.core.options import Settings, between, requires
+from simbench.core.registration.decorators import estimator
+from simbench.core.registration.options import Settings, between, requires
 from simbench.estimators.targets import adjusted, weighted
 from simbench.learners.folds import assign_folds, fold_groups
 from simbench.learners.inputs import Arms
@@ -20,7 +20,7 @@ from simbench.learners.super_learner import members_of, super_learn
 from simbench.numerics.basis import basis_of
 from simbench.numerics.links import logit
 from simbench.numerics.regression import fit_binary
-from simbench.numerics.tracked import total
+from simbench.numerics.sandwich.tracked import total
 
 OUTCOME_BOUND = 0.0005  # keeps the logit of a scaled prediction finite
 

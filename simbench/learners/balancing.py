@@ -8,9 +8,9 @@ from simbench.causal.estimands import MATCHED, OVERLAP, target_of
 from simbench.causal.fits import Propensity, empty_arm
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array, Rows, locked
-from simbench.core.decorators import learner
 from simbench.core.errors import UsageError
-from simbench.core.options import Settings, requires
+from simbench.core.registration.decorators import learner
+from simbench.core.registration.options import Settings, requires
 from simbench.learners.binary import BinaryPropensity
 from simbench.learners.inputs import model_basis, times_used
 from simbench.numerics.balance.propensity import BalancedIndex, just_identified, over_identified

@@ -11,9 +11,9 @@ from simbench.causal.sample import Sample
 from simbench.causal.working_model import WorkingModel
 from simbench.core.arrays import Array, Rows, locked
 from simbench.core.blocks import takes_blocks
-from simbench.core.decorators import learner
 from simbench.core.errors import EstimationError
-from simbench.core.options import between, requires
+from simbench.core.registration.decorators import learner
+from simbench.core.registration.options import between, requires
 from simbench.learners.inputs import counted_rows, model_basis, require_both_arms, row_weights
 from simbench.learners.obstacles import AT_THE_LIMIT, separated_by
 from simbench.numerics.limit import binary_limit

@@ -8,9 +8,9 @@ import numpy as np
 from simbench.causal.fits import Outcome, Propensity
 from simbench.causal.sample import Sample, original_rows
 from simbench.core.arrays import Array, Rows
-from simbench.core.decorators import shared
 from simbench.core.errors import EstimationError, UsageError
-from simbench.core.options import Settings, between, requires
+from simbench.core.registration.decorators import shared
+from simbench.core.registration.options import Settings, between, requires
 
 MOST_SPLITS = 1000
 

@@ -9,9 +9,9 @@ from numpy.random import Generator
 from simbench.causal.fits import Propensity
 from simbench.causal.sample import Oracle, Sample, original_rows
 from simbench.core.arrays import Array, Rows
-from simbench.core.decorators import learner, shared
 from simbench.core.errors import EstimationError, UsageError
-from simbench.core.options import Settings, requires
+from simbench.core.registration.decorators import learner, shared
+from simbench.core.registration.options import Settings, requires
 from simbench.learners.inputs import require_both_arms
 from simbench.numerics.basis import basis_of
 from simbench.numerics.index import posited_links

@@ -10,7 +10,7 @@ from simbench.causal.fits import arm_rows, empty_arm
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array, Rows
 from simbench.core.blocks import alike, holds, takes_blocks
-from simbench.core.decorators import shared
+from simbench.core.registration.decorators import shared
 from simbench.numerics.arms import arm_outcomes
 from simbench.numerics.basis import Basis, basis_of
 

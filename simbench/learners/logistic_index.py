@@ -4,11 +4,11 @@ import numpy as np
 
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array, Rows
-from simbench.core.decorators import shared
 from simbench.core.errors import EstimationError
+from simbench.core.registration.decorators import shared
 from simbench.learners.inputs import model_basis, require_both_arms, times_used
 from simbench.numerics.regression import Regression, fit_binary, fit_linear, least_squares
-from simbench.numerics.tracked import Fitted, Tracked
+from simbench.numerics.sandwich.tracked import Fitted, Tracked
 
 # R's glm, which Qin et al. (2019) used, stops after this many steps and flattens its link here.
 NEWTON_STEPS = 25

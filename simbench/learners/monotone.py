@@ -8,8 +8,8 @@ from simbench.causal.estimands import true_for_ate
 from simbench.causal.fits import Certain, Propensity
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array, Rows
-from simbench.core.decorators import learner
-from simbench.core.options import requires
+from simbench.core.registration.decorators import learner
+from simbench.core.registration.options import requires
 from simbench.numerics.isotonic import isotonic_blocks
 from simbench.numerics.profile import profile_search, single_index
 from simbench.numerics.regression import Regression

@@ -11,8 +11,8 @@ from simbench.causal.sample import Sample
 from simbench.causal.working_model import WorkingModel
 from simbench.core.arrays import Array, Rows
 from simbench.core.blocks import alike, takes_blocks
-from simbench.core.decorators import learner
 from simbench.core.errors import EstimationError
+from simbench.core.registration.decorators import learner
 from simbench.learners.inputs import Arm, Arms, counted_rows, model_basis, row_weights
 from simbench.learners.obstacles import AT_THE_LIMIT, separated_by, undetermined
 from simbench.numerics.basis import Basis, basis_of

@@ -13,9 +13,9 @@ import numpy as np
 from simbench.causal.fits import Outcome, each_arm
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array, Rows
-from simbench.core.components import ROLES, Learner
 from simbench.core.errors import EstimationError, UsageError, unknown
-from simbench.core.registry import LEARNERS
+from simbench.core.registration.components import ROLES, Learner
+from simbench.core.registration.registry import LEARNERS
 from simbench.learners.inputs import require_both_arms
 
 

@@ -12,9 +12,9 @@ import numpy as np
 from simbench.causal.fits import Outcome, arm_rows
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array, Rows
-from simbench.core.decorators import learner, shared
 from simbench.core.errors import EstimationError, UsageError
-from simbench.core.options import Settings, between, requires
+from simbench.core.registration.decorators import learner, shared
+from simbench.core.registration.options import Settings, between, requires
 from simbench.learners.index_propensity import treatment_of
 from simbench.learners.inputs import model_basis, require_both_arms
 from simbench.numerics.basis import basis_of

@@ -3,8 +3,8 @@
 from simbench.causal.fits import Certain, Propensity
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array, Rows
-from simbench.core.decorators import learner
-from simbench.core.options import between, requires
+from simbench.core.registration.decorators import learner
+from simbench.core.registration.options import between, requires
 from simbench.learners.inputs import times_used
 from simbench.learners.logistic_index import LARGEST_INDEX, NEWTON_STEPS
 from simbench.numerics.basis import basis_of

@@ -8,10 +8,10 @@ import numpy as np
 from simbench.causal.fits import Outcome, each_arm
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array, Rows
-from simbench.core.components import cross_fitted_by_default
-from simbench.core.decorators import learner
 from simbench.core.errors import EstimationError
-from simbench.core.options import between, requires
+from simbench.core.registration.components import cross_fitted_by_default
+from simbench.core.registration.decorators import learner
+from simbench.core.registration.options import between, requires
 from simbench.learners.inputs import require_both_arms
 from simbench.learners.scikit import fit_and_predict, seeded
 

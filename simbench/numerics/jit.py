@@ -7,7 +7,7 @@ from functools import cache, cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
 from simbench.core.errors import MachineError
-from simbench.core.sources import module_digest
+from simbench.core.identity.sources import module_digest
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from simbench.core.errors import UsageError
 from simbench.core.files import replacing, write_durably
-from simbench.core.opened import Opened, changed
+from simbench.core.identity.opened import Opened, changed
 from simbench.core.yaml_text import as_yaml
 from simbench.store import folder as folders
 from simbench.store.chunks import (

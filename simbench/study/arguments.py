@@ -10,7 +10,7 @@ from hydra.core.override_parser.types import Glob
 from hydra.errors import HydraException
 
 from simbench.core.errors import UsageError, unknown
-from simbench.core.registry import DESIGNS, ESTIMATORS, LEARNERS
+from simbench.core.registration.registry import DESIGNS, ESTIMATORS, LEARNERS
 from simbench.core.yaml_text import DEEPEST
 from simbench.study.grammar import parse_values
 from simbench.study.names import is_name, typed_as

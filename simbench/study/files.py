@@ -12,8 +12,8 @@ from hydra.plugins.config_source import ConfigResult, ConfigSource
 from omegaconf import OmegaConf
 
 from simbench.core.errors import UsageError
-from simbench.core.registry import DESIGNS, ESTIMATORS, Registry
-from simbench.core.sources import shipped
+from simbench.core.identity.sources import shipped
+from simbench.core.registration.registry import DESIGNS, ESTIMATORS, Registry
 from simbench.core.yaml_text import Keys, parse_yaml, text_of
 from simbench.study.arguments import check_key
 from simbench.study.names import is_name

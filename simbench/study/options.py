@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 from simbench.core.errors import UsageError
-from simbench.core.options import as_switch
-from simbench.core.registry import LEARNERS
+from simbench.core.registration.options import as_switch
+from simbench.core.registration.registry import LEARNERS
 from simbench.study.plain import is_list, listed
 
 PAPER = "paper"  # the seed that redraws a paper's own samples

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from simbench.core.hashing import digest, fingerprint
-from simbench.core.registry import component_of
+from simbench.core.identity.hashing import digest, fingerprint
+from simbench.core.registration.registry import component_of
 
 LONGEST_LABEL = 60
 LARGEST_ARRAY = 1000  # numbers that a file spells out

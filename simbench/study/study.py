@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-from simbench.core.components import ROLES
 from simbench.core.errors import UsageError, unknown
+from simbench.core.registration.components import ROLES
 from simbench.core.yaml_text import DEEPEST
 from simbench.study import options as checks
 from simbench.study.options import count, option, options_of

@@ -4,7 +4,7 @@ import tracemalloc
 import pytest
 
 import simbench
-from simbench.core.variants import derive
+from simbench.core.registration.variants import derive
 
 CELL = {"design": "kang_schafer", "ps_model": "z", "or_model": "z", "se": True}
 

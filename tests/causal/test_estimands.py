@@ -9,7 +9,7 @@ from simbench import Draw, Estimate, EstimationError, Sample
 from simbench.causal.contrasts import RATIOS
 from simbench.causal.estimands import EFFECTS, target_of
 from simbench.core.estimands import ESTIMANDS, truth_of
-from simbench.numerics.tracked import total, value_of
+from simbench.numerics.sandwich.tracked import total, value_of
 from tests.one_sample import evaluate
 
 # 3 events among 10 treated rows, and 4 among 20 controls.

@@ -9,8 +9,8 @@ from scipy.stats import norm
 import simbench
 from simbench import Draw, Sample
 from simbench.causal.trimming import crump_alpha, kept_rows
-from simbench.engine import large_population, truths
-from simbench.engine.large_population import Size
+from simbench.engine.planning import large_population, truths
+from simbench.engine.planning.large_population import Size
 
 pytestmark = pytest.mark.usefixtures("own_names")
 

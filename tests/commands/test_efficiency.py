@@ -8,7 +8,7 @@ from scipy.special import logit
 
 import simbench
 from simbench.core.errors import UsageError
-from simbench.core.registry import DESIGNS
+from simbench.core.registration.registry import DESIGNS
 from simbench.engine.sampling import Population
 
 BOUNDS = ["variance_bound", "variance_bound_logistic", "variance_bound_known"]

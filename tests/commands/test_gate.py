@@ -8,7 +8,7 @@ from sklearn.linear_model import Ridge
 
 import simbench
 from simbench.commands.gate.baseline import Baseline
-from simbench.core.registry import ESTIMATORS
+from simbench.core.registration.registry import ESTIMATORS
 from simbench.testing import assert_gate
 
 pytestmark = pytest.mark.usefixtures("own_names")

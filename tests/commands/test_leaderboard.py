@@ -6,7 +6,7 @@ import pytest
 import simbench
 from scripts import regenerate_results as script
 from simbench.commands.leaderboard import _designs, _entrants
-from simbench.core.registry import DESIGNS, ESTIMATORS
+from simbench.core.registration.registry import DESIGNS, ESTIMATORS
 
 PLANTED = '''
 import simbench

@@ -5,8 +5,8 @@ import sys
 import pytest
 
 from simbench import UsageError
-from simbench.core.plugins import load_plugins
-from simbench.core.registry import ESTIMATORS
+from simbench.core.registration.plugins import load_plugins
+from simbench.core.registration.registry import ESTIMATORS
 from tests.running import command, toy_run
 
 HEAD = "import simbench\n\n@simbench.estimator(estimands=['centre'])\n"

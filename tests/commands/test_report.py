@@ -8,7 +8,7 @@ from matplotlib.colors import to_hex
 
 import simbench
 from simbench.analysis.summary import summaries_of
-from simbench.core.registry import DESIGNS, ESTIMATORS
+from simbench.core.registration.registry import DESIGNS, ESTIMATORS
 from simbench.reporting.report.sections import failures_section
 from tests.analysis.made import cell
 from tests.reporting.programs import compiled, in_browser, needs_chromium, needs_pdflatex

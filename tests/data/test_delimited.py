@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from simbench import UsageError
-from simbench.data import delimited, records, table
+from simbench.data import table
 from simbench.data.dataset import read_dataset
+from simbench.data.formats import delimited, records
 
 PLAIN = "y,t,age,town\n1200.5,1,30,Köln\n-3.25,0,41,Bonn\n7,1,52,Köln\n0.5,0,23,Ulm\n"
 Y, X = [1200.5, -3.25, 7, 0.5], [[30, 1, 0], [41, 0, 0], [52, 1, 0], [23, 0, 1]]

@@ -5,7 +5,7 @@ from sklearn.preprocessing import scale
 
 from simbench import UsageError
 from simbench.causal.sample import original_rows
-from simbench.core.registry import DESIGNS
+from simbench.core.registration.registry import DESIGNS
 from simbench.designs.applications import principal_components
 from tests.data.test_datasets import needs_data
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import logit
 
-from simbench.core.registry import DESIGNS
+from simbench.core.registration.registry import DESIGNS
 
 N = 100_000
 # E(y1) and E(y0), from an independent quadrature with 24 nodes for each normal.

@@ -4,7 +4,7 @@ import statsmodels.api as sm
 
 import simbench
 from simbench.causal.estimands import EFFECTS
-from simbench.core.registry import DESIGNS
+from simbench.core.registration.registry import DESIGNS
 from simbench.designs.overlap import tilted_truths
 from simbench.engine.sampling import Population, Sampler
 
@@ -61,7 +61,7 @@ def test_ignoring_the_clusters_understates_the_error():
         )
 
     sampler = Sampler(Population.of(DESIGNS["clustered"], {}, 1), 1000)
-    plain = simbench.core.components.Design(name="plain", function=without_clusters)
+    plain = simbench.core.registration.components.Design(name="plain", function=without_clusters)
     for design, (low, high) in {"clustered": (0.85, 1.15), plain: (0.5, 0.8)}.items():
         options = {"estimators": "cbps", "estimand": "ate", "n": 1000, "reps": 400, "jobs": 1}
         rows = simbench.run(design=design, **options).replicates

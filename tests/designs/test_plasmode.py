@@ -6,8 +6,8 @@ from sklearn.metrics import roc_auc_score
 
 import simbench
 from simbench.core.estimands import truth_of
-from simbench.core.options import with_defaults
-from simbench.core.registry import DESIGNS
+from simbench.core.registration.options import with_defaults
+from simbench.core.registration.registry import DESIGNS
 from simbench.engine.sampling import Population, Sampler
 
 BIRTHS = {

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from simbench.core.registry import DESIGNS
+from simbench.core.registration.registry import DESIGNS
 from tests.one_sample import need
 
 LINKS = {2: sm.families.links.Logit(), 3: sm.families.links.CLogLog()}

@@ -5,7 +5,7 @@ from scipy import integrate, stats
 from scipy.special import expit
 
 from simbench.core.errors import UsageError
-from simbench.core.registry import DESIGNS
+from simbench.core.registration.registry import DESIGNS
 from simbench.designs.r_generator import r_streams
 from simbench.designs.selection import moments_among_treated
 

@@ -16,7 +16,7 @@ from simbench.core import blocks
 from simbench.engine import chunk
 from simbench.engine.blocks import block_fault
 from simbench.engine.plan import Plan
-from simbench.engine.streams import Streams
+from simbench.engine.randomness.streams import Streams
 from simbench.engine.values import Inputs, Notes
 from simbench.study.study import Study
 from tests.one_sample import plan_of

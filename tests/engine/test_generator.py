@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from simbench.engine.streams import Generator
+from simbench.engine.randomness.streams import Generator
 
 P = np.random.default_rng(0).random(20_000)
 

@@ -9,8 +9,8 @@ from scipy import stats
 
 import simbench
 from simbench.core.errors import UsageError
-from simbench.engine.bootstrap import NO_BCA
-from simbench.engine.streams import Streams
+from simbench.engine.randomness.streams import Streams
+from simbench.engine.resampling.bootstrap import NO_BCA
 
 KINDS = ["percentile", "basic", "bca"]
 N, DRAWS = 30, 60

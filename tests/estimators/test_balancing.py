@@ -5,7 +5,7 @@ from scipy.special import expit
 
 import simbench
 from simbench import EstimationError, Sample, UsageError, variant
-from simbench.core.variants import derive
+from simbench.core.registration.variants import derive
 from tests.births import as_printed, births
 from tests.one_sample import evaluate, need
 

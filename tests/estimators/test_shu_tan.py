@@ -9,7 +9,7 @@ from simbench.causal.estimands import ATT
 from simbench.causal.fits import Propensity
 from simbench.causal.sample import Sample
 from simbench.core.errors import EstimationError, UsageError
-from simbench.core.registry import DESIGNS, LEARNERS
+from simbench.core.registration.registry import DESIGNS, LEARNERS
 from tests.one_sample import evaluate
 from tests.shu_tan_reference import Reference
 

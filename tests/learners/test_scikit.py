@@ -11,7 +11,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 import simbench
-from simbench.engine.code import code_of
+from simbench.engine.planning.code import code_of
 from simbench.learners.scikit import as_learner
 from tests.one_sample import evaluate, need
 

@@ -3,9 +3,9 @@ import pytest
 from numpy import exp, log
 
 from simbench.core.errors import EstimationError
-from simbench.numerics.equations import regress, solve_index, span
+from simbench.numerics.sandwich.equations import regress, solve_index, span
+from simbench.numerics.sandwich.tracked import Tracked, total
 from simbench.numerics.scores import Score
-from simbench.numerics.tracked import Tracked, total
 
 X, Y = np.random.default_rng(0).uniform(1, 2, (2, 50))
 ONES = np.ones(50)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from simbench.core import sources
-from simbench.core.hashing import Hasher, fingerprint
-from simbench.engine.code import SHARED_CODE
+from simbench.core.identity import sources
+from simbench.core.identity.hashing import Hasher, fingerprint
+from simbench.engine.planning.code import SHARED_CODE
 
 
 def hashed(code):

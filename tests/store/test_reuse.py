@@ -17,7 +17,7 @@ import simbench
 from simbench import UsageError
 from simbench.commands.run.command import simulate
 from simbench.commands.run.seeds import sweep_seeds
-from simbench.core.user_code import forget
+from simbench.core.identity.user_code import forget
 from simbench.engine import provenance
 from simbench.engine.parallel.backends import Workers
 from simbench.engine.plan import Plan

@@ -11,8 +11,8 @@ import pytest
 import simbench
 from simbench import UsageError
 from simbench.core import yaml_text
-from simbench.core.options import with_defaults
-from simbench.core.registry import DESIGNS
+from simbench.core.registration.options import with_defaults
+from simbench.core.registration.registry import DESIGNS
 from simbench.core.yaml_text import as_yaml, parse_yaml, read_yaml
 from simbench.study.study import read
 from tests.study.test_config import study

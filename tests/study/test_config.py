@@ -2,7 +2,7 @@ import pytest
 
 from simbench import UsageError
 from simbench.commands.run.command import run
-from simbench.core.plugins import load_plugins
+from simbench.core.registration.plugins import load_plugins
 from simbench.study.arguments import read_options
 from simbench.study.study import DEFAULTS
 from simbench.study.sweeps import read_study

@@ -15,9 +15,9 @@ from simbench.commands.check.subjects import Subject, refuse_sweeps, subjects_of
 from simbench.commands.check.verdicts import CHECKS, VECTORIZED, Verdict
 from simbench.commands.findings import Findings
 from simbench.core.errors import UsageError
-from simbench.core.plugins import load_plugins
-from simbench.core.registry import ESTIMATORS
-from simbench.engine.grid import check_parameters, designs_of, note_idle_options
+from simbench.core.registration.plugins import load_plugins
+from simbench.core.registration.registry import ESTIMATORS
+from simbench.engine.planning.grid import check_parameters, designs_of, note_idle_options
 from simbench.engine.sampling import Population, Sampler
 from simbench.engine.threads import one_thread
 from simbench.reporting.files import write_csv

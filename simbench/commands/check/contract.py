@@ -26,15 +26,15 @@ from simbench.commands.check.verdicts import (
 )
 from simbench.core.arrays import Array, locked
 from simbench.core.blocks import capacity
-from simbench.core.components import Estimator
 from simbench.core.draw import Draw, resampled
 from simbench.core.errors import EstimationError, raise_unless_result, reason
 from simbench.core.estimands import ESTIMANDS, estimand_named
 from simbench.core.estimate import Estimate
-from simbench.core.sources import PACKAGE
+from simbench.core.identity.sources import PACKAGE
+from simbench.core.registration.components import Estimator
 from simbench.engine.blocks import block_fault, vectorized
-from simbench.engine.grid import designs_of
 from simbench.engine.plan import Plan
+from simbench.engine.planning.grid import designs_of
 from simbench.engine.sampling import Sampler
 from simbench.engine.values import Inputs, Notes
 from simbench.study.study import Study

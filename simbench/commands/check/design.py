@@ -13,9 +13,9 @@ from numpy.random import Generator
 from simbench.causal.estimands import EFFECTS, target_of
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
-from simbench.core.components import Design
 from simbench.core.draw import Draw
 from simbench.core.estimands import ESTIMANDS, estimand_named, truth_of
+from simbench.core.registration.components import Design
 from simbench.numerics.links import expit
 
 Wrong = Literal["neither", "propensity", "outcome"]

@@ -18,7 +18,7 @@ from simbench.commands.check.verdicts import (
     skipped,
 )
 from simbench.commands.run.command import simulate
-from simbench.core.components import ROLES
+from simbench.core.registration.components import ROLES
 from simbench.engine.sampling import Sampler
 from simbench.study.study import Execution, Study
 

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 from simbench.causal.estimands import INDEX
 from simbench.commands.check.design import PROVING_GROUND
 from simbench.commands.check.verdicts import CHECKS
-from simbench.core.components import ROLES, Component, Estimator
 from simbench.core.errors import UsageError, unknown
 from simbench.core.estimands import ESTIMANDS, by_default
-from simbench.core.options import sweep_values
-from simbench.core.registry import ESTIMATORS
-from simbench.engine.graph import dependencies
-from simbench.engine.grid import cannot_estimate
+from simbench.core.registration.components import ROLES, Component, Estimator
+from simbench.core.registration.options import sweep_values
+from simbench.core.registration.registry import ESTIMATORS
 from simbench.engine.plan import Plan
+from simbench.engine.planning.graph import dependencies
+from simbench.engine.planning.grid import cannot_estimate
 from simbench.engine.sampling import Sampler
 from simbench.study.study import Study
 

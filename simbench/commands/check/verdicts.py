@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from simbench.core.components import Estimator
+from simbench.core.registration.components import Estimator
 
 # In the order in which they run, each with what its passing shows.
 CONTRACT = {

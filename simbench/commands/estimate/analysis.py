@@ -7,12 +7,12 @@ from typing import Any
 from simbench.causal.formula import parse
 from simbench.causal.masking import has_dot, with_covariates
 from simbench.causal.working_model import TREATMENT
-from simbench.core.components import ALL_COVARIATES, ROLES, Learner
 from simbench.core.errors import UsageError
-from simbench.core.registry import LEARNERS
+from simbench.core.registration.components import ALL_COVARIATES, ROLES, Learner
+from simbench.core.registration.registry import LEARNERS
 from simbench.data.dataset import names_in
-from simbench.engine.grid import estimators_in
 from simbench.engine.plan import Plan
+from simbench.engine.planning.grid import estimators_in
 from simbench.engine.series import Series
 from simbench.study.study import Study
 

@@ -7,11 +7,11 @@ from typing import Any
 from simbench.commands.estimate.analysis import Analysis
 from simbench.commands.estimate.estimates import Estimates, save
 from simbench.commands.estimate.fits import add_bootstrap, on_the_data
-from simbench.core.components import ROLES
 from simbench.core.errors import UsageError
-from simbench.core.plugins import load_plugins
+from simbench.core.registration.components import ROLES
+from simbench.core.registration.plugins import load_plugins
 from simbench.data.dataset import names_in, read_dataset
-from simbench.engine.grid import note_idle_options
+from simbench.engine.planning.grid import note_idle_options
 from simbench.store import folder
 from simbench.study.plain import listed
 from simbench.study.study import Execution, Study, one_each

@@ -17,11 +17,11 @@ from simbench.commands.estimate.balance import by_weights
 from simbench.commands.estimate.checks import Checks
 from simbench.commands.estimate.fits import Row
 from simbench.commands.estimate.tables import check_tables, estimate_tables
-from simbench.core.components import ROLES
 from simbench.core.estimands import estimand_named
 from simbench.core.files import replacing
+from simbench.core.registration.components import ROLES
 from simbench.data.dataset import Dataset
-from simbench.engine.cross_fitting import is_out_of_fold
+from simbench.engine.planning.cross_fitting import is_out_of_fold
 from simbench.reporting.files import write_csv
 from simbench.reporting.html import tables_html
 from simbench.reporting.tables import Table

@@ -15,16 +15,16 @@ from simbench.commands.estimate.analysis import MODELS, Analysis
 from simbench.commands.estimate.checks import Checks, check
 from simbench.commands.run.command import simulate
 from simbench.core.arrays import Array
-from simbench.core.components import ROLES
 from simbench.core.draw import Draw
 from simbench.core.errors import EstimationError, UsageError, raise_unless_result, reason
 from simbench.core.estimate import Estimate, columns_of, interval
+from simbench.core.registration.components import ROLES
 from simbench.data.dataset import Dataset
 from simbench.data.table import folded
 from simbench.designs.resampling import resampling
 from simbench.engine.answers import wrong
-from simbench.engine.bootstrap import from_draws
 from simbench.engine.evaluate import Evaluation
+from simbench.engine.resampling.bootstrap import from_draws
 from simbench.engine.row_buffer import NOTHING
 from simbench.engine.series import Series
 from simbench.learners.obstacles import separation, undetermined

@@ -14,10 +14,10 @@ from simbench.analysis.settings import describe
 from simbench.commands.gate.drift import Snapshot
 from simbench.commands.gate.simulation import changed
 from simbench.core.errors import UsageError
-from simbench.core.hashing import fingerprint
-from simbench.core.registry import component_of, registry_of
+from simbench.core.identity.hashing import fingerprint
+from simbench.core.registration.registry import component_of, registry_of
 from simbench.core.yaml_text import TOO_DEEP, as_yaml, parse_yaml, text_of
-from simbench.engine.grid import designs_of
+from simbench.engine.planning.grid import designs_of
 from simbench.reporting.files import write_text
 from simbench.study.plain import is_list, label, listed
 from simbench.study.study import PER_CELL, Study, validate

@@ -17,9 +17,9 @@ from simbench.commands.gate.bounds import checked_bounds, missed
 from simbench.commands.gate.simulation import RECORDED_REPS, fresh_cells, to_compare
 from simbench.commands.gate.text import gate_text
 from simbench.core.errors import UsageError
-from simbench.core.hashing import digest, fingerprint
-from simbench.core.plugins import load_plugins
-from simbench.engine.grid import note_idle_options
+from simbench.core.identity.hashing import digest, fingerprint
+from simbench.core.registration.plugins import load_plugins
+from simbench.engine.planning.grid import note_idle_options
 from simbench.reporting.files import write_csv
 from simbench.reporting.text import counted, printable
 from simbench.store.folder import claim

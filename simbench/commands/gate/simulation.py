@@ -7,8 +7,8 @@ from typing import Any
 
 from simbench.analysis.replicates import Replicates
 from simbench.commands.run.command import simulate
-from simbench.core.components import Design
-from simbench.core.registry import DESIGNS
+from simbench.core.registration.components import Design
+from simbench.core.registration.registry import DESIGNS
 from simbench.engine.sampling import Population
 from simbench.study.plain import listed
 from simbench.study.study import Execution, Study

@@ -21,7 +21,7 @@ from simbench.commands.reproduce.scenario import Scenario, select
 from simbench.commands.reproduce.tables import axes_of
 from simbench.commands.run.command import simulate
 from simbench.core.errors import UsageError
-from simbench.core.plugins import load_plugins, plugin_paths
+from simbench.core.registration.plugins import load_plugins, plugin_paths
 from simbench.data import datasets
 from simbench.engine.plan import Plan
 from simbench.reporting.files import write_csv, write_text

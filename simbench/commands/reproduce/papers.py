@@ -9,7 +9,7 @@ from typing import Any
 
 from simbench.commands.reproduce.printed import PrintedCell, read_published
 from simbench.core.errors import UsageError, unknown
-from simbench.core.sources import shipped
+from simbench.core.identity.sources import shipped
 from simbench.core.yaml_text import Keys, read_yaml
 from simbench.study.names import is_name
 from simbench.study.plain import listed

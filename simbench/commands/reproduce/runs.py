@@ -17,8 +17,8 @@ from simbench.commands.reproduce.comparison import (
 from simbench.commands.reproduce.printed import KEYS, OF_THE_DATA, PrintedCell, key_text
 from simbench.commands.reproduce.scenario import Scenario
 from simbench.core.errors import UsageError, unknown
-from simbench.engine.grid import designs_of
 from simbench.engine.plan import Plan
+from simbench.engine.planning.grid import designs_of
 from simbench.study.options import PAPER
 from simbench.study.study import Study
 

@@ -13,8 +13,8 @@ from simbench.commands.results import Results
 from simbench.commands.run.dry_run import show_plan
 from simbench.commands.run.precision import extended, warn_of_rough_truths
 from simbench.commands.run.shown import check_shown
-from simbench.engine.grid import note_idle_options
 from simbench.engine.plan import Launcher, Plan
+from simbench.engine.planning.grid import note_idle_options
 from simbench.store.folder import holding
 from simbench.store.manifest import warn_of_versions
 from simbench.store.stores import DiskStore, Store

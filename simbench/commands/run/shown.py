@@ -12,7 +12,7 @@ from simbench.analysis.summary import CellSummary, values_of, with_all_keys
 from simbench.commands.efficiency import require_a_bound
 from simbench.commands.results import Results
 from simbench.core.errors import UsageError, unknown
-from simbench.core.plugins import plugin_paths
+from simbench.core.registration.plugins import plugin_paths
 from simbench.engine.plan import Plan
 from simbench.reporting.layout import Arrangement, Layout
 from simbench.reporting.measures_table import check_names

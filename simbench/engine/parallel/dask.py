@@ -16,7 +16,7 @@ from threading import get_ident
 from typing import Any
 
 from simbench.core.errors import MachineError, UsageError, reason
-from simbench.core.sources import package_digest
+from simbench.core.identity.sources import package_digest
 from simbench.engine.chunk import ChunkRequest, ChunkResult
 from simbench.engine.parallel.tasks import Batch
 from simbench.engine.parallel.worker import Worker

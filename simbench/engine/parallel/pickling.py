@@ -12,11 +12,11 @@ from typing import Any
 
 import cloudpickle
 
-from simbench.core.components import Component
 from simbench.core.errors import UsageError, reason
 from simbench.core.generators import global_generator, global_name
-from simbench.core.hashing import source_file
-from simbench.core.sources import is_library
+from simbench.core.identity.hashing import source_file
+from simbench.core.identity.sources import is_library
+from simbench.core.registration.components import Component
 
 ADVICE = "Define it inside the function that uses it, or in a file given in plugins=[...]."
 

@@ -7,10 +7,10 @@ import numpy as np
 from simbench.causal.estimands import ATT, on_every_scale
 from simbench.causal.fits import Propensity
 from simbench.causal.sample import Sample
-from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
 from simbench.core.estimate import Estimate
-from simbench.core.options import between, requires
+from simbench.core.registration.decorators import estimator
+from simbench.core.registration.options import between, requires
 from simbench.estimators.matching.common import independent_arms, linearised
 from simbench.numerics.matching.line import greedy_pairs
 

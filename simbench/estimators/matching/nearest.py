@@ -10,11 +10,11 @@ from simbench.causal.estimands import ATC, ATE, ATT, on_every_scale, target_of
 from simbench.causal.fits import Propensity
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
-from simbench.core.components import needed_if
-from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError, UsageError
 from simbench.core.estimate import Estimate
-from simbench.core.options import Settings, between, requires
+from simbench.core.registration.components import needed_if
+from simbench.core.registration.decorators import estimator
+from simbench.core.registration.options import Settings, between, requires
 from simbench.estimators.matching.common import independent_arms, linearised
 from simbench.learners.binary import BinaryPropensity
 from simbench.learners.inputs import model_basis

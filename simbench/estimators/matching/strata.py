@@ -8,11 +8,11 @@ from simbench.causal.estimands import ATC, ATE, ATT, on_every_scale, target_of
 from simbench.causal.fits import Propensity
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
-from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
 from simbench.core.estimands import ESTIMANDS
 from simbench.core.estimate import Estimate
-from simbench.core.options import between, requires
+from simbench.core.registration.decorators import estimator
+from simbench.core.registration.options import between, requires
 from simbench.estimators.matching.common import independent_arms, linearised
 from simbench.estimators.stratified import MOST_STRATA
 

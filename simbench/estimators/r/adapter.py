@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from simbench.causal.sample import Sample
-from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError, MachineError, UsageError, unknown
 from simbench.core.estimate import Estimate
+from simbench.core.registration.decorators import estimator
 from simbench.estimators.r.session import MOST_INTEGER, Reply, session
 
 SUPPLIED = ("estimand", "level")  # arguments of these names get the run's values

@@ -8,8 +8,8 @@ from simbench.causal.formula import parse
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
 from simbench.core.errors import UsageError
-from simbench.core.options import Settings
-from simbench.core.registry import LEARNERS
+from simbench.core.registration.options import Settings
+from simbench.core.registration.registry import LEARNERS
 from simbench.estimators.shu_tan.on_treated import (
     VANISHING,
     Probabilities,
@@ -19,10 +19,10 @@ from simbench.learners import binary
 from simbench.learners.binary import BinaryPropensity
 from simbench.learners.inputs import Arms, model_basis
 from simbench.numerics import scores as links
-from simbench.numerics.equations import solve_index, span
 from simbench.numerics.regression import least_squares
+from simbench.numerics.sandwich.equations import solve_index, span
+from simbench.numerics.sandwich.tracked import ROW_WEIGHTS, Operand, Tracked, mapped, value_of
 from simbench.numerics.scores import Score
-from simbench.numerics.tracked import ROW_WEIGHTS, Operand, Tracked, mapped, value_of
 
 SEPARATED = "separation: the propensity model has no fit once the outcome model is added to it"
 

@@ -8,8 +8,8 @@ import numpy as np
 from simbench.causal.estimands import from_means
 from simbench.causal.fits import Outcome, Propensity
 from simbench.core.arrays import Array
-from simbench.core.decorators import shared
 from simbench.core.estimate import Estimate
+from simbench.core.registration.decorators import shared
 from simbench.estimators.shu_tan.on_treated import (
     arm_name,
     on_treated,
@@ -17,9 +17,9 @@ from simbench.estimators.shu_tan.on_treated import (
 )
 from simbench.estimators.targets import observed_mean, weighted
 from simbench.learners.inputs import Arms, model_basis
-from simbench.numerics.equations import solve_index, span
+from simbench.numerics.sandwich.equations import solve_index, span
+from simbench.numerics.sandwich.tracked import Tracked, total
 from simbench.numerics.scores import Score
-from simbench.numerics.tracked import Tracked, total
 
 UNBALANCED = "no solution: no positive weights on the {} balance the {} model's columns"
 

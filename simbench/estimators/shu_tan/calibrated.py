@@ -7,7 +7,7 @@ from simbench.causal.fits import Outcome, Propensity
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
 from simbench.core.estimate import Estimate
-from simbench.core.options import requires
+from simbench.core.registration.options import requires
 from simbench.estimators.shu_tan.augmented import (
     Augmented,
     full_form,
@@ -19,9 +19,9 @@ from simbench.estimators.shu_tan.on_treated import arm_name, on_treated
 from simbench.estimators.shu_tan.variates import Variates
 from simbench.estimators.targets import weighted
 from simbench.learners.inputs import Arms
-from simbench.numerics.equations import regress, solve_index
+from simbench.numerics.sandwich.equations import regress, solve_index
+from simbench.numerics.sandwich.tracked import Operand, total
 from simbench.numerics.scores import Score
-from simbench.numerics.tracked import Operand, total
 
 # A treated row with 1 - p near 0 is in effect a constraint on the regression. At this weight the
 # constraint already holds to 12 digits, and a larger one would swamp the other rows in rounding.

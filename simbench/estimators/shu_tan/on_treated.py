@@ -7,10 +7,10 @@ import numpy as np
 
 from simbench.causal.estimands import ATT
 from simbench.causal.fits import Propensity
-from simbench.core.decorators import estimator
 from simbench.core.errors import EstimationError
+from simbench.core.registration.decorators import estimator
 from simbench.learners.inputs import Arms
-from simbench.numerics.tracked import Tracked, mapped
+from simbench.numerics.sandwich.tracked import Tracked, mapped
 
 # Stands in for a fitted probability of 0, as an isotonic fit gives. The estimates have a limit
 # there, which this reaches to the last digit while its logit and inverse square stay finite.

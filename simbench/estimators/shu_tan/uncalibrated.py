@@ -7,14 +7,14 @@ import numpy as np
 from simbench.causal.estimands import from_means
 from simbench.causal.fits import Outcome, Propensity
 from simbench.core.estimate import Estimate
-from simbench.core.options import requires
+from simbench.core.registration.options import requires
 from simbench.estimators.shu_tan.augmented import full_form, logistic_or_probit
 from simbench.estimators.shu_tan.on_treated import on_treated
 from simbench.estimators.shu_tan.variates import Variates
 from simbench.estimators.targets import adjusted, weighted
 from simbench.learners.inputs import Arms
-from simbench.numerics.equations import regress
-from simbench.numerics.tracked import Tracked, total
+from simbench.numerics.sandwich.equations import regress
+from simbench.numerics.sandwich.tracked import Tracked, total
 
 refitting = partial(on_treated, parametric=["propensity"])
 

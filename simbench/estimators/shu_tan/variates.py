@@ -7,9 +7,9 @@ import numpy as np
 from simbench.core.estimate import Estimate
 from simbench.estimators.shu_tan.augmented import Augmented
 from simbench.learners.inputs import Arms
-from simbench.numerics.equations import solve_index, span
+from simbench.numerics.sandwich.equations import solve_index, span
+from simbench.numerics.sandwich.tracked import Tracked
 from simbench.numerics.scores import Score
-from simbench.numerics.tracked import Tracked
 
 MOST_GROWTH = 2.0  # of a standard error: a vanishing term may add no more than the leading one
 

@@ -12,8 +12,8 @@ import numpy as np
 from simbench.core.arrays import Array
 from simbench.core.errors import EstimationError
 from simbench.numerics.concave import MOST_HALVINGS, solve
+from simbench.numerics.sandwich.tracked import Fitted, Tracked
 from simbench.numerics.scores import Score
-from simbench.numerics.tracked import Fitted, Tracked
 
 BALANCED = 1e-8  # how far an equation may miss, as a share of the target's size
 FLAT = 1e-12  # a curvature below this share of the largest is rounding error

@@ -1,0 +1,1 @@
+"""Components: their decorators, options, variants and registries, and the loading of plugins."""

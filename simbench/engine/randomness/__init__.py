@@ -1,0 +1,1 @@
+"""Random streams, and the seeding of code that draws from other generators."""

@@ -1,0 +1,1 @@
+"""Standard errors from fitting again: the bootstrap and the jackknife."""

@@ -1,0 +1,1 @@
+"""The automatic sandwich: tracked arrays, their derivatives, and the backward pass."""
