@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from simbench.analysis.replicates import Replicates
+from simbench.causal.estimands import target_of
 from simbench.commands.check import claims
 from simbench.commands.check.design import PROVING_GROUND, SHORT_MODEL
 from simbench.commands.check.subjects import Subject
@@ -70,7 +71,11 @@ class Simulations:
                 found["consistency"] = spread or claims.bias_vanishes(cell, rerun)
             if subject in robust:
                 cells = {role: each.get(key) for role, each in wrong.items() if each}
-                found["double_robustness"] = self._doubly_robust(subject, cells)
+                found["double_robustness"] = (
+                    skipped("a wrong propensity model would change its population")
+                    if _rests_on_the_propensity(subject, key[1])
+                    else self._doubly_robust(subject, cells)
+                )
             if subject.claims("standard_errors"):
                 (level,) = self.study.values("level")
                 found["standard_errors"] = claims.standard_errors(cell, level, rerun)
@@ -122,6 +127,12 @@ class Simulations:
             cells.append(cell)
         study = chosen.override({"n": n or self.sampler.n, "cells": cells, "options": None})
         return {_key(cell): cell for cell in simulate(study, self.execution).by_cell()}
+
+
+def _rests_on_the_propensity(subject: Subject, parameter: str) -> bool:
+    estimator = subject.estimator
+    options = {**subject.options.get(estimator.name, {}), **estimator.pinned}
+    return target_of(parameter).is_tilted or estimator.narrowing(options) is not None
 
 
 def _key(cell: Replicates) -> tuple[str, str]:
