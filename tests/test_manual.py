@@ -61,7 +61,7 @@ def test_the_pages_on_tables_and_measures(page, words, capsys):
 def test_the_page_on_extending(own_names, capsys):
     follow((ROOT / "docs/extending.md").read_text(encoding="utf-8"))
     output = capsys.readouterr().out
-    assert "none failed" in output
+    assert "none failed" in " ".join(output.split())
     assert "with failures" not in output
 
 
@@ -88,3 +88,11 @@ def test_the_t_interval_falls_short_only_for_a_small_skewed_sample(example):
     coverage = [row[2] for row in found]  # by n, and then by sigma
     assert coverage[2] == pytest.approx(0.95, abs=0.015)
     assert coverage[1] < 0.88 < coverage[3]
+
+
+def test_the_readmes_study_runs(own_names, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1]
+    exec(code.replace("n=[200, 1000]", "n=[200, 1000], reps=20"), {"__name__": "readme"})
+    assert "overlap" in capsys.readouterr().out
+    assert (tmp_path / "overlap.png").is_file()

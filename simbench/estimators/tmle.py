@@ -130,7 +130,7 @@ def targeted(
     def mean_of(treated: bool, s: Any) -> Estimate:
         in_arm, y, _ = observed_arms(treated)
         w = target_of(estimand).tilt(p) * _inverse(p if treated else 1 - p)
-        initial = (outcome.arm(treated) - lowest) / span
+        initial = (outcome.within(s).arm(treated) - lowest) / span
         m = lowest + span * _updated(in_arm * (y - lowest) / span, in_arm, w, initial)
         return weighted(total(s * m + in_arm * w * (y - m)) / total(s), in_arm * w)
 

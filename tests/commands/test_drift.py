@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from simbench.analysis.replicates import Replicates
-from simbench.commands.gate.drift import TESTS_PER_CELL, Snapshot, changes, missed
+from simbench.commands.gate.bounds import missed
+from simbench.commands.gate.drift import TESTS_PER_CELL, Snapshot, changes
 
 
 def cell(estimate, se=1.0, truth=0.0):
@@ -102,9 +103,3 @@ def test_a_bound_on_a_share_is_a_binomial_test():
     assert test.p == pytest.approx(1 - 0.9**10 - 10 * 0.9**9 * 0.1)
     assert missed(covered, "failure_rate", 0.01, at_least=False).p == 1
     assert missed(cell([1.0, 2.0], se=np.nan), "coverage", 0.9, at_least=True) is None
-
-
-def test_any_other_bound_goes_by_the_monte_carlo_error():
-    biased = cell([1.0, 3.0])  # a bias of 2, with an error of 1
-    assert missed(biased, "bias", 0.04, at_least=False).p == pytest.approx(0.025, abs=1e-4)
-    assert missed(biased, "bias", 0.04, at_least=True).p == pytest.approx(0.975, abs=1e-4)

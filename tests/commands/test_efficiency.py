@@ -1,6 +1,7 @@
 """The efficiency bounds against closed forms, and the measure that is computed on request."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -100,10 +101,14 @@ def test_an_oracles_means_leave_only_noise(name):
 
 
 def test_only_a_request_draws_the_population(three_values, monkeypatch):
+    @simbench.design
+    def with_its_truth(rng, n):
+        return replace(three_values(rng, n), truth={"ate": np.mean(M1 - M0)})
+
     study = {"estimators": "naive", "estimand": "ate", "n": 5000, "reps": 3}
     with monkeypatch.context() as patched:
         patched.setattr(Population, "large_sample", lambda *_: pytest.fail("it was drawn"))
-        results = simbench.run(three_values, **study)
+        results = simbench.run(with_its_truth, **study)
         assert not {"efficiency", *BOUNDS} & set(results.summary.metric)
     assert "efficiency" in set(results.with_measures("efficiency").summary.metric)
     assert pickle.loads(pickle.dumps(results)).summary.equals(results.summary)

@@ -156,6 +156,10 @@ def test_the_overlap_population_does_not_need_a_level_that_one_arm_lacks(name):
     assert (found.value, found.se) == pytest.approx((expected.value, expected.se), rel=1e-4)
 
 
+def test_targeted_does_not_need_a_level_that_the_treated_lack():
+    assert np.isfinite(answer("targeted", with_level(rare(False, 6)), "att").se)
+
+
 def test_rows_of_sampling_weight_zero_need_no_prediction():
     level = rare(False, 6)
     found = answer("aipw", with_level(level, weights=1.0 - level))

@@ -295,7 +295,7 @@ def test_an_interrupted_recompute_of_a_sweep_spares_the_finished_seeds():
 def test_rows_keep_the_versions_that_made_them(monkeypatch, caplog):
     toy_run(out="out", reps=10)
     upgraded = provenance.versions() | {"numpy": "99.0"}
-    for module in ("provenance", "record"):
+    for module in ("provenance", "planning.record"):
         monkeypatch.setattr(f"simbench.engine.{module}.versions", lambda: upgraded)
     assert toy_run(out="out", reps=10).versions["numpy"] == np.__version__
     assert "different versions" not in caplog.text
