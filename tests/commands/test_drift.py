@@ -77,7 +77,8 @@ def test_each_kind_of_change_is_named():
     assert flagged(old, cell(new)) == set()
     assert "centre" in flagged(old, cell(new + 0.4))
     assert "spread" in flagged(old, cell(new * 1.3))
-    assert flagged(old, cell(new, se=0.75)) == {"median_se", "coverage"}
+    narrower = {"median_se", "upper_se", "median_width", "upper_width", "coverage"}
+    assert flagged(old, cell(new, se=0.75)) == narrower
     assert flagged(old, cell(np.where(rare, np.nan, new))) == {"failure_rate"}
     assert "extremes" in flagged(old, cell(np.where(rare, new * 100, new)))
     assert flagged(old, cell(new, se=np.nan)) == {"share_with_se", "share_with_interval"}

@@ -107,8 +107,11 @@ def set_measure_scale(axes: Axes, name: str, panels: Sequence[Panel], style: Sty
     elif _is_wide(sizes, typical := float(np.median(sizes))):
         first, last = math.ceil(math.log10(typical)), math.floor(math.log10(sizes.max()))
         set_scale("symlog", linthresh=10.0**first)
-        stride = 3 + last - first if name == "x" else 1 + (last - first) // 3
-        powers = 10.0 ** np.arange(max(first, last), first - 1, -max(stride, 1))
+        # A tick where the linear part ends and one near the largest, or it would pass for linear.
+        stride = last - first if name == "x" else 1 + (last - first) // 3
+        outermost = sizes.max() // 10.0**last * 10.0**last
+        powers = np.r_[outermost, 10.0 ** np.arange(first, last, max(stride, 1))[::-1]]
+        powers = powers if last > first else np.unique([outermost, 10.0**first])[::-1]
         axis.set_major_locator(FixedLocator([*-powers, 0, *powers[::-1]]))
     else:
         set_plain_ticks(axes, name)
