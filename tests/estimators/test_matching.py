@@ -1,8 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import expit, logit
 
-from simbench import EstimationError, Sample, UsageError
+from simbench import EstimationError, Sample, UsageError, estimate
 from simbench.numerics.matching.line import Line, greedy_pairs
 from simbench.numerics.matching.space import LEAF, Space
 from tests.births import as_printed, births
@@ -155,3 +156,10 @@ def test_clusters_and_sampling_weights_are_refused(name):
 def test_the_bootstrap_of_nearest_neighbours_is_refused():
     with pytest.raises(UsageError, match="not valid for nearest-neighbour matching"):
         evaluate("nn_match", drawn(), se="bootstrap")
+
+
+def test_estimate_refuses_that_bootstrap_too():
+    frame = pd.DataFrame({"x": drawn().x[:, 0], "t": drawn().t, "y": drawn().y})
+    options = {"outcome": "y", "treatment": "t", "covariates": ["x"], "se": "bootstrap", "draws": 5}
+    with pytest.raises(UsageError, match="not valid for nearest-neighbour matching"):
+        estimate(frame, estimators=["aipw", "nn_match"], **options)

@@ -55,6 +55,8 @@ class Analysis:
         models = {name: [model] for name, model in _x_as_column(given).items()}
         estimators = [replace(one, pinned=_x_as_column(one.pinned)) for one in estimators]
         self.study = study.override(models | {"estimators": estimators})
+        if self.value("se") == "bootstrap":
+            Plan.for_data(self.study)  # refuses an estimator for which it is not valid
         on_the_data = replace(self.study, se=self.value("se") != "bootstrap" and self.value("se"))
         self.plan = Plan.for_data(on_the_data, needs=["propensity"])
         for series in (one for one in self.plan.series if one.oracle):
