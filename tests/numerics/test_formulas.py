@@ -166,6 +166,8 @@ np.where(p, 1, 0); p.astype(float); pd.Series(Y).dot(p)
         "np.where(p, 1, 0)",
         " p.astype(float)",
         " pd.Series(Y).dot(p)",
+        " total(p * np.ma.masked_less(Y, 0))",
+        " total(np.ma.masked_less(Y, 0))",
     ],
 )
 def test_any_other_use_is_refused(use):

@@ -25,7 +25,8 @@ Operand: TypeAlias = Union["Tracked", Array, float]
 # An input, and the map from a derivative in the result to the derivative in that input.
 Link: TypeAlias = tuple[Operand, PullBack]
 
-PLAIN = (np.ndarray, float, int, np.generic)
+NUMBERS = (float, int, np.generic)
+PLAIN = (np.ndarray, *NUMBERS)
 BOUNDS = {"min", "max", "a_min", "a_max"}  # the keywords of np.clip
 
 
@@ -208,9 +209,13 @@ def _held(operand: Operand) -> Any:
     """Its value for the backward pass, by when a formula may have changed its own array."""
     if isinstance(operand, Tracked):
         return operand.value
-    if isinstance(operand, np.ndarray):
+    if type(operand) is np.ndarray:
         return operand.copy() if operand.flags.writeable else operand
-    return operand if isinstance(operand, PLAIN) else np.array(operand)
+    if isinstance(operand, NUMBERS):
+        return operand
+    if np.ma.isMaskedArray(operand):
+        raise UsageError("a formula does not support masked arrays. Leave rows out with np.where.")
+    return np.array(operand)
 
 
 def _made(value: Any, kind: str, links: list[tuple[Step, PullBack]]) -> Tracked:
