@@ -45,16 +45,18 @@ class LogRatio:
                 linked.influence = mean.influence * np.reshape(slope, (*np.shape(slope)[:1], 1))
             return linked
         value = value_of(mean)
-        if np.any((value <= 0) | (value >= self.upper - ROUNDING)):
+        if np.any((value <= ROUNDING) | (value >= self.upper - ROUNDING)):
             raise EstimationError(
-                f"the mean under {arm} is not {self.domain}, so there is no log {self.name}"
+                f"the mean under {arm} is not {self.domain} by more than rounding ({ROUNDING:g}), "
+                f"so there is no log {self.name}"
             )
         if isinstance(mean, Tracked):
             return mapped(mean, self.link(value), self.slope(value))
         return self.link(value)
 
 
-ROUNDING = 1e-12  # a weighted mean of outcomes that are all 1 may miss 1 by its last bits
+# A risk of 0 or 1 may miss that by its last bits, as when only separated rows have events.
+ROUNDING = 1e-12
 
 RATIOS = {
     "_log_rr": LogRatio("risk ratio", np.log, lambda mean: 1 / mean, np.inf, "positive"),

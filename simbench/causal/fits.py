@@ -35,6 +35,8 @@ class Undetermined(EstimationError):
 class Propensity(Fit):
     """The fitted probability that `t` is 1, for every row."""
 
+    unseparated: Rows = slice(None)  # the other rows' logits stand for infinite ones
+
     def __init__(self, fitted: ArrayLike) -> None:
         self._fitted = locked(np.asarray(fitted, dtype=np.float64))
 

@@ -15,14 +15,8 @@ from simbench.core.estimate import Estimate
 from simbench.core.registration.decorators import estimator
 from simbench.core.registration.marks import assumes_linear_outcome
 from simbench.core.registration.options import between, requires
-from simbench.learners.balancing import (
-    Over,
-    balancing_propensity,
-    require_weight,
-    row_weights,
-    weighted_basis,
-)
-from simbench.learners.inputs import Arms
+from simbench.learners.balancing import Over, balanced_fit, require_weight, weighted_basis
+from simbench.learners.inputs import Arms, weights_or_ones
 from simbench.numerics.balance.weights import BalanceProblem, exponential_weights, stable_weights
 from simbench.numerics.sandwich.tracked import Operand, Tracked, total, value_of
 
@@ -114,14 +108,15 @@ def cbps(
     over: also stack the likelihood's equations, and minimise by the generalised method of moments.
         Its weight matrix is fixed at the solution above (`twostep`), or moves (`continuous`).
     """
+    target = target_of(estimand).arm
 
     @cache  # an arm that is the whole population needs no fit
     def p() -> Tracked:
-        return balancing_propensity(sample, ps_columns, estimand, slice(None), over=over).tracked
+        return balanced_fit(sample, ps_columns, weights_or_ones(sample), target, over).tracked
 
     def weights(treated: bool, in_arm: Array) -> Operand:
         own, other = (p(), 1 - p()) if treated else (1 - p(), p())
-        tilt = in_arm if target_of(estimand).arm is None else in_arm * other
+        tilt = in_arm if target is None else in_arm * other
         return tilt / (own + (1.0 - in_arm))
 
     return _weighted_means(sample, observed_arms, estimand, weights)
@@ -134,7 +129,7 @@ def _balanced(
     estimand: str,
     solve: Callable[[BalanceProblem], Tracked],
 ) -> Estimate:
-    s, target = row_weights(sample), target_of(estimand).arm
+    s, target = weights_or_ones(sample), target_of(estimand).arm
 
     def weights(treated: bool, in_arm: Array) -> Tracked:
         in_target = np.ones(len(s)) if target is None else 1.0 - in_arm
@@ -152,7 +147,7 @@ def _weighted_means(
     sample: Sample, arms: Arms, estimand: str, weights: Callable[[bool, Array], Operand]
 ) -> Estimate:
     """The estimand from `weights(treated, in_arm)`. An arm that is the population needs none."""
-    s, target = row_weights(sample), target_of(estimand).arm
+    s, target = weights_or_ones(sample), target_of(estimand).arm
 
     def mean_of(treated: bool) -> Estimate:
         arm = arms(treated)

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from simbench.causal.estimands import ATM, ATO, from_means, on_every_scale, target_of
-from simbench.causal.fits import Outcome, Propensity
+from simbench.causal.fits import NEGLIGIBLE, Outcome, Propensity
 from simbench.causal.sample import Sample, name_of_arm
 from simbench.causal.trimming import valid_trim
 from simbench.core.arrays import Array
+from simbench.core.errors import EstimationError
 from simbench.core.estimate import Estimate
 from simbench.core.registration.components import narrowed_by, needed_for
 from simbench.core.registration.decorators import estimator
@@ -25,9 +26,10 @@ from simbench.estimators.targets import (
     weighted,
     weighted_mean,
 )
-from simbench.learners.inputs import Arms
+from simbench.learners.inputs import Arms, model_basis, weights_or_ones
+from simbench.numerics.limit import split_basis
 from simbench.numerics.regression import UNDETERMINED
-from simbench.numerics.sandwich.equations import regress, span
+from simbench.numerics.sandwich.equations import regress
 from simbench.numerics.sandwich.tracked import Tracked, total, value_of
 
 formula = partial(estimator, estimands=EVERY_POPULATION, vectorized=True, sampling_weights=True)
@@ -196,14 +198,18 @@ def wls(
     the propensity model must be right, and only a parametric one gives a standard error. The fit
     is linear for any outcome, and `or_learner` plays no part.
     """
-    weights, columns = inverse_probability_weights, span(or_columns.T)
+    weights, basis = inverse_probability_weights, model_basis(or_columns)
     has_error = weights.propensity.parametric or not target_of(estimand).is_tilted
-    sampling = 1 if sample.weights is None else sample.weights / sample.weights.mean()
+    sampling = weights_or_ones(sample)
 
     def mean_of(treated: bool, s: Any) -> Estimate:
         y, w = Tracked(observed_arms(treated).y), weights(treated, estimand)
         failure = f"outcome model of the {name_of_arm(sample, treated)} rows: {UNDETERMINED}"
-        mean = weighted_mean(regress(columns, y, sampling * w, failure=failure), s)
+        within, beyond = split_basis(basis, sampling * w.value > 0)
+        if beyond[sampling * value_of(s) > NEGLIGIBLE].any():  # only the population needs a fit
+            raise EstimationError(failure)
+        m = regress(Tracked(within.vectors), y, sampling * w, failure=failure)
+        mean = weighted_mean(m, s)
         return weighted(mean if has_error else mean.value, w)
 
     return adjusted(estimand, observed_arms, mean_of, weights.p)

@@ -2,20 +2,18 @@
 
 from typing import Literal
 
-import numpy as np
-
 from simbench.causal.estimands import MATCHED, OVERLAP, target_of
 from simbench.causal.fits import Propensity, empty_arm
 from simbench.causal.sample import Sample
+from simbench.causal.working_model import WorkingModel
 from simbench.core.arrays import Array, Rows, locked
 from simbench.core.errors import UsageError
 from simbench.core.registration.decorators import learner
 from simbench.core.registration.options import Settings, requires
-from simbench.learners.binary import BinaryPropensity
-from simbench.learners.inputs import model_basis, times_used
+from simbench.learners.binary import logistic
+from simbench.learners.inputs import model_basis, weights_or_ones
 from simbench.numerics.balance.propensity import BalancedIndex, just_identified, over_identified
 from simbench.numerics.basis import Basis, basis_of
-from simbench.numerics.regression import fit_binary
 from simbench.numerics.scores import probabilities
 
 Over = Literal[False, "twostep", "continuous"]
@@ -41,7 +39,13 @@ def _not_for_matching_weights(settings: Settings) -> None:
 @learner(role="propensity", name="cbps", parametric=True, sampling_weights=True)
 @requires(_not_for_matching_weights)
 def balancing_propensity(
-    sample: Sample, ps_columns: Array, estimand: str, train: Rows, *, over: Over = False
+    sample: Sample,
+    ps_columns: Array,
+    _ps_terms: WorkingModel,
+    estimand: str,
+    train: Rows,
+    *,
+    over: Over = False,
 ) -> Propensity:
     """The covariate balancing propensity score: a logistic model, fitted to balance the arms.
 
@@ -55,24 +59,23 @@ def balancing_propensity(
     over: also stack the likelihood's equations, and minimise by the generalised method of moments.
         Its weight matrix is fixed at the solution above (`twostep`), or moves (`continuous`).
     """
-    s, target = row_weights(sample, train), target_of(estimand)
+    if (target := target_of(estimand)) is OVERLAP:
+        return logistic(sample, ps_columns, _ps_terms, train)
+    return balanced_fit(sample, ps_columns, weights_or_ones(sample, train), target.arm, over)
+
+
+def balanced_fit(
+    sample: Sample, columns: Array, s: Array, arm: bool | None, over: Over
+) -> BalancingPropensity:
+    """For the population of one arm, or with None of everyone, under the row weights `s`."""
     for treated in (True, False):
         require_weight(sample, s, treated)
-    basis = weighted_basis(ps_columns, s)
-    if target is OVERLAP:
-        return BinaryPropensity(fit_binary(basis, sample.t, s))
-    data = basis.vectors, sample.t, s, target.arm
+    vectors = weighted_basis(columns, s).vectors
+    data = vectors, sample.t, s, arm
     fit = (
         over_identified(*data, continuous=over == "continuous") if over else just_identified(*data)
     )
-    return BalancingPropensity(basis.vectors, fit)
-
-
-def row_weights(sample: Sample, train: Rows = slice(None)) -> Array:
-    """The sampling weights of the rows that are fitted, on a scale where their mean is about 1."""
-    s = np.ones(len(sample)) if sample.weights is None else sample.weights / sample.weights.mean()
-    counts = times_used(train, len(sample))
-    return s if counts is None else s * counts
+    return BalancingPropensity(vectors, fit)
 
 
 def require_weight(sample: Sample, s: Array, treated: bool) -> None:

@@ -110,6 +110,7 @@ def _fit(
     fit = BinaryPropensity(replace(regression, fitted=p, complement=q), probit=probit)
     if rows.any():
         cause = separated_by(model.named_columns(), weights > 0, rows, "the arm")
+        fit.unseparated = ~rows
         fit.conditions = (Separation(rows, sample.t, weights, most, cause),)
         warnings.warn(f"In the propensity model, {cause}. {AT_THE_LIMIT}", FitWarning, stacklevel=1)
     return fit

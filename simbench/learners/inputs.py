@@ -62,6 +62,11 @@ def row_weights(sample: Sample, train: Rows) -> Array | None:
     return relative if counts is None else relative * counts
 
 
+def weights_or_ones(sample: Sample, train: Rows = slice(None)) -> Array:
+    weights = row_weights(sample, train)
+    return np.ones(len(sample)) if weights is None else weights
+
+
 def counted_rows(sample: Sample) -> Array:
     """Marks the rows that any estimand may need: those whose sampling weight is not 0."""
     return np.ones(len(sample), bool) if sample.weights is None else sample.weights > 0

@@ -32,7 +32,7 @@ class Limit(NamedTuple):
 
 def linear_limit(basis: Basis, y: Array, weights: Array) -> Limit:
     """Least squares on rows that span only a part of the basis."""
-    within, beyond = _split(basis, weights > 0)
+    within, beyond = split_basis(basis, weights > 0)
     return Limit(fit_linear(within, y, weights), np.zeros(len(y), bool), (beyond != 0).any(axis=1))
 
 
@@ -40,7 +40,7 @@ def binary_limit(basis: Basis, y: Array, weights: Array, *, probit: bool = False
     """The limit of a logistic or probit fit as its likelihood rises to the supremum."""
     sign = np.where(y > 0.5, 1.0, -1.0)
     separated = _separated(basis, y, weights, probit)
-    within, beyond = _split(basis, (weights > 0) & ~separated)
+    within, beyond = split_basis(basis, (weights > 0) & ~separated)
     side = sign * separated
     others = beyond.any(axis=1) & ~separated
     side[others] = _sides(beyond[others], (sign[:, None] * beyond)[separated])
@@ -55,7 +55,7 @@ def binary_limit(basis: Basis, y: Array, weights: Array, *, probit: bool = False
     return Limit(fit, separated, others & ~certain)
 
 
-def _split(basis: Basis, rows: Array) -> tuple[Basis, Array]:
+def split_basis(basis: Basis, rows: Array) -> tuple[Basis, Array]:
     """The basis that these rows determine, and every row's direction out of it, or zeros.
 
     The first vector of either basis is the intercept.
@@ -85,7 +85,7 @@ def _separated(basis: Basis, y: Array, weights: Array, probit: bool) -> Array:
 
     sign, rest = np.where(y > 0.5, 1.0, -1.0), weights > 0
     while True:
-        within, beyond = _split(basis, rest)
+        within, beyond = split_basis(basis, rest)
         fit = fit_binary(within, y, weights * rest, probit=probit, strict=False, most_steps=STEPS)
         if fit.converged:
             break

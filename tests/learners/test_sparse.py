@@ -168,6 +168,42 @@ def test_rows_of_sampling_weight_zero_need_no_prediction():
     )
 
 
+def test_wls_needs_a_level_only_if_the_population_has_it():
+    level = rare(False, 6)
+    without = Sample(X[~level], T[~level], Y[~level])
+    for estimand, more in [("ato", {}), ("atm", {}), ("ate", {"weights": 1.0 * ~level})]:
+        found = answer("wls", with_level(level, **more), estimand)
+        expected = answer("wls", without, estimand)
+        assert (found.value, found.se) == pytest.approx((expected.value, expected.se))
+    with pytest.raises(EstimationError, match="treated rows: the fitted rows are too few"):
+        answer("wls", with_level(level), ps_model="a + b")
+
+
+def test_cbps_takes_the_limit_for_the_overlap_population():
+    sample = with_level(rare(False, 6))
+    found = answer("ipw_ratio", sample, "ato", ps_learner="cbps")
+    assert found.value == pytest.approx(answer("ipw_ratio", sample, "ato").value)
+
+
+@pytest.mark.parametrize("learner", ["logistic", "probit"])
+def test_separated_controls_do_not_widen_the_caliper(learner):
+    level = rare(False, 6)
+    found, expected = (
+        answer("caliper_match", sample, "att", ps_learner=learner)
+        for sample in (with_level(level), Sample(X[~level], T[~level], Y[~level]))
+    )
+    assert (found.value, found.se) == pytest.approx((expected.value, expected.se))
+
+
+@pytest.mark.parametrize("estimand", ["att_log_rr", "att_log_or"])
+@pytest.mark.parametrize("name", ["ipw", "ipw_ratio", "wls", "ebal", "sbw", "cbps"])
+def test_a_risk_that_is_0_in_the_limit_has_no_ratio(name, estimand):
+    level = rare(False, 6)  # the only controls with events, and their weights tend to 0
+    sample = with_level(level, y=1.0 * (level | (T & (Y > 3))))
+    with pytest.raises(EstimationError, match="the mean under control is not"):
+        answer(name, sample, estimand)
+
+
 def test_the_separated_rows_are_those_of_one_linear_program():
     rng, partial = np.random.default_rng(1), 0
     for _ in range(60):

@@ -31,12 +31,14 @@ def caliper_match(
     of the matched rows only. Earlier rows win a tie, so with ties the order of the rows matters.
 
     caliper: the largest gap, in standard deviations of the logit over all rows (Austin 2011).
+        Separated rows, whose logit is infinite, do not count in it.
     """
     _, all_treated = independent_arms(sample, "caliper_match")
     if not (propensity.fitted * propensity.complement).min() > 0:
         raise EstimationError("a fitted propensity is 0 or 1, so it has no logit to match on")
     logit = np.log(propensity.fitted) - np.log(propensity.complement)
-    treated, controls = greedy_pairs(logit, sample.t, caliper * (logit.std(ddof=1) or 1.0))
+    spread = logit[propensity.unseparated].std(ddof=1) or 1.0
+    treated, controls = greedy_pairs(logit, sample.t, caliper * spread)
     if (pairs := len(treated)) < 2:
         found = "only one match" if pairs else "no match"
         raise EstimationError(f"{found} within the caliper; at least two pairs are needed")
