@@ -208,7 +208,7 @@ def wls(
         within, beyond = split_basis(basis, sampling * w.value > 0)
         if beyond[sampling * value_of(s) > NEGLIGIBLE].any():  # only the population needs a fit
             raise EstimationError(failure)
-        m = regress(Tracked(within.vectors), y, sampling * w, failure=failure)
+        m = regress(Tracked(within.vectors), y, w * sampling, failure=failure)
         mean = weighted_mean(m, s)
         return weighted(mean if has_error else mean.value, w)
 
