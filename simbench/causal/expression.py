@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from simbench.causal.masking import Masked
+from simbench.causal.masking import DEEPEST, Masked
 from simbench.causal.transforms import BASES, CODINGS, TRANSFORMS, Numbers
 from simbench.core.errors import UsageError
 
@@ -39,6 +39,7 @@ FUNCTIONS = {
     **dict.fromkeys(("log", "log2", "log10", "log1p", "exp", "expm1", "sqrt", "square"), 1),
     **dict.fromkeys(("abs", "sign", "floor", "ceil", "trunc", "round", "sin", "cos", "tanh"), 1),
     "arcsinh": 1,
+    "positive": 1,
     "power": 2,
     "minimum": 2,
     "maximum": 2,
@@ -52,8 +53,8 @@ SYNONYMS = {
     "ceiling": "ceil",
     "asinh": "arcsinh",
     "as_integer": "trunc",
-    "as_numeric": "I",
-    "as_double": "I",
+    "as_numeric": "positive",  # not I(), which would leave a category as it is
+    "as_double": "positive",
     "factor": "C",
     "as_factor": "C",
     "as_character": "C",
@@ -61,7 +62,6 @@ SYNONYMS = {
 }
 CATEGORIES = ("C", "ordered", "relevel")
 CONSTANTS = {"T": True, "F": False, "Inf": np.inf, "np.inf": np.inf, "NULL": None, "None": None}
-DEEPEST = 100
 LARGEST_BASIS = 100  # as a degree, a df or a number of knots
 
 # A column's name, a number, a `Level`, a `Transform`, or a numpy function's name and its arguments.
@@ -149,10 +149,14 @@ class _Reader:
 
     def factor(self, node: ast.expr) -> Tree:
         for _ in range(DEEPEST):
-            if not (isinstance(node, ast.Call) and _function(node) in CATEGORIES and node.args):
-                break
-            self._read_coding(node)
-            self.categorical, node = True, node.args[0]
+            match node:
+                case ast.Call(_, [inner], []) if _function(node) == "I":
+                    node = inner
+                case ast.Call(_, [inner, *_]) if _function(node) in CATEGORIES:
+                    self._read_coding(node)
+                    self.categorical, node = True, inner
+                case _:
+                    break
         self.categorical |= _function(node) == "cut"
         if _function(node) in BASES and not self.categorical:
             return self._transform(node, 0)

@@ -221,8 +221,9 @@ class _Variables:
             return np.asarray(self.latent[name], dtype=np.float64)
         if name in self.groups:
             raise UsageError(
-                f"{name!r} holds text, so a formula cannot do arithmetic on it. "
-                f"Use it as it is, or name one level, as in `{self.groups[name][0]}`."
+                f"{name!r} holds categories, so a formula cannot do arithmetic on it. Use it as it "
+                f"is, or name one level, as in `{self.groups[name][0]}`. For a score, add it to "
+                "the data as a column of numbers."
             )
         raise unknown("variable", name, [*self.positions, *self.groups, *self.latent])
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from simbench.core.errors import UsageError
 
 LONGEST_FORMULA = 100_000  # characters
+DEEPEST = 100  # operations, one within another
 
 SIGNS = {
     "^": "**",
@@ -30,6 +31,8 @@ _TOKEN = re.compile(
     r"|(?P<dot>(?<![)\]])\.(?!\w))"
 )
 _STAND_IN = re.compile(r"\b([vs])_(\d+)\b")
+# In a text whose operands are all x: arithmetic that Python would do first, and R last.
+_BEFORE_R_OPERATOR = re.compile(r"x[*/]-?x(\^-?x)*%(%|/%|in%)|x[-+]-?x(\^-?x)*%in%")
 _PACKAGE = re.compile(r"^(np|numpy)\.")
 
 
@@ -39,6 +42,8 @@ class Masked:
     def __init__(self, text: str) -> None:
         if len(text) > LONGEST_FORMULA:
             raise UsageError(f"it is longer than {LONGEST_FORMULA:,} characters")
+        if "%" in text:
+            _check_r_operators(text)
         self._numbers: dict[str, int] = {}
         self.text = _TOKEN.sub(self._mask, " ".join(text.splitlines()).strip())
         self._names = list(self._numbers)
@@ -67,6 +72,18 @@ class Masked:
         name = match["quoted"] or match["in_q"] or match["word"] or match["text"]
         number = self._numbers.setdefault(name, len(self._numbers))
         return f" {'s' if match['text'] else 'v'}_{number} "
+
+
+def _check_r_operators(text: str) -> None:
+    """R's %%, %/% and %in% bind more tightly than the Python operators that stand in for them."""
+    bare = _TOKEN.sub(lambda it: it["sign"] or ("(" if it["call"] else "x"), text)
+    bare = "".join(bare.split()).replace("**", "^")
+    for _ in range(DEEPEST):  # from the innermost brackets outwards
+        if _BEFORE_R_OPERATOR.search(bare):
+            raise UsageError(
+                "beside other arithmetic, put %%, %/% or %in% in brackets, as in I(a * (b %% 2))"
+            )
+        bare = re.sub(r"\([^()]*\)", "x", bare)
 
 
 def has_dot(formula: str) -> bool:

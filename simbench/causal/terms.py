@@ -57,8 +57,14 @@ def _terms(text: str, masked: Masked, nests: list[Expression]) -> list[Term]:
     try:
         tree = DefaultFormulaParser(include_intercept=False).get_ast(text)
         terms = _expand(tree, masked, nests)
-    except (FormulaicError, SyntaxError) as error:
-        raise UsageError(masked.restore(str(error).splitlines()[0]).rstrip(".")) from None
+    except FormulaicError as error:
+        problem = masked.restore(str(error).splitlines()[0]).rstrip(".")
+        advice = ". Put a comparison inside I(), as in I(a > 30)" * ("Unknown operator" in problem)
+        raise UsageError(problem + advice) from None
+    except SyntaxError:
+        raise UsageError(
+            "a function's arguments are not valid arithmetic. Write a range out, as in c(1, 2, 3)"
+        ) from None
     except AttributeError:  # as formulaic fails on (]
         raise UsageError("its brackets do not match") from None
     except (RecursionError, MemoryError):

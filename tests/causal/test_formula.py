@@ -101,7 +101,14 @@ def test_awkward_names():
         ("*".join(f"x{i}" for i in range(40)), "more than 5,000 terms"),
         ("I(" + "-" * 5000 + "a)", "cannot use"),
         ("aa", "Did you mean 'a'"),
-        ("log(race)", "holds text"),
+        ("log(race)", "holds categories"),
+        ("as.numeric(race)", "holds categories"),
+        ("I(2 * g %% 3)", "in brackets"),
+        ("I(a / log(g + 1)^2 %/% 3)", "in brackets"),
+        ("I(a + g %in% c(1, 2))", "in brackets"),
+        ("a + (b > 0)", r"I\(a > 30\)"),
+        ("a * (race == 'black')", r"I\(a > 30\)"),
+        ("I(g %in% 1:2)", r"c\(1, 2, 3\)"),
     ],
     ids=lambda value: value[:20],
 )
@@ -150,6 +157,8 @@ def test_columns_are_rs(tmp_path):
         *("relevel(factor(g), ref = '2')", "I(a^(1 + 2))", "log(a, base = 2)", "pmax(b, 0)"),
         *("ifelse(a > 1.5 & !b < 0 | g == 1, a, g %% 2)", "I(a - mean(a) / sd(b))"),
         *("as.numeric(race %in% c('black', 'white'))", "as.numeric(race != 'black')"),
+        *("I(cut(a, 3))", "as.numeric(cut(a, 3))", "I(a + -g^2 %% 3 * 2)", "I((a * g) %/% 2)"),
+        *("I(a * (g %in% c(0, 2)))", "as.numeric(a * b > 0 & -g %in% c(-1, -2))"),
         *(".", "t ~ . - a + I(a^2)", ".^2", "poly(a, 2) * race"),
     ]
     FRAME.assign(t=SAMPLE.t).to_csv(tmp_path / "data.csv", index=False)
