@@ -298,6 +298,9 @@ def _covariates(
         if values.min() == values.max():
             logger.warning("%r is the same in every row used, so it adjusts for nothing.", name)
         if variable.levels is None:
+            if variable.may_be_codes and len(np.unique(values)) > 2:
+                fix = f"If they are codes, pass categorical=[{name}]."
+                logger.warning("%r holds digits as text, and is used as a number. %s", name, fix)
             columns.append((name, values, None))
             continue
         codes = np.unique(values)

@@ -75,7 +75,9 @@ def read_table(data: Any, wanted: Sequence[str], reading: Reading) -> StoredTabl
     if not isinstance(data, str | os.PathLike):
         _check_settings(reading, "a data frame", ())
         frame = _as_frame(data)
-        return replace(typed.read_frame(frame, wanted, reading), index=frame.index)
+        levels = [it for it in frame.index.names if it in wanted and it not in frame.columns]
+        columns = frame.reset_index(levels) if levels else frame
+        return replace(typed.read_frame(columns, wanted, reading), index=frame.index)
     path = Path(os.path.expanduser(data))  # noqa: PTH111 (pathlib raises on an unknown user)
     if data in datasets.NAMES and not os.path.isfile(path):  # noqa: PTH113
         _check_settings(reading, "a built-in data set", ())
@@ -129,15 +131,16 @@ def _check_file(path: Path) -> None:
 
 
 def _format_of(path: Path) -> Format:
-    _check_suffix(path.name)
+    suffixes = {_check_suffix(path.name)}
     with opened(path) as (file, inner):
-        start, suffix = file.read(16), _check_suffix(inner or path.name)
+        start = file.read(16)
+        suffixes.add(_check_suffix(inner or path.name))
     if not start:
         raise UsageError("the file is empty.")
     if start.lstrip().lower().startswith((b"<!doctype", b"<html", b"<table", b"<?xml")):
         raise UsageError("it holds HTML or XML. Open it in a spreadsheet, and save it as xlsx.")
     by_content = [form for form in FORMATS if start.startswith(form.signatures)]
-    return [*by_content, *(form for form in FORMATS if suffix in form.suffixes), TEXT][0]
+    return [*by_content, *(form for form in FORMATS if suffixes & {*form.suffixes}), TEXT][0]
 
 
 def _check_suffix(name: str) -> str:

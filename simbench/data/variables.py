@@ -42,6 +42,7 @@ class Variable:
     spelled_missing: str = ""  # a text taken for missing that could have been a category
     codes: dict[str, str] = field(default_factory=dict)  # the stored text of each labelled level
     is_date: bool = False
+    may_be_codes: bool = False  # numbers that are written as postcodes are
 
     def label(self, value: float) -> str:
         if self.levels is not None:
@@ -70,7 +71,7 @@ def read_variables(
         if column.text is None:
             variables[name] = _numeric(column, None, table, reading)
             continue
-        column.text = _blanked(pc.utf8_trim_whitespace(column.text), ("",), reading.na or ())
+        column.text = _blanked(pc.utf8_trim_whitespace(column.text), (), ("", *(reading.na or ())))
         if (days := _as_days(column, table, reading)) is not None:
             variables[name] = Variable(name, days, is_date=True)
             continue
@@ -163,9 +164,11 @@ def _without_codes(values: Array, reading: Reading) -> Array:
 
 
 def _blanked(text: pa.Array, spellings: Collection[str], exactly: Collection[str] = ()) -> pa.Array:
-    gone = pc.is_in(pc.ascii_lower(text), pa.array(spellings, text.type))
-    gone = pc.or_(gone, pc.is_in(text, pa.array(exactly, text.type)))
-    return pc.if_else(gone, None, text) if pc.any(gone).as_py() else text
+    """Null where it is one of `spellings` in any letter case, or one of `exactly`."""
+    for values, spelled in ((spellings, pc.ascii_lower), (exactly, lambda it: it)):
+        if values and pc.any(gone := pc.is_in(spelled(text), pa.array(values, text.type))).as_py():
+            text = pc.if_else(gone, None, text)
+    return text
 
 
 def _as_numerals(column: Column, table: StoredTable) -> Numerals | None:
@@ -195,6 +198,13 @@ def _as_numerals(column: Column, table: StoredTable) -> Numerals | None:
         f"missing value, list it in read.na=[...]; for categories, pass "
         f"categorical=[{column.name}]."
     )
+
+
+def _written_as_codes(text: pa.Array, numbers: Array, table: StoredTable) -> bool:
+    """Whole numbers, as text where the format has numbers, or with a leading zero."""
+    if (np.floor(numbers) < numbers).any():
+        return False
+    return table.typed or bool(pc.any(pc.match_substring_regex(text, r"^0\d")).as_py())
 
 
 def _note_zeros(column: Column, table: StoredTable) -> None:
@@ -258,6 +268,7 @@ def _numeric(
         values = np.where(np.isnan(parsed), column.numbers, parsed)
     values = _without_codes(values, reading)
     variable = Variable(column.name, values, labels=dict(column.labels))
+    variable.may_be_codes = parsed is not None and _written_as_codes(column.text, parsed, table)
     if not (column.categorical or column.labels):
         return variable
     codes, places = np.unique(values, return_inverse=True)

@@ -270,3 +270,33 @@ def test_a_whole_file_as_a_data_frame(tmp_path):
     frame = read_data_frame(path)
     assert frame.method.tolist() == ["A", "a", "A"] and frame.note.count() == 1
     np.testing.assert_array_equal(frame.estimate, [1.5, np.nan, np.inf])
+
+
+def test_a_level_for_na_is_a_level_and_rs_files_may_be_ascii(tmp_path):
+    code = "d$city <- addNA(factor(d$city, c('Austin', 'Boston'))); saveRDS(d, f, ascii = TRUE)"
+    in_r(path := tmp_path / "data.v2.rds", code)
+    assert read(path).levels["city"] == ("<NA>", "Austin", "Boston")
+
+
+@pytest.mark.parametrize(
+    ("codes", "as_csv", "warned"),
+    [
+        (["10001", "60601", "94110"], False, True),
+        (["02139", "60601", "94110"], True, True),
+        (["10001", "60601", "94110"], True, False),
+        (["0.5", "1.25", "2.5"], False, False),
+        ([10001, 60601, 94110], False, False),
+    ],
+)
+def test_digits_that_may_be_codes_are_warned_of(tmp_path, caplog, codes, as_csv, warned):
+    frame = FRAME.assign(city=codes * 80)
+    frame.to_csv(path := tmp_path / "data.csv", index=False)
+    assert "city" not in read(path if as_csv else frame).levels
+    assert ("categorical=[city]" in caplog.text) == warned
+
+
+def test_a_named_index_serves_as_a_column():
+    frame = FRAME.set_index(["city", "seen"])
+    dataset = read(frame)
+    np.testing.assert_array_equal(dataset.sample.x, read(FRAME).sample.x)
+    assert dataset.index.equals(frame.index)

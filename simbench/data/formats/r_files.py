@@ -113,8 +113,9 @@ def _values(name: str, column: RObject, rows: int) -> Any:
         raise UsageError(f"column {name!r} does not hold one number or text for each row.")
     stored = column.values()
     if "factor" in classes:
-        levels = np.array([None, *column.texts("levels")], dtype=object)
-        return pd.Categorical(levels[np.ma.filled(stored, 0)])
+        # addNA() makes a level of NA.
+        levels = [None, *("<NA>" if it is None else it for it in column.texts("levels"))]
+        return pd.Categorical(np.array(levels, dtype=object)[np.ma.filled(stored, 0)])
     if "integer64" in classes:
         whole = np.asarray(stored, dtype=np.float64).view(np.int64)
         return np.where(whole == MISSING_INTEGER64, np.nan, whole)
