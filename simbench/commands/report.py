@@ -83,7 +83,9 @@ def report(
             sections.failures_section(results.by_cell(), cells, can_replay=is_ours),
             *gallery.sections(),
             methods,
-            *plasmode_sections(results.manifest.likeness, cells, nominal_level(results.config)),
+            *plasmode_sections(
+                results.manifest.likeness, cells, results.by_cell, nominal_level(results.config)
+            ),
         ]
         write_csv(results.summary, folder / "summary.csv")
         write_csv(paired_frame(compared), folder / "paired.csv")

@@ -4,7 +4,8 @@ import pytest
 
 import simbench
 from simbench.analysis.mcse import Measured
-from simbench.analysis.summary import CellSummary
+from simbench.analysis.replicates import Replicates
+from simbench.analysis.summary import CellSummary, summaries_of
 from simbench.reporting.report.plasmode import (
     KEPT,
     LOST,
@@ -14,11 +15,10 @@ from simbench.reporting.report.plasmode import (
 )
 
 
-def cell(name, coverage, rmse=1.0, reps=1000, failed=0, oracle=False):
-    values = {"coverage": coverage, "rmse": rmse, "ci_width": 4 * rmse}
-    measures = {key: Measured(value, 0.01, reps - failed) for key, value in values.items()}
+def cell(name, coverage, reps=1000, failed=0):
+    measures = {"coverage": Measured(coverage, 0.01, reps - failed)}
     keys = {"design": "plasmode", "parameter": "ate", "estimator": name}
-    return CellSummary(keys, measures, failed, reps, oracle, 0, False)
+    return CellSummary(keys, measures, failed, reps, False, 0, False)
 
 
 @pytest.mark.parametrize(
@@ -35,14 +35,32 @@ def test_neither_few_replicates_nor_failures_help_to_keep_coverage(found, verdic
     assert coverage_verdict(found, 0.95) == verdict
 
 
-def test_the_most_precise_is_one_that_kept_its_coverage_and_is_no_oracle():
-    cells = [cell("biased", 0.5, 0.1), cell("full", 0.95, 0.2, oracle=True)]
-    cells += [cell("wide", 0.96, 2.0), cell("best", 0.95, 1.0)]
+def test_the_most_precise_kept_its_coverage_is_no_oracle_and_has_its_equals_named():
+    one, other = np.random.default_rng(4).normal(size=(2, 2000))
+    # Each has its errors, and the half width of its intervals.
+    made = {"biased": (one / 10, 0.05), "full": (one / 5, 0.4), "wide": (2 * one, 4)}
+    made |= {"best": (one, 2), "equal": (1.001 * other * np.sqrt(one @ one / (other @ other)), 2)}
+    keys, zeros = {"design": "plasmode", "parameter": "ate"}, np.zeros(2000)
+    replicates = [
+        Replicates(
+            keys=keys | {"estimator": name},
+            replicate=np.arange(2000),
+            estimate=errors,
+            se=zeros + half / 1.96,
+            ci_low=errors - half,
+            ci_high=errors + half,
+            truth=zeros,
+            oracle=name == "full",
+        )
+        for name, (errors, half) in made.items()
+    ]
+    study = summaries_of(replicates), lambda: replicates, 0.95
     likeness = {"plasmode": {"Share treated": [0.2, 0.21, 0.01]}}
-    compared, trusted = plasmode_sections(likeness, cells, 0.95)
-    assert "the most precise is best" in trusted.prose[0].text
-    assert "Lost it: biased" in trusted.prose[0].text and len(compared.tables) == 1
-    assert plasmode_sections({}, cells, 0.95) == []
+    compared, trusted = plasmode_sections(likeness, *study)
+    text = trusted.prose[0].text
+    assert "the most precise is best" in text and text.endswith("do not tell it from equal.")
+    assert "Lost it: biased" in text and len(compared.tables) == 1
+    assert plasmode_sections({}, *study) == []
 
 
 def test_the_report_of_a_data_frames_plasmode_ends_with_them(tmp_path):

@@ -1,14 +1,17 @@
 """What a report adds for a plasmode: its likeness to the real data, and whom to trust on them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import compress
 
+from simbench.analysis.paired import WORSE, Comparison, best_of, compare
+from simbench.analysis.replicates import Replicates
 from simbench.analysis.settings import Setting, settings
 from simbench.analysis.summary import CellSummary
 from simbench.reporting.documents import Passage, Section
 from simbench.reporting.files import file_name
 from simbench.reporting.tables import Entry, Table, name_of
-from simbench.reporting.text import number, with_error
+from simbench.reporting.text import number, percent, with_error
 
 Likeness = Mapping[str, Mapping[str, Sequence[float]]]  # by population, and then by feature
 
@@ -21,14 +24,22 @@ KEPT, LOST, UNDECIDED, NO_INTERVALS = VERDICTS
 
 
 def plasmode_sections(
-    likeness: Likeness, cells: Sequence[CellSummary], level: float
+    likeness: Likeness,
+    cells: Sequence[CellSummary],
+    replicates: Callable[[], Iterable[Replicates]],
+    level: float,
 ) -> list[Section]:
-    """The report's last sections; none unless it is of a plasmode."""
+    """The report's last sections; none unless it is of a plasmode. `replicates()` are `cells`'."""
     if not likeness:
         return []
     designs = {title.partition(",")[0] for title in likeness}
     own = [cell for cell in cells if cell.keys["design"] in designs]
-    return [_likeness_section(likeness), _trust_section(settings(own), level)]
+    sound = [_is_sound(cell, level) for cell in cells]
+    compared = compare(
+        lambda: compress(replicates(), sound), list(compress(cells, sound)), with_best=True
+    )
+    beaten = [one for setting in compared for one in setting.cells if one.verdict == WORSE]
+    return [_likeness_section(likeness), _trust_section(settings(own), beaten, level)]
 
 
 def coverage_verdict(cell: CellSummary, level: float) -> str:
@@ -43,6 +54,10 @@ def coverage_verdict(cell: CellSummary, level: float) -> str:
     if misses / cell.attempted > TOLERATED * (1 - level):
         return LOST if low > 1 - level else UNDECIDED
     return KEPT if high < RULED_OUT * (1 - level) else UNDECIDED
+
+
+def _is_sound(cell: CellSummary, level: float) -> bool:
+    return not cell.oracle and coverage_verdict(cell, level) == KEPT
 
 
 def _likeness_section(likeness: Likeness) -> Section:
@@ -64,21 +79,24 @@ def _likeness_section(likeness: Likeness) -> Section:
     return Section("Likeness to the real data", notes, tables)
 
 
-def _trust_section(groups: Sequence[Setting[CellSummary]], level: float) -> Section:
+def _trust_section(
+    groups: Sequence[Setting[CellSummary]], beaten: Sequence[Comparison], level: float
+) -> Section:
     rule = (
         f"An estimator kept its coverage if at least {1 - TOLERATED * (1 - level):.1%} of its "
         f"intervals covered, and the replicates rule out {1 - RULED_OUT * (1 - level):.1%}. It "
         f"lost it if fewer covered, and they rule out {level:.1%}. A failed replicate counts as a "
-        "miss. A plasmode cannot show whether the covariates are enough."
+        "miss. Monte Carlo standard errors are in brackets. A plasmode cannot "
+        "show whether the covariates are enough."
     )
     notes = [rule]
     if len(groups) > MOST_SETTINGS:
         notes.append(f"These are {MOST_SETTINGS} of {len(groups):,} settings.")
-    prose = [Passage(_conclusion(group, level)) for group in groups[:MOST_SETTINGS]]
+    prose = [Passage(_conclusion(group, beaten, level)) for group in groups[:MOST_SETTINGS]]
     return Section("Which estimators to trust", notes, prose=prose)
 
 
-def _conclusion(group: Setting[CellSummary], level: float) -> str:
+def _conclusion(group: Setting[CellSummary], beaten: Sequence[Comparison], level: float) -> str:
     by_verdict: dict[str, list[CellSummary]] = {verdict: [] for verdict in VERDICTS}
     for cell in group.cells:
         by_verdict[coverage_verdict(cell, level)].append(cell)
@@ -87,24 +105,24 @@ def _conclusion(group: Setting[CellSummary], level: float) -> str:
     for verdict, cells in by_verdict.items():
         if cells or verdict == KEPT:
             sentences.append(f"{verdict}: {'; '.join(map(_with_coverage, cells)) or nobody}.")
-    usable = [cell for cell in by_verdict[KEPT] if not cell.oracle]
-    ranked = sorted(usable, key=lambda cell: cell["rmse"].value)
-    if ranked:
-        best, *others = (f"{it.estimator}, with {_precision(it)}" for it in ranked[:2])
-        following = f" Next is {others[0]}." if others else ""
-        sentences.append(f"Of those that kept it, the most precise is {best}.{following}")
+    if sound := [cell for cell in group.cells if _is_sound(cell, level)]:
+        best = best_of(sound)
+        sentences.append(f"Of those that kept it, the most precise is {_with_precision(best)}.")
+        settled = {id(best), *(id(one.cell) for one in beaten if one.reference is best)}
+        if equals := [cell.estimator for cell in sound if id(cell) not in settled]:
+            sentences.append(f"The replicates do not tell it from {', '.join(equals)}.")
     return " ".join(sentences)
 
 
 def _with_coverage(cell: CellSummary) -> str:
     parts, coverage = [name_of(cell.estimator, cell.oracle)], cell["coverage"]
     if coverage.reps:
-        parts.append(with_error(coverage.value, coverage.mcse))
+        parts.append(f"{percent(coverage.value)} ({100 * coverage.mcse:.1f})")
     if cell.failed:
         parts.append(f"{cell.failed:,} of {cell.attempted:,} failed")
     return ", ".join(parts)
 
 
-def _precision(cell: CellSummary) -> str:
+def _with_precision(cell: CellSummary) -> str:
     rmse, width = (with_error(cell[name].value, cell[name].mcse) for name in ("rmse", "ci_width"))
-    return f"an RMSE of {rmse} and intervals {width} wide"
+    return f"{cell.estimator}, with an RMSE of {rmse} and intervals {width} wide"
