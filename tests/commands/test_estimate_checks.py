@@ -268,3 +268,17 @@ def test_a_built_in_that_balances_exactly_is_shown_to(name):
     found = estimate(estimators=["naive", name], estimand="att")
     assert list(found.balance)[2:] == ["weighted_att", f"weighted_att_{name}"]
     assert found.balance.iloc[:, 3].abs().max() < 1e-7 < found.balance.weighted_att.abs().max()
+
+
+def test_a_variance_ratio_past_its_bound_is_counted_though_chance_may_explain_it():
+    a = np.r_[np.linspace(-1, 1, 20), np.linspace(-1.2, 1.2, 20)]  # so the propensity is constant
+    found = estimate(pd.DataFrame({"a": a, "t": np.arange(40) < 20, "y": a}), covariates=["a"])
+    text = " ".join(repr(found).split())
+    assert "leaves 1 variance ratio outside 0.8 to 1.25" in text and "Poor balance" not in text
+
+
+def test_each_set_of_weights_has_its_effective_rows():
+    found = estimate(estimators=["ipw", "ebal"])
+    sums = found.rows.assign(square=lambda it: it.weight_ebal**2).groupby("treated").sum()
+    controls, treated = sums.weight_ebal**2 / sums.square
+    assert f"ebal {treated:.0f} {controls:.0f} " in " ".join(repr(found).split())

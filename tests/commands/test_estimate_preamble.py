@@ -19,3 +19,8 @@ def test_the_checks_own_up_to_an_in_sample_propensity_beside_a_cross_fitted_esti
 def test_a_ratio_of_means_does_not_pass_for_one_of_risks(binary):
     frame = FRAME.assign(y=FRAME.y > 4) if binary else FRAME
     assert ("not 0/1" in said(frame, estimators=["naive"], estimand="ate_log_rr")) != binary
+
+
+def test_an_estimator_that_lacks_one_of_the_estimands_is_not_left_out_in_silence():
+    text = said(estimators=["aipw", "tmle"], estimand=["ate", "ato"])
+    assert "tmle does not estimate ato." in text and "aipw does not" not in text

@@ -61,7 +61,8 @@ class Estimates:
         self._checks, self._outcome, self._analysis = checks, dataset.outcome, analysis
         self._of_frame = dataset.index is not None
         self._preamble = [*dataset.description(), *_model_lines(analysis, dataset, checks)]
-        self._notes = [*_error_notes(self.estimates, analysis), *checks.warnings]
+        self._notes = [*_left_out(analysis), *_error_notes(self.estimates, analysis)]
+        self._notes += checks.warnings
 
     @cached_property
     def propensity(self) -> pd.Series | None:
@@ -152,6 +153,13 @@ def _cross_fitted(analysis: Analysis) -> list[str]:
     fits = ((one.estimator.name, *fit) for one in series for fit in one.fits)
     names = (name for name, fit, info in fits if info.startswith(prefix) and is_out_of_fold(fit))
     return list(dict.fromkeys(names))
+
+
+def _left_out(analysis: Analysis) -> Iterator[str]:
+    served = [(one.estimator.name, one.estimand) for one in analysis.plan.series]
+    for name in dict(served):
+        if lacking := [it for it in analysis.study.values("estimand") if (name, it) not in served]:
+            yield f"{name} does not estimate {' or '.join(lacking)}."
 
 
 def _error_notes(estimates: pd.DataFrame, analysis: Analysis) -> Iterator[str]:

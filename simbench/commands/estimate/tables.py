@@ -1,12 +1,19 @@
 """Estimates from real data, and the checks behind them, as tables."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
-from simbench.commands.estimate.balance import BALANCED, STATISTICS, UNWEIGHTED, departure
+from simbench.commands.estimate.balance import (
+    BALANCED,
+    DISTRIBUTIONS_ALIKE,
+    STATISTICS,
+    UNWEIGHTED,
+    VARIANCES_ALIKE,
+    departure,
+)
 from simbench.commands.estimate.checks import Checks
 from simbench.commands.estimate.diagnostics import Weighting
 from simbench.core.estimands import estimand_named
@@ -38,7 +45,8 @@ def estimate_tables(estimates: pd.DataFrame, level: float, draws: int | None) ->
 
 
 def check_tables(checks: Checks) -> list[Table]:
-    tables = [_weights_table(checks)] if checks.weightings else []
+    tables = [_groups_table(checks)] if checks.weightings else []
+    tables += [_effective_table(checks)] if len(checks.weightings) > 1 else []
     if (details := checks.details) is not None:
         tables += [_balance_table(details, one) for one in checks.weightings]
     return tables
@@ -79,20 +87,32 @@ def _intervals(lows: list[str], highs: list[str]) -> list[str]:
     return [MISSING if low == MISSING else f"{low} to {high}" for low, high in pairs]
 
 
-def _weights_table(checks: Checks) -> Table:
-    weightings, propensity, rows = checks.weightings, checks.propensity, []
-    for place, group in enumerate(checks.before.groups):
-        cells = [group.name, f"{group.size:,}"]
-        if propensity is not None:
-            cells += map(_probability_text, np.quantile(propensity[group.in_arm], [0, 0.5, 1]))
-        for own in (one.groups[place] for one in weightings):
-            cells.append(f"{own.effective_size:,.0f}" if own.name == group.name else MISSING)
-        rows.append(list(map(Entry, cells)))
-    effective = [f"Effective ({', '.join(one.name.split('_', 1))})" for one in weightings]
-    header = ["Group", "Rows", *(["Lowest", "Median", "Highest"] * (propensity is not None))]
-    header += effective if len(weightings) > 1 else ["Effective rows"]
-    title = "What" if propensity is None else "Fitted propensity, and what"
-    return Table(f"{title} the weights leave of each group", header, rows)
+def _groups_table(checks: Checks) -> Table:
+    groups, propensity = checks.before.groups, checks.propensity
+    columns = {"Group": [it.name for it in groups], "Rows": [f"{it.size:,}" for it in groups]}
+    if propensity is not None:
+        for name, share in {"Lowest": 0, "Median": 0.5, "Highest": 1}.items():
+            found = (float(np.quantile(propensity[it.in_arm], share)) for it in groups)
+            columns[name] = list(map(_probability_text, found))
+    if len(checks.weightings) == 1:
+        columns["Effective rows"] = _effective_rows(checks.weightings[0], checks.before)
+    rows = [list(map(Entry, row)) for row in zip(*columns.values(), strict=True)]
+    title = "The groups" if propensity is None else "The groups, and their fitted propensity"
+    return Table(title, list(columns), rows)
+
+
+def _effective_table(checks: Checks) -> Table:
+    rows = [
+        [weighted_heading(one, checks.weightings), *_effective_rows(one, checks.before)]
+        for one in checks.weightings
+    ]
+    header = ["Weights", *(group.name.capitalize() for group in checks.before.groups)]
+    return Table("Effective rows", header, [list(map(Entry, row)) for row in rows])
+
+
+def _effective_rows(weighting: Weighting, before: Weighting) -> list[str]:
+    pairs = zip(weighting.groups, before.groups, strict=True)
+    return [f"{own.effective_size:,.0f}" if own.name == it.name else MISSING for own, it in pairs]
 
 
 def _balance_table(details: pd.DataFrame, weighting: Weighting) -> Table:
@@ -115,11 +135,23 @@ def _balance_table(details: pd.DataFrame, weighting: Weighting) -> Table:
         notes.append(f"{POOR_MARK} Past its usual bound, and more than chance explains.")
     if len(shown) < len(after):
         notes.append(f"These are the {len(shown)} least balanced of {len(after):,}.")
-    if unbalanced := int((after["mean_difference"].abs() > BALANCED).sum()):
-        notes.append(f"Weighting leaves {counted(unbalanced, 'difference')} above {BALANCED}.")
+    if past := list(_past_bounds(after)):
+        notes.append(f"Weighting leaves {', '.join(past)}.")
     header = ["Covariate", *(side for _ in STATISTICS for side in ("Before", "After"))]
     spans = [(), *((HEADINGS[statistic],) for statistic in STATISTICS for _ in range(2))]
     return Table(f"Balance under {weighting.description}", header, rows, notes, spans=spans)
+
+
+def _past_bounds(after: pd.DataFrame) -> Iterator[str]:
+    """Whether or not chance explains it: in a small sample it nearly always does."""
+    ratios = f"outside {1 / VARIANCES_ALIKE:g} to {VARIANCES_ALIKE}"
+    for statistic, noun, bound, where in (
+        ("mean_difference", "difference", BALANCED, f"above {BALANCED}"),
+        ("variance_ratio", "variance ratio", math.log(VARIANCES_ALIKE), ratios),
+        ("ks", "KS statistic", DISTRIBUTIONS_ALIKE, f"above {DISTRIBUTIONS_ALIKE}"),
+    ):
+        if count := int((departure(after[statistic], statistic) > bound).sum()):
+            yield f"{counted(count, noun)} {where}"
 
 
 def _probability_text(value: float) -> str:
