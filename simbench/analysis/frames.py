@@ -140,7 +140,8 @@ def _numbers(frame: pd.DataFrame, name: str) -> Array:
             f"column {name!r} must hold numbers, but has {column.iloc[int(wrong.argmax())]!r} in "
             f"row {frame.index[wrong.argmax()]}. Use NaN for a missing one."
         )
-    return numbers.to_numpy(dtype=np.float64, na_value=np.nan)
+    values = numbers.to_numpy(dtype=np.float64, na_value=np.nan)
+    return np.where(np.isnan(values), np.nan, values)  # R's NA is a NaN that makes numpy warn
 
 
 def _tests(frame: pd.DataFrame) -> dict[str, Array]:

@@ -112,3 +112,11 @@ def test_a_key_may_hold_lists_and_be_the_index_too():
     frame = frame.assign(truth=0, beta=[[1, 2], [1, 2], [3], [3]])
     summary = simbench.summarize(frame.set_index("estimator", drop=False), by="beta")
     assert list(summary.query("metric == 'bias'")["value"]) == [1.5, 4]
+
+
+@pytest.mark.filterwarnings("error")
+def test_rs_missing_value_is_a_failure_and_no_warning():
+    missing = np.frombuffer(bytes.fromhex("7ff00000000007a2"), ">f8").astype("<f8")
+    columns = {"estimator": "a", "replicate": range(3), "se": 1.0, "truth": 0.0}
+    summary = simbench.summarize(pd.DataFrame(columns | {"estimate": np.r_[missing, 1, 2]}))
+    assert set(summary.failed) == {1}
