@@ -35,11 +35,16 @@ TABLES_BEFORE_A_BREAK = 12  # LaTeX can hold only so many floats back
 
 # pylatexenc leaves these as they are, or changes them. A bare [ or * could be read as an argument.
 _SIGNS = {"[": "{[}", "]": "{]}", "*": "{*}", "|": "$|$", "`": r"\`{}", '"': r"\texttt{\char34}"}
+_SIGNS["√"] = r"$\surd$"
 # Its other signs need further packages or fonts.
 _IN_PLAIN_LATEX = re.compile(
-    "(?![\u00b8«»ÐðÞþĄąĐđĘęĮįŉŊŋŲų])[ -ž\u0391-\u03a1Σ-Ωα-ω\u2013\u2014\u2018\u2019“”…€\u2212≤≥≈≠∞]"
+    "(?![\u00b8«»ÐðÞþĄąĐđĘęĮįŉŊŋŲų])"
+    "[ -ž\u0391-\u03a1Σ-Ωα-ω\u2013\u2014\u2018\u2019“”…€\u2212≤≥≈≠∞→∈\u223c]"
 )
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+_MATH_ACCENTS = {"\u0302": "hat", "\u0303": "tilde", "\u0304": "bar"}
+_SCRIPTS = {"<sub>": "textsubscript", "<super>": "textsuperscript"}
+_SIGN = re.compile(f"[A-Za-z\u0391-\u03a1Σ-Ωα-ω][{''.join(_MATH_ACCENTS)}]|.", re.DOTALL)
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage{booktabs}
@@ -51,7 +56,7 @@ _PREAMBLE = r"""\documentclass{article}
 
 def escaped(text: object) -> str:
     """Text that LaTeX prints as it is. A sign that pdflatex lacks is given by its code."""
-    return "".join(map(_sign, printable(text))).replace("--", "-{}-")
+    return "".join(map(_sign, _SIGN.findall(printable(text)))).replace("--", "-{}-")
 
 
 def latex_table(
@@ -92,7 +97,8 @@ def latex_document(tables: Sequence[str]) -> str:
 
 
 def _points(text: str) -> float:
-    printed = (_sign(sign) if _sign(sign).startswith("(U+") else sign for sign in printable(text))
+    signs = _SIGN.findall(printable(text))
+    printed = (_sign(sign) if _sign(sign).startswith("(U+") else sign[0] for sign in signs)
     return sum(_POINTS.get(sign, WIDE_SIGN) for sign in "".join(printed))
 
 
@@ -227,8 +233,13 @@ def _number(entry: Entry, padding: str) -> str:
 
 @cache
 def _sign(sign: str) -> str:
-    if _IN_PLAIN_LATEX.match(sign):
+    """One character, or a letter with a hat, tilde or bar over it."""
+    if len(sign) > 1:
+        return rf"\ensuremath{{\{_MATH_ACCENTS[sign[1]]}{{{_sign(sign[0])}}}}}"
+    if sign in _SIGNS or _IN_PLAIN_LATEX.match(sign):
         return _SIGNS.get(sign) or unicode_to_latex(sign)
+    if script := _SCRIPTS.get(unicodedata.decomposition(sign).partition(" ")[0]):
+        return rf"\{script}{{{escaped(unicodedata.normalize('NFKC', sign))}}}"
     base, *accents = list(unicodedata.normalize("NFD", sign))
     if base.isascii() and base.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
         return f"\\{_ACCENTS[accents[0]]}{{{base}}}"

@@ -11,9 +11,14 @@ def test_signs_are_escaped():
     assert escaped("éỹβ±名") == r"\'e\~{y}\ensuremath{\beta}\ensuremath{\pm}(U+540D)"
 
 
+def test_a_statisticians_signs_are_set_as_such():
+    assert escaped("x\u0304₁ⁿ") == r"\ensuremath{\bar{x}}\textsubscript{1}\textsuperscript{n}"
+    assert escaped("β\u0302√") == r"\ensuremath{\hat{\ensuremath{\beta}}}$\surd$"
+
+
 @needs_pdflatex
 def test_every_sign_compiles(tmp_path):
-    text = "\n\n".join(escaped(f"{chr(code)}a") for code in range(0x2300))
+    text = "\n\n".join(escaped(f"{chr(code)}\u0302 {chr(code)}a") for code in range(0x2300))
     assert text.isascii()
     (tmp_path / "signs.tex").write_text(latex_document([text]))
     compiled("signs.tex", tmp_path)
