@@ -1,5 +1,6 @@
 """What a leaderboard found, in sentences."""
 
+import math
 from collections.abc import Iterable, Iterator
 
 import pandas as pd
@@ -21,7 +22,8 @@ def headlines(ranking: Ranking, own: Iterable[str]) -> Iterator[str]:
             first, *others = rivals
             tied = [row["estimator"] for row in others if row["against_first"] != WORSE]
             close = f"not resolved against {_some(tied)}" if tied else "and better than all others"
-            yield f"{REGIME_NAMES[regime].title}: {first['estimator']} is first, {close}."
+            leader = f"{REGIME_NAMES[regime].title}: “{first['estimator']}” is first"
+            yield f"{leader}, {close}. {_coverage(first)}"
 
 
 def head_to_head(ranking: Ranking, name: str) -> Iterator[str]:
@@ -45,11 +47,12 @@ def _wins_and_losses(ranking: Ranking, name: str) -> Iterator[str]:
             continue
         own = pairs[(pairs["regime"] == row["regime"]) & ~pairs["against"].isin(oracles)]
         above = list(own.loc[own["verdict"] == WORSE, "against"])
+        beaten = (own["verdict"] == BETTER).sum()
         rivals = len(_rivals(by_regime(ranking)[row["regime"]]))
         place = "an oracle" if row["oracle"] else f"rank {row['rank']} of {rivals}"
         yield (
             f"{where}: {place}, at {with_error(row['relative_mae'], row['mcse'])} times the best "
-            f"error. It beats {(own['verdict'] == BETTER).sum()} and loses to {_some(above)}."
+            f"error. It beats {beaten or 'none'} and loses to {_some(above)}."
         )
     scored = ranking.designs.query("estimator == @name and settings > 0")
     if len(designs := scored.sort_values("relative_mae").to_dict("records")) > 1:
@@ -69,6 +72,17 @@ def _wins_and_losses(ranking: Ranking, name: str) -> Iterator[str]:
         yield f"{name} failed in {overall['failed']:,} of {overall['attempted']:,} replicates."
 
 
+def _coverage(row: Standing) -> str:
+    """A rank is about the estimates alone, so a leader's intervals are reported beside it."""
+    column = "claimed_coverage" if row["claimed_settings"] else "worst_coverage"
+    if math.isnan(row[column]):
+        return "It has no intervals."
+    lowest = f"lowest coverage is {with_error(row[column], row[f'{column}_mcse'])}."
+    if row["claimed_settings"]:
+        return f"Where it claims to be consistent, its {lowest}"
+    return f"It does not claim to be consistent there, and its {lowest}"
+
+
 def _against_distinct(ranking: Ranking, pairs: pd.DataFrame, name: str) -> pd.DataFrame:
     others = [row["estimator"] for row in distinct(ranking.table)]
     return pairs[(pairs["estimator"] == name) & pairs["against"].isin(others)]
@@ -79,5 +93,6 @@ def _rivals(standings: Iterable[Standing]) -> list[Standing]:
 
 
 def _some(names: list[str]) -> str:
-    more = len(names) - MOST_NAMED
-    return (", ".join(names[:MOST_NAMED]) or "none") + f" and {more} more" * (more > 0)
+    """In quotes, since an estimator may be called `or`."""
+    named, more = ", ".join(f"“{name}”" for name in names[:MOST_NAMED]), len(names) - MOST_NAMED
+    return (named or "none") + f" and {more} more" * (more > 0)

@@ -1,3 +1,4 @@
+import re
 from functools import partial
 
 import pandas as pd
@@ -69,7 +70,20 @@ def test_the_first_lines_say_where_a_users_estimator_wins_and_loses(board):
     text = " ".join(repr(board).split())
     assert text.startswith("=planted <worse>, with both models right: rank 5 of 5")
     assert "planted_better, with neither model right: rank 1 of 5" in text
-    assert text.index("Only the outcome right: planted_better is first") < text.index("Ranking for")
+    assert text.index("outcome right: “planted_better” is first") < text.index("Ranking for")
+
+
+def test_a_regimes_leader_has_its_coverage_beside_it():
+    options = {"design": "kang_schafer", "n": 200, "reps": 20, "jobs": 1}
+    board = simbench.leaderboard(estimators=["or", "ipw"], **options)
+    coverage = board.results.summary.query("estimator == 'or' and metric == 'coverage'")
+    said = re.findall(
+        r"“or” is first.*?\. (Where it claims|It does not claim).*?coverage is ([\d.]+)",
+        " ".join(repr(board).split()),
+    )
+    right, wrong = (coverage.set_index("or_model").value[model] for model in "zx")
+    assert (said[0][0], float(said[0][1])) == ("Where it claims", pytest.approx(right))
+    assert (said[-1][0], float(said[-1][1])) == ("It does not claim", pytest.approx(wrong))
 
 
 def test_its_folder_holds_the_ranking_and_its_report_shows_it(board):
