@@ -45,6 +45,13 @@ class Comparison:
     def keys(self) -> dict[str, Any]:
         return self.cell.keys
 
+    @property
+    def is_tie(self) -> bool:
+        """Whether the two have the same estimates throughout, whatever their intervals."""
+        gap = self["bias_diff"]
+        same_replicates = gap.reps == self.cell["bias"].reps == self.reference["bias"].reps
+        return same_replicates and gap.value == gap.mcse == 0
+
 
 def paired_measures(reference: Replicates, other: Replicates) -> dict[str, Measured]:
     """Compare `other` with `reference`, where both have an estimate and a truth."""

@@ -33,6 +33,7 @@ class CellSummary:
     truth_is_null: bool = False
     draws: int | None = None
     level: float = 0.95
+    null: float = 0.0
 
     def __getitem__(self, measure: str) -> Measured:
         return self.measures.get(measure, UNDEFINED)
@@ -57,7 +58,7 @@ def summaries_of(
                 measures(cell, null=null, own=own),
                 *(cell.failed, cell.attempted, cell.oracle, len(cell.warnings)),
                 *(cell.truth_varies, cell.fixed_truth, cell.same_truth(cell.fixed_truth, null)),
-                *(cell.draws, cell.level),
+                *(cell.draws, cell.level, null),
             )
             for cell in cells
         ]

@@ -15,8 +15,9 @@ from simbench.core.errors import UsageError
 from simbench.core.registration.plugins import load_plugins
 from simbench.reporting.documents import Image, Passage, Section, write_documents
 from simbench.reporting.files import file_name, write_csv
+from simbench.reporting.measures_table import default_measures
 from simbench.reporting.plots.figure import colours
-from simbench.reporting.plots.select import default_measures
+from simbench.reporting.plots.select import plotted_measures
 from simbench.reporting.plots.source import nominal_level
 from simbench.reporting.report import sections
 from simbench.reporting.report.gallery import Gallery
@@ -64,7 +65,7 @@ def report(
     if not (cells := results.summaries):
         raise UsageError("this study has no estimates yet. Run it to its end first.")
     source, is_ours = results.plotted, results.source is None
-    shown = default_measures(source, cells)
+    shown = plotted_measures(source, cells)
     compared = compare(results.by_cell, cells, reference, with_best=reference is None)
     wins = wins_of(compared if reference is None else compare(source.cells, cells, with_best=True))
 
@@ -72,7 +73,8 @@ def report(
         folder = held / "report" if out is None else held
         logging.getLogger("simbench").info("Writing the report.")
         gallery = Gallery(source, shown, figures, folder)
-        described = [*shown, *sections.SE_MEASURES]
+        tabled = shown if source.config.get("measures") else default_measures(cells)
+        described = [*tabled, *sections.SE_MEASURES]
         methods = methods_section(cells, results.manifest, source.config, described, aims)
         methods.prose.extend(rerun_prose(results) if is_ours else ())
         parts = [

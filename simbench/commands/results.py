@@ -192,9 +192,12 @@ class Results:
     def paired(self, reference: str | None = None) -> pd.DataFrame:
         """Each estimator against the reference on the same replicates, with a verdict.
 
-        The reference is by default the first estimator of each setting.
+        reference: an estimator, by default each setting's first. Or "best", as in a report.
         """
-        return paired_frame(compare(self.by_cell, self.summaries, reference))
+        cells = self.summaries
+        if reference == "best" and all(cell.estimator != reference for cell in cells):
+            return paired_frame(compare(self.by_cell, cells, with_best=True))
+        return paired_frame(compare(self.by_cell, cells, reference))
 
     @property
     def plotted(self) -> PlotSource:

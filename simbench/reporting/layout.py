@@ -1,6 +1,6 @@
 """Which cell and measure stands where in a table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, Self
 
@@ -62,7 +62,7 @@ class Layout:
         """The study's values that `where` names, by themselves or as a table writes them."""
         wanted: dict[str, list[Any]] = {}
         for name, given in self.where.items():
-            key = name if name in cells[0].keys else name.removeprefix("design.")
+            key = key_named(name, cells[0].keys)
             if key not in cells[0].keys:
                 raise unknown("key", key, cells[0].keys, "Choose measures with measures=[...].")
             known = values_of(cells, key)
@@ -85,7 +85,10 @@ class Layout:
 
     def axes(self, cells: Sequence[CellSummary], measures: int) -> dict[str, list[str]]:
         """Without `rows`, the estimators are the rows and the settings that vary group them."""
-        axes = {axis: listed(getattr(self, axis)) for axis in AXES}
+        axes = {
+            axis: [key_named(name, cells[0].keys) for name in listed(getattr(self, axis))]
+            for axis in AXES
+        }
         named, known = [key for keys in axes.values() for key in keys], [*cells[0].keys, METRIC]
         for key in named:
             if key not in known:
@@ -169,6 +172,11 @@ class Arrangement:
             return [self._ranks[key][value] for key, value in zip(keys, place, strict=True)]
 
         return sorted(places, key=ranks)
+
+
+def key_named(name: str, keys: Collection[str]) -> str:
+    """A design's parameter may be written `design.NAME`, as it is for a run."""
+    return name if name in keys else str(name).removeprefix("design.")
 
 
 def varying(cells: Sequence[CellSummary]) -> list[str]:

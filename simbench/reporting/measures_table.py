@@ -90,7 +90,6 @@ class _Builder:
         self.labels = self.grid.labels
         self.percent = self._percentages()
         self.oracles = notes.oracles(cells)
-        self.tests_null = any(cell.truth_is_null for cell in cells)
 
     def table(self) -> Table:
         grid, blocks = self.grid, len(self.grid.axes["blocks"])
@@ -149,7 +148,7 @@ class _Builder:
         return f"{title} ({own.replicates})" if title else own.replicates
 
     def _heading(self, measure: str) -> str:
-        default = "Reject" if measure == "power" and self.tests_null else heading_of(measure)
+        default = heading_of(measure, self.cells)
         text = self.labels.given(METRIC, measure) or COUNTS.get(measure, default)
         return text + " (%)" * (measure in self.percent and "%" not in text)
 

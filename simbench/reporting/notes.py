@@ -5,6 +5,7 @@ from typing import Any
 
 from simbench.analysis.mcse import HEAVY_KURTOSIS
 from simbench.analysis.measures import MEASURES
+from simbench.analysis.settings import written
 from simbench.analysis.summary import CellSummary, truths_of, values_of
 from simbench.reporting.labels import Labels
 from simbench.reporting.layout import varying
@@ -102,6 +103,8 @@ class TableNotes:
         }
         if len(levels) == 1 and (level := levels.pop()) != USUAL_LEVEL:  # several are a key
             yield f"Intervals have the level {100 * level:g}%, and tests {100 * (1 - level):g}%."
+        if "power" in self.measures and (null := self.cells[0].null):
+            yield f"The null is {written(null)}."
         for key in (key for key in self.varying if key not in placed):
             values = ", ".join(self.labels.of(key, one) for one in values_of(self.cells, key))
             yield f"The entries also differ in {self.labels.of_key(key)}: {values}."

@@ -146,8 +146,10 @@ def name_of(estimator: str, oracle: bool) -> str:
     return f"{estimator} {ORACLE_MARK}" if oracle else estimator
 
 
-def heading_of(measure: str) -> str:
+def heading_of(measure: str, cells: Iterable[CellSummary] = ()) -> str:
     """The mean of an `info` value has no record, and goes by its name."""
+    if measure == "power" and any(cell.truth_is_null for cell in cells):
+        return "Reject"  # a rate of false rejections is no power
     return MEASURES[measure].heading if measure in MEASURES else measure
 
 

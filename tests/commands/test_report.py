@@ -7,9 +7,11 @@ import pytest
 from matplotlib.colors import to_hex
 
 import simbench
+from simbench.analysis.paired import compare
 from simbench.analysis.summary import summaries_of
 from simbench.core.registration.registry import DESIGNS, ESTIMATORS
 from simbench.reporting.report.sections import failures_section
+from simbench.reporting.report.winners import wins_of
 from tests.analysis.made import cell
 from tests.reporting.programs import compiled, in_browser, needs_chromium, needs_pdflatex
 
@@ -262,3 +264,54 @@ def test_the_methods_give_the_models_truths_and_values_but_no_internals(tmp_path
     assert re.search(r"is 1 in kang_schafer, effect=1(.0)?; 5 in kang_schafer, effect=5", text)
     assert re.search(r"Values used: effect = 1(.0)? and 5", text)
     assert not re.search("Defaults|shared piece|observed_arms", text)
+
+
+def of_tests(null=0.0):
+    """`short` and `sound` have the same estimates, and only the second the right error."""
+    noise = np.random.default_rng(8).standard_normal((2, 200))
+    kinds = {"short": (noise[0], 0.5), "sound": (noise[0], 1.0), "noisy": (4 * noise[1], 4.0)}
+    frames = [
+        pd.DataFrame({"estimate": truth + errors, "replicate": range(200)}).assign(
+            estimator=name, se=se, truth=truth, effect=truth
+        )
+        for truth in (null, null + 3)
+        for name, (errors, se) in kinds.items()
+    ]
+    return simbench.load(pd.concat(frames), by="effect", null=null)
+
+
+def test_estimators_with_the_same_estimates_share_a_win(tmp_path):
+    results = of_tests()
+    text = simbench.report(results, figures=0, out=tmp_path).with_suffix(".md").read_text("utf-8")
+    for name, other in (("short", "sound"), ("sound", "short")):
+        own = results.replicates.query("estimator == @name")
+        coverage = np.mean(abs(own.estimate - own.truth) <= 1.959964 * own.se)
+        assert (
+            f"“{name}” is best in 2 of 2 settings (clearly in 2). There it has the same estimates "
+            f"as “{other}”. Its coverage there is {coverage:.1%}, for a nominal 95%."
+        ) in text
+    assert "Never best: noisy." in text
+    wins = wins_of(compare(results.by_cell, results.summaries, with_best=True))
+    assert [win.best.estimator for win in wins] == ["sound", "sound"]
+
+
+def test_a_rejection_rate_comes_with_its_null(tmp_path):
+    results = of_tests(null=1.5)
+    assert "The null is 1.5." in results.table().notes
+    text = simbench.report(results, figures=0, out=tmp_path).with_suffix(".md").read_text("utf-8")
+    methods = text.partition("### Performance measures")[2]
+    assert "rejection rate" in methods and "The null is 1.5." in methods
+
+
+def test_a_tables_axis_may_name_a_parameter_as_a_run_does():
+    frame = of_tests().table(rows=["design.effect", "estimator"]).frame
+    assert frame.index.names == ["effect", "estimator"]
+
+
+def test_paired_takes_the_first_estimator_or_on_request_the_best():
+    results = simbench.load(elsewhere(), by="n")
+    assert set(results.paired().reference) == {"wild"}
+    best = results.paired("best")
+    assert set(zip(best.n, best.reference, strict=True)) == {(10, "tight"), (20, "loose")}
+    named = simbench.load(elsewhere().replace({"estimator": {"wild": "best"}}), by="n")
+    assert set(named.paired("best").reference) == {"best"}

@@ -273,3 +273,42 @@ def test_a_large_run_shows_every_setting_in_a_nested_loop(tmp_path):
     cells = [cell([1, 2, n], 1 if n < 3 else np.nan, keys={"n": n}) for n in range(1, 20)]
     paths = save_run_plots(source(cells, measures=["coverage"]), tmp_path)
     assert [path.stem for path in paths] == ["boxplot-all", "nested_loop-all", "measures_by_n-all"]
+
+
+def test_a_designs_parameter_may_be_named_as_in_a_table():
+    assert "effect=1" in draw("lollipop", crossed(), **{"design.effect": 1}).get_suptitle()
+    assert "effect=1" in words(draw("lollipop", crossed(), row="design.effect"))
+    assert draw("trend", crossed(), against="design.effect", n=10).axes[-1].get_xlabel() == "effect"
+
+
+def power_curve(effects):
+    noise = np.random.default_rng(4).standard_normal(100)
+    return [cell(d + noise, 1, truth=d, keys={"n": n, "d": d}) for d in effects for n in (10, 20)]
+
+
+def test_a_power_curve_is_drawn_by_default_with_the_tests_size():
+    *_, axes = draw("trend", power_curve([0, 3]), against="d", n=10).axes
+    assert axes.get_ylabel().startswith("Rejection rate")
+    dashed = [line.get_ydata()[0] for line in axes.lines if line.get_linestyle() == "--"]
+    assert dashed == [pytest.approx(0.05)]
+    low, high = axes.get_ylim()
+    assert sum(low <= tick <= high for tick in axes.get_yticks()) >= 3
+    assert "Power" not in words(draw("heat", power_curve([0, 3])))
+    # Under the null alone, it is one minus the coverage.
+    assert "Rejection" not in words(draw("trend", power_curve([0]), against="n"))
+
+
+@pytest.mark.parametrize("kind", ["trend", "nested_loop"])
+def test_a_legend_counts_replicates_only_where_some_failed(kind):
+    estimates = {"whole": [1, 2, 3], "part": [1, 2, np.nan]}
+    cells = [cell(one, name=name, keys={"n": n}) for n in (1, 2) for name, one in estimates.items()]
+    figure = draw(kind, cells)
+    assert [text.get_text() for text in figure.legends[0].texts] == ["whole", "part (4/6 used)"]
+    assert "3 replicates each" in words(figure)
+
+
+@pytest.mark.parametrize("kind", ["lollipop", "heat"])
+def test_a_value_that_is_absent_has_no_mark_of_failure(kind):
+    cells = [cell([1, 2, 3], 1), cell([1, 2, np.nan], name="no_se")]
+    said = words(draw(kind, cells, measures=["coverage"]))
+    assert not any(mark in said for mark in ("2/3 used", "Ringed", "-*"))

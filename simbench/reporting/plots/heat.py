@@ -93,7 +93,7 @@ def _print_values(
     for x, y, cell in tiles:
         found = cell[measure]
         value, _, error = with_error(found.value, found.mcse).partition(" ")
-        signs = HEAVY_MARK * found.heavy_tail + FAILED_MARK * bool(cell.failed)
+        signs = HEAVY_MARK * found.heavy_tail + FAILED_MARK * bool(cell.failed and found.reps)
         text = f"{value}{signs}\n{error}".strip() if cell.used else "failed"
         fill = shade.to_rgba(np.clip([found.value], *shade.get_clim()))[0, :3]
         light = not abs(found.value) < marks.LARGEST or fill.mean() > 0.45

@@ -32,7 +32,8 @@ def lollipop_plot(each: Sequence[Panel], style: Style) -> Figure:
             axes.plot([x[0] - bar[0], x[0] + bar[0]], [row, row], "|", c=look["color"], ms=6)
             axes.plot(x, y, **look)
             marks.draw_marks(axes, x, y, [cell], measure, **look)
-            marks.annotate_row(axes, row, marks.failure_text(cell))
+            if measure in cell.measures or not cell.used:
+                marks.annotate_row(axes, row, marks.failure_text(cell))
     for axes, sharing in panels.sharing("x"):
         marks.set_measure_scale(axes, "x", sharing, style)
     for axes, _ in panels.sharing("y"):
@@ -44,5 +45,5 @@ def lollipop_plot(each: Sequence[Panel], style: Style) -> Figure:
         max(height * len(names) + 0.1, 0.45 if len(grid.places) > 1 else 1),
         xlabel=lambda panel: style.measure(panel.keys[METRIC]),
         named="" if METRIC in grid.columns and len(grid.places) > 2 else METRIC,
-        notes=[marks.BARS, *marks.marks_notes(each), marks.counts_note(cells)],
+        notes=marks.marks_notes(each),
     )

@@ -73,18 +73,22 @@ def draw_marks(
 
 
 def marks_notes(panels: Iterable[Panel]) -> list[str]:
+    """What the bars and marks mean, and the number of replicates."""
     shown = [(cell, panel.keys[METRIC]) for panel in panels for cell in panel.cells]
     notes = {
         "Hollow: heavy tails, so no error is given.": any(c[m].heavy_tail for c, m in shown),
         "Ringed: some replicates failed, and the value is conditional on success.": any(
-            cell.failed for cell, _ in shown
+            cell.failed and measure in cell.measures for cell, measure in shown
         ),
     }
-    return [note for note, applies in notes.items() if applies]
+    said = [note for note, applies in notes.items() if applies]
+    return [BARS, *said, counts_note(cell for cell, _ in shown)]
 
 
 def ideals(measure: str, cells: Iterable[CellSummary], style: Style) -> list[float]:
-    """Where a perfect estimator would be, if that is known: no bias, or the nominal coverage."""
+    """Where a perfect estimator would be: no bias, or the nominal coverage or size of a test."""
+    if measure == "power":
+        return sorted({1 - style.level(cell.keys) for cell in cells if cell.truth_is_null})
     ideal = MEASURES[measure].ideal if measure in MEASURES else None
     if ideal == "level":
         return sorted({style.level(cell.keys) for cell in cells if measure in cell.measures})
@@ -124,7 +128,9 @@ def set_measure_scale(axes: Axes, name: str, panels: Sequence[Panel], style: Sty
 
 
 def set_plain_ticks(axes: Axes, name: str, most: int = 4) -> None:
-    getattr(axes, f"{name}axis").set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
+    fewest = 3 if name == "y" else 2  # side by side, more labels would touch
+    locator = MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=fewest)
+    getattr(axes, f"{name}axis").set_major_locator(locator)
 
 
 def set_estimator_axis(axes: Axes, names: Sequence[str], style: Style) -> None:
@@ -144,13 +150,13 @@ def estimators_in(panels: Iterable[Panel], style: Style) -> list[str]:
 
 
 def legend_of(panels: Sequence[Panel], style: Style, **look: Any) -> dict[str, Artist]:
-    """Each estimator's colour and shape, with its replicates used and attempted."""
+    """Each estimator's colour and shape and, if any failed, its replicates used and attempted."""
     cells = {id(cell): cell for panel in panels for cell in panel.cells}.values()
     legend: dict[str, Artist] = {}
     for name in estimators_in(panels, style):
         own = [cell for cell in cells if cell.estimator == name]
-        counts = f"{sum(cell.used for cell in own)}/{sum(cell.attempted for cell in own)}"
-        text = f"{estimator_label(name, style)} ({counts})"
+        used, attempted = sum(cell.used for cell in own), sum(cell.attempted for cell in own)
+        text = estimator_label(name, style) + f" ({used}/{attempted} used)" * (used < attempted)
         while text in legend:  # two names can have one label
             text += " "
         legend[text] = Line2D([], [], **look_of(name, style, **look))

@@ -77,7 +77,7 @@ def nested_loop_plot(each: Sequence[Panel], style: Style) -> Figure:
         2.4 if len(grid.places) == 1 else 1.3,
         ylabel=lambda panel: style.measure(panel.keys[METRIC]),
         named=METRIC,
-        notes=[steps, marks.BARS, *marks.marks_notes(each), "In brackets: used/attempted."],
+        notes=[steps, *marks.marks_notes(each)],
         legend=marks.legend_of(each, style),
         band=KEY_HEIGHT * len(loops.keys),
     )

@@ -13,7 +13,7 @@ from simbench.analysis.choice import names_of
 from simbench.analysis.settings import written
 from simbench.core.errors import UsageError, unknown
 from simbench.reporting.labels import Labels
-from simbench.reporting.layout import METRIC
+from simbench.reporting.layout import METRIC, key_named
 
 OF_MEASURES = ("trend", "lollipop", "nested_loop", "heat")
 KINDS = ("box", "zip", "scatter", *OF_MEASURES)
@@ -82,10 +82,14 @@ def read_request(
             raise UsageError("give either panels, or row and col.")
         *given["row"], given["col"] = panels
         where |= panels
+    where = {key_named(name, keys): values for name, values in where.items()}
     given["where"] = {key: _chosen(key, values, keys) for key, values in where.items()}
     given["measures"] = names_of(given.get("measures"))
     for name in ("row", "col"):
-        given[name] = list(dict.fromkeys(map(str, _listed(given.get(name, ())))))
+        named = (key_named(str(one), keys) for one in _listed(given.get(name, ())))
+        given[name] = list(dict.fromkeys(named))
+    if kind == "trend" and "against" in given:
+        given["against"] = key_named(str(given["against"]), keys)
     request = PlotRequest(**given)
     for name in request.measures:
         if measures is not None and name not in measures:

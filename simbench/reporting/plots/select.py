@@ -13,6 +13,7 @@ from simbench.analysis.settings import Setting, settings
 from simbench.analysis.summary import CellSummary, values_of
 from simbench.core.errors import UsageError
 from simbench.reporting.layout import METRIC
+from simbench.reporting.measures_table import default_measures
 from simbench.reporting.plots.boxplot import Box, boxplot
 from simbench.reporting.plots.grid import Panel, evenly, is_ordered, varying_keys
 from simbench.reporting.plots.heat import heat_plot
@@ -24,7 +25,7 @@ from simbench.reporting.plots.source import PlotSource
 from simbench.reporting.plots.style import Style
 from simbench.reporting.plots.trend import trend_plot
 from simbench.reporting.plots.zip_plot import Zip, zip_plot
-from simbench.reporting.tables import available, main_measures
+from simbench.reporting.tables import available
 
 log = logging.getLogger("simbench")
 
@@ -121,17 +122,19 @@ def with_defaults(source: PlotSource, request: PlotRequest) -> PlotRequest:
     """The request with its measures, and with the key of a trend."""
     cells = [cell for cell in source.summaries if request.fits(cell.keys)]
     if request.kind in OF_MEASURES and cells:
-        request = replace(request, measures=request.measures or default_measures(source, cells))
+        request = replace(request, measures=request.measures or plotted_measures(source, cells))
     if request.kind == "trend" and not request.against:
         free = [key for key in swept_keys(cells) if key not in [*request.row, *request.col]]
         request = replace(request, against=next(iter(free), None))
     return request
 
 
-def default_measures(source: PlotSource, cells: Sequence[CellSummary]) -> list[str]:
-    """Those that the study chose, or else the main ones."""
-    names = names_of(source.config.get("measures"))
-    return available(names, cells) or available(main_measures(cells), cells)
+def plotted_measures(source: PlotSource, cells: Sequence[CellSummary]) -> list[str]:
+    """Those that the study chose, or else a table's, less a rejection rate that adds nothing."""
+    tested = [cell for cell in cells if "power" in cell.measures]
+    mirrors_coverage = all(cell.truth_is_null and "coverage" in cell.measures for cell in tested)
+    usual = [name for name in default_measures(cells) if name != "power" or not mirrors_coverage]
+    return available(names_of(source.config.get("measures")), cells) or usual
 
 
 def settings_of(source: PlotSource, request: PlotRequest) -> list[Panel]:

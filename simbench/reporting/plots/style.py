@@ -17,6 +17,7 @@ class Style:
 
     def __init__(self, source: PlotSource, request: PlotRequest) -> None:
         self.request, self._labels = request, Labels(request.labels)
+        self._cells = source.summaries
         self.notes: list[str] = []  # on what the figure leaves out
         names = [cell.estimator for cell in source.summaries]
         self.colours, self.markers = colours(names), markers(names)
@@ -32,7 +33,7 @@ class Style:
 
     def value(self, key: str, value: Any) -> str:
         text = self._labels.given(key, written(value)) or (
-            heading_of(value) if key == METRIC else written(value)
+            heading_of(value, self._cells) if key == METRIC else written(value)
         )
         return name_of(text, value in self._oracles) if key == "estimator" else text
 

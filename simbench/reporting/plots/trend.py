@@ -60,7 +60,7 @@ def trend_plot(each: Sequence[Panel], style: Style) -> Figure:
         xlabel=lambda _: "Sample size n" if style.key(key) == "n" else style.key(key),
         ylabel=lambda panel: style.measure(panel.keys[METRIC]),
         named=METRIC,
-        notes=[marks.BARS, *marks.marks_notes(each), "In brackets: replicates used/attempted."],
+        notes=marks.marks_notes(each),
         legend=marks.legend_of(each, style, **line),
     )
 

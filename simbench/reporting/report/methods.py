@@ -193,13 +193,16 @@ def _inference(
 
 
 def _performance(cells: Sequence[CellSummary], measures: Sequence[str], is_ours: bool) -> Passage:
-    names = [description_of(name) for name in available(dict.fromkeys(measures), cells)]
+    shown = available(dict.fromkeys(measures), cells)
+    names, null = [*map(description_of, shown)], f" The null is {written(cells[0].null)}."
     return Passage(
         f"The measures are the {listing(names, 'measure', most=len(names))}, after Morris, White "
         "and Crowther (2019), Statistics in Medicine 38, 2074-2102. Each has its Monte Carlo "
         "standard error: for a spread from the fourth moment, and for a median by the method of "
         "Maritz and Jarrett (1978). Estimators were compared within replicates. No estimate was "
         f"trimmed, and a failed replicate was counted{', not redrawn' * is_ours}."
+        + null
+        * ("power" in shown)
     )
 
 

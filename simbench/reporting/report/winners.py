@@ -19,7 +19,8 @@ MOST_PLACES = 3  # settings that a sentence names one by one
 CRITERION = (
     "Best: the smallest root mean squared error or, if that has heavy tails, the smallest median "
     "absolute error. Oracles, and estimators that fail in half the replicates, do not compete. "
-    "Clearly: each rival is worse beyond Monte Carlo error, allowing for that choice."
+    "Clearly: each rival with other estimates is worse beyond Monte Carlo error, allowing for that "
+    "choice."
 )
 
 
@@ -29,21 +30,41 @@ class Win(NamedTuple):
     keys: dict[str, Any]
     best: CellSummary
     is_clear: bool
+    tied: Sequence[CellSummary]  # the others that have its very estimates
 
 
 def wins_of(compared: Sequence[Setting[Comparison]]) -> list[Win]:
     """From comparisons with the best. Where only oracles are its rivals, it has won nothing."""
     return [
-        Win(keys, rivals[0].reference, all(one.verdict == WORSE for one in rivals))
+        _win(keys, rivals)
         for keys, cells in compared
         if (rivals := [one for one in cells if not one.cell.oracle])
     ]
 
 
+def _win(keys: dict[str, Any], rivals: Sequence[Comparison]) -> Win:
+    """Of several with the same estimates, the one whose coverage is nearest its level is first."""
+
+    def miscoverage(cell: CellSummary) -> float:
+        return abs(cell["coverage"].value - cell.level) if "coverage" in cell.measures else math.inf
+
+    equals = [rivals[0].reference, *(one.cell for one in rivals if one.is_tie)]
+    best, *tied = sorted(equals, key=miscoverage)
+    return Win(keys, best, {one.verdict for one in rivals if not one.is_tie} == {WORSE}, tied)
+
+
+def _shares(win: Win) -> Iterator[Win]:
+    """The win as each of those that tie for it has it."""
+    equals = [win.best, *win.tied]
+    for cell in equals:
+        yield win._replace(best=cell, tied=[other for other in equals if other is not cell])
+
+
 def who_wins(wins: Sequence[Win], cells: Sequence[CellSummary]) -> Iterator[Passage]:
     """A sentence for each estimator that is ever best, with its coverage there."""
     names = dict.fromkeys(cell.estimator for cell in cells if not cell.oracle)
-    won = {name: [win for win in wins if win.best.estimator == name] for name in names}
+    shares = [share for win in wins for share in _shares(win)]
+    won = {name: [win for win in shares if win.best.estimator == name] for name in names}
     winners = sorted(filter(won.__getitem__, won), key=lambda name: -len(won[name]))
     for name in winners[:MOST_WINNERS]:
         yield Passage(_sentence(won[name], wins), "item")
@@ -63,10 +84,15 @@ def _sentence(own: Sequence[Win], wins: Sequence[Win]) -> str:
     else:
         text += ", and clearly so" if clear else ", though not clearly"
     text += _where(own, wins)
+    if ties := [win.tied for win in own if win.tied]:
+        others = list(dict.fromkeys(f"“{cell.estimator}”" for tied in ties for cell in tied))
+        where = "There" if len(ties) == len(own) else f"In {len(ties):,} of these"
+        text += f". {where} it has the same estimates as {listing(others, 'other', last='or')}"
     coverage = sorted(v for cell in best if not math.isnan(v := cell["coverage"].value))
     if coverage:
         span = " to ".join(dict.fromkeys(map(percent, (coverage[0], coverage[-1]))))
-        text += f". Its coverage there is {span}."
+        levels = listing(sorted({f"{100 * cell.level:g}%" for cell in best}), "level", last="or")
+        text += f". Its coverage there is {span}, for a nominal {levels}."
     else:
         text += ". It has no intervals, and so no coverage."
     if failed := sum(cell.failed for cell in best):

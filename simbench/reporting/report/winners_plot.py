@@ -23,6 +23,7 @@ MOST_COLUMN_KEYS = 3
 TILE_HEIGHT = 0.29
 CLEAR, UNCLEAR = 0.6, 0.17  # the opacity of a tile
 NOTE = "Strong colour: clearly the best. Pale: the best, but within Monte Carlo error."
+TIE_NOTE = "= Others have the same estimates, and this one's coverage is nearest the nominal."
 
 
 def winners_plot(wins: Sequence[Win], style: Style) -> Figure:
@@ -43,6 +44,7 @@ def winners_plot(wins: Sequence[Win], style: Style) -> Figure:
     looks = {name: marks.look_of(name, style, linestyle="", markersize=5) for name in names}
     notes = [NOTE, *["Numbers: its coverage (%)."] * roomy]
     notes += ["* Some of its replicates failed."] * (roomy and any(w.best.failed for w in wins))
+    notes += [TIE_NOTE] * (roomy and any(win.tied for win in wins))
     figure = panels.finish(
         TILE_HEIGHT * min(len(rows), MOST_ROWS),
         notes=notes,
@@ -106,9 +108,8 @@ def _write_in_tiles(
     by_name = all(text_width(name, TINY) < width for name in names.values())
     for win, (x, y) in zip(wins, places, strict=True):
         coverage, name = win.best["coverage"].value, win.best.estimator
-        text = ("-" if math.isnan(coverage) else f"{100 * coverage:.0f}") + "*" * bool(
-            win.best.failed
-        )
+        text = "-" if math.isnan(coverage) else f"{100 * coverage:.0f}"
+        text += "*" * bool(win.best.failed) + "=" * bool(win.tied)
         axes.text(x + 0.5, y + 0.73, text, ha="center", va="center", size=TINY)
         if by_name:
             axes.text(x + 0.5, y + 0.3, label(names[name]), ha="center", va="center", size=TINY)
