@@ -159,6 +159,11 @@ def truths(effect: Estimand, treated: float, control: float) -> dict[str, float]
     return {name: from_means(name, means.__getitem__) for name in effect.names}
 
 
+def constant_effect(effect: float) -> dict[str, float]:
+    """The truth of every population's effect, if all rows have the same one."""
+    return {one.name: effect for one in EFFECTS}
+
+
 def index_parameters(free: Array) -> dict[str, float]:
     """The p - d by d free coefficients of an index, by name.
 

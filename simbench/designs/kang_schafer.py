@@ -6,6 +6,7 @@ from functools import lru_cache, partial
 import numpy as np
 from numpy.random import Generator
 
+from simbench.causal.estimands import constant_effect
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
 from simbench.core.draw import Draw
@@ -80,7 +81,8 @@ def _draw(
     y1, treated = y0 + effect, _baseline_of_treated(selection)
     return Draw(
         Sample(distorted(z).T, t, y0 + effect * t),
-        truth={"mean": BASELINE + effect, "ate": effect, "att": effect}
+        truth=constant_effect(effect)
+        | {"mean": BASELINE + effect}
         | {"mean_y1": BASELINE + effect, "mean_y0": BASELINE}
         | {"mean_y1_treated": treated + effect, "mean_y0_treated": treated},
         oracle={"y1": y1, "y0": y0, "m1": m0 + effect, "m0": m0, "propensity": propensity},

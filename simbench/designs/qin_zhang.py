@@ -6,6 +6,7 @@ from functools import lru_cache, partial
 import numpy as np
 from numpy.random import Generator
 
+from simbench.causal.estimands import constant_effect
 from simbench.causal.sample import Sample
 from simbench.core.arrays import Array
 from simbench.core.draw import Draw
@@ -63,8 +64,9 @@ def _register(setting: str, strength: str) -> None:
         overall, treated = (float(slopes @ _mean_terms(each)) for each in (0.0, selection))
         return Draw(
             Sample(terms[:2].T, t, y0 + effect * t),
-            truth={"att": effect, "mean_y1_treated": treated + effect, "mean_y0_treated": treated}
-            | {"ate": effect, "mean_y1": overall + effect, "mean_y0": overall},
+            truth=constant_effect(effect)
+            | {"mean_y1_treated": treated + effect, "mean_y0_treated": treated}
+            | {"mean_y1": overall + effect, "mean_y0": overall},
             oracle={"y1": y0 + effect, "y0": y0, "m1": m0 + effect, "m0": m0}
             | {"propensity": propensity},
         )

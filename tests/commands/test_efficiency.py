@@ -1,7 +1,6 @@
 """The efficiency bounds against closed forms, and the measure that is computed on request."""
 
 import pickle
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -23,12 +22,18 @@ def three_values(own_names):
     @simbench.design(estimands=["mean", "ate", "att", "atc"])
     def three_values(rng, n, *, bend=0.0, hide=""):
         k = rng.integers(3, size=n)
-        p = P[k] + bend * (k == 1)
+        bent = P + bend * (X == 0)
+        p = bent[k]
         t, (e1, e0) = rng.random(n) < p, rng.standard_normal((2, n))
         y1, y0 = M1[k] + SD1 * e1, M0[k] + SD0[k] * e0
         oracle = {"y1": y1, "y0": y0, "m1": M1[k], "m0": M0[k], "propensity": p}
         oracle.pop(hide, None)
-        return simbench.Draw(simbench.Sample(X[k], t, np.where(t, y1, y0)), {}, oracle)
+        truth = {
+            "mean": M1.mean(),
+            "ate": np.mean(M1 - M0),
+            "att": np.average(M1 - M0, weights=bent),
+        }
+        return simbench.Draw(simbench.Sample(X[k], t, np.where(t, y1, y0)), truth, oracle)
 
     return three_values
 
@@ -101,14 +106,10 @@ def test_an_oracles_means_leave_only_noise(name):
 
 
 def test_only_a_request_draws_the_population(three_values, monkeypatch):
-    @simbench.design
-    def with_its_truth(rng, n):
-        return replace(three_values(rng, n), truth={"ate": np.mean(M1 - M0)})
-
     study = {"estimators": "naive", "estimand": "ate", "n": 5000, "reps": 3}
     with monkeypatch.context() as patched:
         patched.setattr(Population, "large_sample", lambda *_: pytest.fail("it was drawn"))
-        results = simbench.run(with_its_truth, **study)
+        results = simbench.run(three_values, **study)
         assert not {"efficiency", *BOUNDS} & set(results.summary.metric)
     assert "efficiency" in set(results.with_measures("efficiency").summary.metric)
     assert pickle.loads(pickle.dumps(results)).summary.equals(results.summary)

@@ -24,6 +24,8 @@ from simbench.engine.parallel.worker import Worker
 CONNECT_SECONDS = 10
 # An adaptive cluster asks for one worker for every 5 s of the work that it has been handed.
 BACKLOG = 15.0  # seconds
+# The client's own, its stream's, and that of the event loop that they run on.
+CLIENT_LOGS = ("distributed.client", "distributed.batched", "tornado.application")
 
 _workers: defaultdict[str, dict[int, Worker]] = defaultdict(dict)  # by run, then Dask's thread
 
@@ -65,12 +67,18 @@ def _losses_explained(client: Any, address: str) -> Iterator[None]:
 @contextmanager
 def _quietly() -> Iterator[None]:
     """Dask's client logs a lost scheduler with a traceback, even as it closes."""
-    log = logging.getLogger("distributed.client")
-    log.addFilter(quiet := lambda record: record.levelno < logging.ERROR)
+    logs = [logging.getLogger(name) for name in CLIENT_LOGS]
+
+    def quiet(record: logging.LogRecord) -> bool:
+        return record.levelno < logging.ERROR and not record.exc_info
+
+    for log in logs:
+        log.addFilter(quiet)
     try:
         yield
     finally:
-        log.removeFilter(quiet)
+        for log in logs:
+            log.removeFilter(quiet)
 
 
 def _connect(address: str) -> Any:
