@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
-from copy import copy
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from simbench.core.registration.components import Estimator
 
 EXPECTED = "a float, a simbench.Estimate, or a dict of them by parameter"
 NUMBERS = (float, int, np.bool_, numbers.Real)
+FIELDS = attrgetter(*Estimate.__slots__)  # `copy` would cost more than a small estimator
 
 
 class Row(NamedTuple):
@@ -151,7 +152,7 @@ def wrong(estimator: Estimator, expected: str, got: str) -> UsageError:
 def _as_estimate(estimator: Estimator, result: Any, se: bool) -> Estimate:
     if isinstance(result, float):
         return Estimate(result)
-    estimate = copy(result) if isinstance(result, Estimate) else Estimate(result)
+    estimate = Estimate(*FIELDS(result)) if isinstance(result, Estimate) else Estimate(result)
     formula = estimate.value
     expected = "a number as the Estimate's value" if isinstance(result, Estimate) else EXPECTED
     sample, in_block = CURRENT_SAMPLE.get()

@@ -95,7 +95,7 @@ def psm(
     joins = usable[np.minimum(usable.searchsorted(np.arange(strata)), len(usable) - 1)]
     value = float(rows @ (total[joins] / seen[joins])) / len(stratum)
     each = np.bincount(joins, rows, strata)[joins] / seen[joins]
-    weights = arm.in_arm * np.append(each, 0.0)[stratum]
+    weights = arm.in_arm * np.concatenate([each, [0.0]]).take(stratum)
     if not se:
         return Estimate(value, weights=weights)
     kept = stratum < strata

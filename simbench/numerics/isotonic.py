@@ -7,6 +7,8 @@ import numpy as np
 from simbench.core.arrays import Array
 from simbench.numerics.jit import kernel
 
+SIFTINGS = 4
+
 
 class Blocks(NamedTuple):
     """A monotone fit: runs of rows in the index's order, each with a higher share of ones."""
@@ -37,24 +39,34 @@ def pool_adjacent(keys: Array, ones: Array, rows: Array, hits: Array) -> int:
     Blocks 0 to b - 1 hold `rows[b]` rows and `hits[b]` ones. These points are the corners of the
     greatest convex minorant of the running count of ones, found in exact integer arithmetic.
     """
-    n = len(keys)
+    n, ties = len(keys), 0
+    for i in range(n - 1):
+        ties += keys[i] == keys[i + 1]
     rows[0] = hits[0] = 0
-    # Between untied rows, a corner can only follow a zero and precede a one. Listing those
-    # places without a branch leaves the unpredictable loop below a quarter of the rows.
-    candidates, running, after_zero = 1, 0, False
+    # A corner follows the last of some tied rows. With no ties, it also follows a zero and precedes
+    # a one. Listing those places takes no branch, and an unsigned count no test of its sign.
+    listed, running = np.uint64(1), 0
     for i in range(n - 1):
         running += ones[i]
-        rows[candidates], hits[candidates] = i + 1, running
-        last_of_ties = keys[i] != keys[i + 1]
-        after_zero |= ones[i] == 0
-        before_one = (ones[i + 1] == 1) | (keys[i + 1] == keys[min(i + 2, n - 1)])
-        candidates += last_of_ties & after_zero & before_one
-        after_zero &= not last_of_ties
-    rows[candidates], hits[candidates] = n, running + ones[n - 1]
+        rows[listed], hits[listed] = i + 1, running
+        listed += np.uint64(keys[i] != keys[i + 1] if ties else ones[i] < ones[i + 1])
+    rows[listed], hits[listed] = n, running + ones[n - 1]
+
+    # It also lies below the chord of its neighbours. Each sifting by that about halves the list,
+    # which leaves little to the unpredictable loop below.
+    for _ in range(SIFTINGS):
+        kept, run, rise = np.uint64(1), rows[1], hits[1]
+        for place in range(1, np.int64(listed)):
+            x, y = rows[place], hits[place]
+            next_run, next_rise = rows[place + 1] - x, hits[place + 1] - y
+            rows[kept], hits[kept] = x, y
+            kept += np.uint64(rise * next_run < next_rise * run)
+            run, rise = next_run, next_rise
+        rows[kept], hits[kept], listed = rows[listed], hits[listed], kept
 
     top = 0
-    for candidate in range(1, candidates + 1):
-        x, y = rows[candidate], hits[candidate]
+    for place in range(1, np.int64(listed) + 1):
+        x, y = rows[place], hits[place]
         while top and (hits[top] - hits[top - 1]) * (x - rows[top]) >= (y - hits[top]) * (
             rows[top] - rows[top - 1]
         ):

@@ -37,11 +37,13 @@ def least_squares(columns: Array, y: Array, weights: Array) -> LeastSquares:
 
     `y` may be NaN where the weight is 0. Redundant columns are left out, and `rank` says so.
     """
-    design, root = np.vstack([np.ones(len(y)), columns.T]), np.sqrt(weights)
-    vectors, transform = basis_of((design * root).T, intercept=False)
-    coordinates = vectors @ np.where(root > 0, y * root, 0.0) / len(y)
-    coefficients = coordinates @ transform
-    return LeastSquares(coefficients, coefficients @ design, len(vectors))
+    rows = (weights != 0).nonzero()[0]
+    design = np.empty((columns.shape[1] + 1, len(rows)))
+    root = np.sqrt(weights[rows], out=design[0])
+    np.multiply(columns.T.take(rows, axis=1), root, out=design[1:])
+    vectors, transform = basis_of(design.T, intercept=False)
+    coefficients = (vectors.dot(y[rows] * root) / len(rows)).dot(transform)
+    return LeastSquares(coefficients, coefficients[0] + columns.dot(coefficients[1:]), len(vectors))
 
 
 @dataclass(slots=True, eq=False)

@@ -68,7 +68,10 @@ def test_every_truth_is_the_mean_of_a_large_draw(name, parameters):
     y1, y0, t = draw.oracle["y1"], draw.oracle["y0"], draw.sample.t == 1
     np.testing.assert_allclose(draw.sample.y, np.where(t, y1, y0))
     terms = {"mean": y1, "mean_y1": y1, "mean_y0": y0, "ate": y1 - y0, "att": (y1 - y0)[t]}
-    terms |= {"mean_y1_treated": y1[t], "mean_y0_treated": y0[t]}
+    terms |= {"mean_y1_treated": y1[t], "mean_y0_treated": y0[t], "atc": (y1 - y0)[~t]}
+    p = draw.oracle["propensity"]
+    for name, tilt in {"ato": p * (1 - p), "atm": np.minimum(p, 1 - p)}.items():
+        terms[name] = (y1 - y0) * tilt / tilt.mean()
     for parameter, truth in draw.truth.items():
         values = terms[parameter]
         assert values.mean() == pytest.approx(truth, abs=4.5 * stats.sem(values) + 1e-9), parameter

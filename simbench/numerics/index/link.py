@@ -13,6 +13,7 @@ from simbench.core.arrays import Array
 from simbench.numerics.index.local_logit import LocalLogit, Penalty, left_out, local_logit
 from simbench.numerics.index.smoothers import local_mean
 from simbench.numerics.links import expit
+from simbench.numerics.scores import probabilities
 
 # A width c stands for the bandwidth c * sd(index) * n ** (-1 / (4 + d)).
 WIDTH = 3.0
@@ -49,17 +50,21 @@ class Link:
         self.bandwidth = bandwidth_of(index) if bandwidth is None else bandwidth
         self.logit, self.gradient = self._local[:2] if given is None else given(index)
 
-    @cached_property
+    @property
     def fitted(self) -> Array:
-        return expit(self.logit)
+        return self._probabilities[0]
 
     @cached_property
     def residual(self) -> Array:
         return self.treatment.t - self.fitted
 
-    @cached_property
+    @property
     def weight(self) -> Array:
-        return self.fitted * (1.0 - self.fitted)
+        return self._probabilities[2]
+
+    @cached_property
+    def _probabilities(self) -> tuple[Array, Array, Array]:
+        return probabilities(self.logit)
 
     @cached_property
     def _left_out(self) -> tuple[Array, float]:
@@ -99,7 +104,8 @@ class Link:
 
 def bandwidth_of(index: Array, width: float = WIDTH) -> Array:
     n, d = index.shape
-    return width * n ** (-1 / (4 + d)) * index.std(axis=0)
+    centred = index.T - index.sum(axis=0)[:, None] / n  # `std` takes three times as long
+    return width * n ** (-1 / (4 + d)) * np.sqrt(np.vecdot(centred, centred) / n)
 
 
 def best_link(index: Array, treatment: Treatment) -> tuple[Link, float]:
@@ -151,7 +157,7 @@ def _nearby_nodes(places: Array, per: int) -> tuple[Array, Array, Array]:
 
 def index_of(columns: Array, coefficients: Array) -> Array:
     """columns @ coefficients, stored column by column as the smoothers read it."""
-    return (coefficients.T @ columns.T).T
+    return coefficients.T.dot(columns.T).T
 
 
 def row_kronecker(gradient: Array, columns: Array) -> Array:

@@ -134,7 +134,8 @@ def _fit_lattice(
     share /= len(t)
     if not 0.0 < share < 1.0:
         return ONE_ARM
-    rows, points = _in_bandwidths(index, lattice), _in_bandwidths(at, lattice)
+    rows = _in_bandwidths(index, lattice)
+    points = rows if at is index else _in_bandwidths(at, lattice)
     ranked, unit = _in_bandwidths(in_order, lattice)[0], (lattice[1, 0], lattice[1, -1])
     spacing = lattice[2, 0] / unit[0], lattice[2, -1] / unit[1]
     n, m = rows.shape[1], points.shape[1]
@@ -152,7 +153,7 @@ def _fit_lattice(
         starts[cells[j] + 2] += 1
     for cell in range(2, len(starts)):
         starts[cell] += starts[cell - 1]
-    bucketed, window = np.empty((3, n)), np.zeros((4, n + LANES))
+    bucketed, window = np.empty((3, n)), np.zeros((5, n + LANES))
     for j in range(n):
         slot = starts[cells[j] + 1]
         starts[cells[j] + 1] += 1
@@ -193,7 +194,9 @@ def _fit_lattice(
             solution[0] = np.log(share / (1.0 - share))
         ridge = penalty.slope * min(width, penalty.reach / unit[0]) ** 2
         extent = min(width, along * spacing[0]), min(1.0, across * spacing[1])
-        if not _newton(window, count, share, penalty, ridge, extent, tolerance, solution):
+        if not _newton(
+            window, count, len(index) > 1, share, penalty, ridge, extent, tolerance, solution
+        ):
             status = STALLED
 
     for node in range(across * along):
@@ -218,7 +221,7 @@ def _extent(rows: Array, points: Array, spacing: float) -> tuple[float, float]:
     low, high, total = np.inf, -np.inf, 0.0
     for value in rows:
         low, high, total = min(low, value), max(high, value), total + value
-    for value in points:
+    for value in points[: 0 if points is rows else len(points)]:
         low, high, total = min(low, value), max(high, value), total + value
     first = np.floor(low / spacing)
     size = np.floor(high / spacing - first + 1e-6) + 2.0  # with room for rounding
@@ -246,6 +249,7 @@ def _gather(
 def _newton(
     window: Array,
     count: int,
+    planar: bool,
     share: float,
     penalty: Penalty,
     ridge: float,
@@ -253,8 +257,11 @@ def _newton(
     tolerance: float,
     solution: Array,
 ) -> bool:
-    """Improve `solution` in place. A step moves no logit by more than 1, so it always ascends."""
-    us, vs, ts, weights = window[0], window[1], window[2], window[3]
+    """Improve `solution` in place. A step moves no logit by more than 1, so it always ascends.
+
+    The window's last row is room for the probabilities. Unless `planar`, its second is all 0.
+    """
+    us, vs, ts, weights, ps = window[0], window[1], window[2], window[3], window[4]
     a, b, c = solution[0], solution[1], solution[2]
     centre, size = np.log(share / (1.0 - share)), np.inf
     for _ in range(MOST_STEPS):
@@ -262,19 +269,23 @@ def _newton(
         ga = penalty.pseudo_row * (share - p) - penalty.intercept * (a - centre)
         aa = penalty.pseudo_row * p * (1.0 - p) + penalty.intercept
         gb, gc, bb, cc, ab, ac, bc = -ridge * b, -ridge * c, ridge, ridge, 0.0, 0.0, 0.0
+        for j in range(count):  # a loop of its own leaves the series all the registers
+            ps[j] = _expit(a + b * us[j] + c * vs[j])
         for j in range(count):
-            u, v = us[j], vs[j]
-            p = _expit(a + b * u + c * v)
+            u, p = us[j], ps[j]
             residual, curve = weights[j] * (ts[j] - p), weights[j] * p * (1.0 - p)
             ga += residual
             gb += residual * u
-            gc += residual * v
             aa += curve
             ab += curve * u
-            ac += curve * v
             bb += curve * u * u
-            bc += curve * u * v
-            cc += curve * v * v
+        for j in range(count if planar else 0):
+            v, p = vs[j], ps[j]
+            curve = weights[j] * p * (1.0 - p) * v
+            gc += weights[j] * (ts[j] - p) * v
+            ac += curve
+            bc += curve * us[j]
+            cc += curve * v
         # Eliminate c, then b, from the three Newton equations.
         aa, ab, bb = aa - ac * ac / cc, ab - ac * bc / cc, bb - bc * bc / cc
         ga, gb = ga - ac * gc / cc, gb - bc * gc / cc
@@ -293,10 +304,10 @@ def _newton(
 
 @kernel
 def _expit(x: float) -> float:
-    """To 14 digits, by a series and squaring: unlike a call of exp, loops over it vectorise."""
-    s = min(max(-x, -32.0), 32.0) / 128.0
-    tail = 1 / 720 + s * (1 / 5040 + s * (1 / 40320 + s * (1 / 362880 + s * (1 / 3628800))))
-    e = 1.0 + s * (1.0 + s * (1 / 2 + s * (1 / 6 + s * (1 / 24 + s * (1 / 120 + s * tail)))))
-    for _ in range(7):
+    """To 13 decimals, by a series and squaring: unlike a call of exp, loops over it vectorise."""
+    s = min(max(-x, -32.0), 32.0) / 64.0
+    tail = 1 / 120 + s * (1 / 720 + s * (1 / 5040))
+    e = 1.0 + s * (1.0 + s * (1 / 2 + s * (1 / 6 + s * (1 / 24 + s * tail))))
+    for _ in range(6):
         e *= e
     return 1.0 / (1.0 + e)

@@ -22,8 +22,8 @@ from simbench.numerics.index.single_index import (
 )
 from simbench.numerics.index.smoothers import half_width, local_mean
 from simbench.numerics.jit import kernel
-from simbench.numerics.links import expit
 from simbench.numerics.regression import fit_binary
+from simbench.numerics.scores import probabilities
 
 LOGIT_NEIGHBOURS = 20  # the fewest rows in a window of the local logit
 LINK_BANDWIDTHS = (0.25, 0.5, 1.0, 2.0, 4.0)
@@ -124,9 +124,9 @@ def fit_logit_index(
         link = _link(index, t, width)
         if not link.converged:
             raise EstimationError("separation: the local logit has no maximum within reach")
-        p = expit(link.link)
+        p, _, variance = probabilities(link.link)
         centred = others - local_mean(index, others, bandwidth, neighbours=NEIGHBOURS)
-        return EquationParts(t - p, p * (1.0 - p), link.gradient[:, 0], centred)
+        return EquationParts(t - p, variance, link.gradient[:, 0], centred)
 
     b, last, converged = solve_index(equation, start, free, covariance)
     gradient = last.gradient()
@@ -159,6 +159,5 @@ def _link(index: Array, t: Array, bandwidth: float) -> LocalLogit:
 
 def _schwarz(index: Array, t: Array, bandwidth: float) -> float:
     fit = _link(index, t, bandwidth)
-    p = expit(fit.link)
-    deviance = 2.0 * (np.log1p(np.exp(-np.abs(fit.link))).sum() + np.maximum(fit.link, 0).sum())
-    return deviance - 2.0 * t @ fit.link + math.log(len(t)) * (p * (1.0 - p)) @ fit.variance
+    likelihood, _, variance = probabilities((2.0 * t - 1.0) * fit.link)
+    return math.log(len(t)) * variance.dot(fit.variance) - 2.0 * np.log(likelihood).sum()

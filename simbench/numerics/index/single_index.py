@@ -19,6 +19,8 @@ from simbench.numerics.index.link import row_kronecker
 from simbench.numerics.index.local_polynomial import local_polynomial
 from simbench.numerics.index.smoothers import LocalLine, local_linear, local_mean
 from simbench.numerics.index.whitening import hessian_directions, whiten
+from simbench.numerics.jit import kernel
+from simbench.numerics.linear import cholesky, cholesky_solve, frozen, weighted_gram
 
 NEIGHBOURS = 10  # the fewest rows in a window
 
@@ -41,9 +43,29 @@ class EquationParts(NamedTuple):
 
     def inverse_information(self, gradient: Array) -> Array:
         """A pseudo-inverse: where the index tells discrete covariates apart, nothing moves it."""
-        values, vectors = np.linalg.eigh((gradient.T * self.weight) @ gradient)
-        kept = values > UNIDENTIFIED * (self.weight @ self.slope**2).sum()
-        return (vectors / np.where(kept, values, np.inf)) @ vectors.T
+        least = UNIDENTIFIED * np.vdot(self.slope.T * self.weight, self.slope.T)
+        matrix, inverted = _inverse_above(frozen(gradient.T), frozen(self.weight), least)
+        if inverted:
+            return matrix
+        values, vectors = np.linalg.eigh(matrix)
+        return (vectors / np.where(values > least, values, np.inf)) @ vectors.T
+
+
+@kernel
+def _inverse_above(vectors: Array, weights: Array, least: float) -> tuple[Array, bool]:
+    """The Gram matrix's inverse if its eigenvalues exceed `least`, or else its lower triangle."""
+    gram, inverse = np.zeros((len(vectors), len(vectors))), np.zeros((len(vectors), len(vectors)))
+    weighted_gram(vectors, weights, gram)
+    lowered = gram.copy()
+    for j in range(len(gram)):
+        lowered[j, j] -= least
+        inverse[j, j] = 1.0
+    if not cholesky(lowered):
+        return gram, False
+    cholesky(gram)
+    for row in inverse:
+        cholesky_solve(gram, row)
+    return inverse, True
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,10 +138,10 @@ def solve_index(
         b = unit_index(b, covariance)
         parts = equation(b)
         gradient, step = parts.gradient(), np.zeros(len(b))
-        step[free] = parts.inverse_information(gradient) @ (parts.residual @ gradient)
-        moved = covariance @ step
-        size = math.sqrt(abs(step @ moved))
-        if previous @ moved < 0:
+        step[free] = parts.inverse_information(gradient).dot(parts.residual.dot(gradient))
+        moved = covariance.dot(step)
+        size = math.sqrt(abs(step.dot(moved)))
+        if previous.dot(moved) < 0:
             damping /= 2
         if size < SOLVED or damping * size < STALLED or steps == MOST_STEPS:
             break
@@ -153,5 +175,5 @@ def all_but_pivot(b: Array) -> Array:
 
 def unit_index(b: Array, covariance: Array) -> Array:
     """Scaled so that the index has standard deviation 1. With no signal, any index serves."""
-    variance = b @ covariance @ b
+    variance = b.dot(covariance).dot(b)
     return b / math.sqrt(variance) if variance > 0 else unit_index(np.ones(len(b)), covariance)
