@@ -71,7 +71,7 @@ def _likeness_section(likeness: Likeness) -> Section:
         tables[file_name("likeness", title)] = Table(f"Real and simulated: {title}", header, rows)
     notes = [
         "Simulated: the mean over samples of the real data's size, with its Monte Carlo standard "
-        "error in brackets. The treated rows' outcome differs by the effect that was set.",
+        "error in brackets. Any treated rows have the effect that was set, and not the real one.",
         "Imbalance: the covariates' absolute standardised differences of means. Overlap is that "
         "of a logistic regression on the covariates, fitted to each sample. The effective share "
         "is what inverse probability weights leave of a group's rows.",
