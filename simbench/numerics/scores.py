@@ -13,7 +13,6 @@ from simbench.numerics.links import LARGEST_EXPONENT
 LOG_2 = math.log(2.0)
 ROOT_2 = math.sqrt(2.0)
 ROOT_2_PI = math.sqrt(2.0 * math.pi)
-EXP_SERIES = tuple(1.0 / math.factorial(power) for power in range(13, -1, -1))
 
 
 class Score(IntEnum):
@@ -64,7 +63,8 @@ def evaluate(
             curvature[i] = weight[i] * p * q
     elif kind == EXPONENTIAL:
         for i in range(n):
-            curvature[i] = weight[i] * _exp(index[i])
+            above, below = _exp_as_ratio(index[i])
+            curvature[i] = weight[i] * (above / below)
             score[i] = target[i] - curvature[i]
     elif kind == RECIPROCAL:
         for i in range(n):
@@ -87,23 +87,25 @@ def evaluate(
 
 
 @kernel
-def _exp(x: float) -> float:
-    """exp without a call to the C library, so that the loop around it vectorises."""
+def _exp_as_ratio(x: float) -> tuple[float, float]:
+    """Pade's approximant of degree 6. Unlike a call of exp, a loop around it vectorises."""
     x = -LARGEST_EXPONENT if x < -LARGEST_EXPONENT else x
     x = LARGEST_EXPONENT if x > LARGEST_EXPONENT else x
     doublings = np.rint(x * (1.0 / LOG_2))
     rest = x - doublings * LOG_2
-    series = 0.0
-    for power in range(len(EXP_SERIES)):
-        series = series * rest + EXP_SERIES[power]
-    return series * np.int64((np.int32(doublings) + 1023) << 52).view(np.float64)
+    square = rest * rest
+    even = 1.0 + square * (5 / 44 + square * (1 / 792 + square * (1 / 665280)))
+    odd = rest * (1 / 2 + square * (1 / 66 + square * (1 / 15840)))
+    power = np.int64((np.int32(doublings) + 1023) << 52).view(np.float64)
+    return (even + odd) * power, even - odd
 
 
 @kernel
 def _expit_pair(u: float) -> tuple[float, float]:
-    odds = _exp(u)
-    complement = 1.0 / (1.0 + odds)
-    return (odds * complement if u < 0.0 else 1.0 - complement), complement
+    above, below = _exp_as_ratio(u)
+    share = 1.0 / (above + below)
+    p, q = above * share, below * share
+    return (p, 1.0 - p) if u < 0.0 else (1.0 - q, q)
 
 
 @kernel

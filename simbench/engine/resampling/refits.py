@@ -2,15 +2,16 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from simbench.core.arrays import Array
 from simbench.core.blocks import Members, capacity
 from simbench.core.draw import resampled, units_of
+from simbench.engine.answers import Row
 from simbench.engine.blocks import InBlocks, vectorized
-from simbench.engine.rows import Begin, Result, attempt
+from simbench.engine.rows import Begin, attempt
 from simbench.engine.series import Series
 from simbench.engine.values import Values
 
@@ -27,10 +28,21 @@ def refitted(
     into: Refits,
 ) -> None:
     """Record the estimates on the samples of these numbers. Their warnings join the original's."""
-    for number, place, result in _results(series, original, begin, numbers, samples):
-        for parameter, row in result.items() if isinstance(result, dict) else ():
-            if math.isfinite(row.value):
-                into[place, parameter][number] = row.value
+    inputs, size, blocked = original.inputs, original.inputs.notes.resamples, vectorized(series)
+    while numbers:
+        count = min(size.most, capacity(inputs.draw.sample), len(numbers)) if blocked else 1
+        members = samples(numbers[:count])
+        found = InBlocks(blocked, members, inputs, lambda _, place: begin(place))
+        for member, (number, known) in enumerate(zip(numbers, found.rows, strict=False)):
+            if len(known) < len(series):
+                resample = inputs._replace(draw=members[member], resample=number + 1)
+                _complete(known, series, Values(resample, found.fits[member]), original, begin)
+            for place, rows in known.items():
+                for parameter, row in rows.items():
+                    if math.isfinite(row.value):
+                        into[place, parameter][number] = row.value
+        size.done(count)
+        numbers = numbers[count:]
 
 
 def no_refits(count: int) -> Refits:
@@ -57,28 +69,17 @@ def without_each(
     return found
 
 
-def _results(
+def _complete(
+    known: dict[int, dict[str, Row]],
     series: Mapping[int, Series],
+    values: Values,
     original: Values,
     begin: Begin,
-    numbers: range,
-    samples: Callable[[range], Members],
-) -> Iterator[tuple[int, int, Result]]:
-    inputs, size, blocked = original.inputs, original.inputs.notes.resamples, vectorized(series)
-    while numbers:
-        count = min(size.most, capacity(inputs.draw.sample), len(numbers)) if blocked else 1
-        members = samples(numbers[:count])
-        found = InBlocks(blocked, members, inputs, lambda _, place: begin(place))
-        for member, (number, known) in enumerate(zip(numbers, found.rows, strict=False)):
-            yield from ((number, place, rows) for place, rows in known.items())
-            if len(known) == len(series):
-                continue
-            resample = inputs._replace(draw=members[member], resample=number + 1)
-            values = Values(resample, found.fits[member])
-            for place, one in series.items():
-                if place not in known:
-                    yield number, place, attempt(one, place, values, begin)
-                    original.add_warnings(one, values.warnings_of(one))
-            values.release()
-        size.done(count)
-        numbers = numbers[count:]
+) -> None:
+    """Add the rows of the series that no block gave, unless they fail."""
+    for place, one in series.items():
+        if place not in known:
+            if isinstance(rows := attempt(one, place, values, begin), dict):
+                known[place] = rows
+            original.add_warnings(one, values.warnings_of(one))
+    values.release()
