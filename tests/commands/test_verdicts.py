@@ -144,3 +144,19 @@ def test_a_centre_is_judged_against_the_printed_spread():
 def test_giving_no_interval_is_no_way_to_pass_a_printed_coverage():
     compared = compare_replicates(printed("coverage", 0.95), cell(A), own_samples=False)
     assert Tally([compared.row()] * 2).falls_short
+
+
+@pytest.mark.parametrize("size", [0, 3, 6, 10, 15, 30, 100, 1e6])
+@pytest.mark.parametrize(("metric", "value"), [("sd", 0.47), ("rmse", 0.47), ("bias", -0.17)])
+def test_no_outlier_excuses_a_cell_that_differs_without_it(metric, value, size):
+    one, ours = printed(metric, value, 3, reps=10_000), with_an_outlier(size)
+    compared = compare_replicates(one, ours, own_samples=False, beside={"sd": 0.553})
+    assert compared.ours.heavy_tail == (size > 3)
+    assert not compared.agrees
+    assert Tally([compared.row()] * 2).falls_short
+
+
+def test_outliers_that_fall_short_of_the_papers_still_excuse_a_spread():
+    compared = compare_replicates(printed("sd", 0.8), with_an_outlier(10), own_samples=False)
+    assert compared.ours.heavy_tail
+    assert not compared.is_amiss

@@ -2,8 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ AGREES, DIFFERS, INCONCLUSIVE = "agrees", "differs", "inconclusive"
 MONTE_CARLO_ERRORS = 4  # about one false `differs` in 10,000 cells
 ROUNDING = 1e-12
 FEW_REPLICATES = 100  # below this, verdicts are only indicative
+OUTLIERS = 0.01  # the largest share of the replicates that can be set aside as such
 
 
 class Agreement(NamedTuple):
@@ -97,6 +99,7 @@ class Compared:
     verdict: Agreement
     exact: bool  # the same data lie behind both numbers
     scale: float = math.inf  # see `printed_scale`
+    bulk_differs: bool = False  # even without its outliers, which only move it further off
 
     @property
     def agrees(self) -> bool:
@@ -109,7 +112,8 @@ class Compared:
             return not self.agrees
         if not math.isfinite(self.ours.value):
             return self.cell.failed > 0 or self.ours.reps != 1  # one replicate has no spread
-        return self.ours.heavy_tail and abs(self.ours.value - self.printed.value) > self.scale / 2
+        is_far = abs(self.ours.value - self.printed.value) > self.scale / 2
+        return self.ours.heavy_tail and (is_far or self.bulk_differs)
 
     def row(self) -> dict[str, Any]:
         printed, verdict = self.printed, self.verdict
@@ -160,24 +164,44 @@ def compare_replicates(
     """
     assert printed.reps is not None
     measure = printed.keys["metric"]
-    ours = measured(cell, OF_THE_DRAWS.get(measure, measure), null=null)
+    value_of = partial(measured, name=OF_THE_DRAWS.get(measure, measure), null=null)
+    ours = value_of(cell)
     scale = printed_scale(printed, cell, beside or {})
-    verdict = within_monte_carlo_error(
-        ours.value,
-        ours.mcse,
-        ours.reps,
+    judged = partial(
+        within_monte_carlo_error,
         printed=printed.value,
         decimals=printed.decimals,
         printed_reps=printed.reps,
         share=measure in MEASURES and MEASURES[measure].is_share,
-        heavy_tail=ours.heavy_tail,
         scale=scale,
     )
+    verdict = judged(ours.value, ours.mcse, ours.reps, heavy_tail=ours.heavy_tail)
     exact = own_samples and cell.attempted == printed.reps
     if exact:
         to_the_digit = within(ours.value, printed.value, last_digit(printed.decimals))
         verdict = to_the_digit._replace(mcse=verdict.mcse, z=verdict.z)
-    return Compared(printed, cell, ours, verdict, exact, scale)
+    bulk_differs = False
+    if ours.heavy_tail and not exact:
+        light = (one for one in map(value_of, _without_outliers(cell)) if not one.heavy_tail)
+        if bulk := next(light, None):
+            # Outliers that lead towards the print may be what the paper had too.
+            is_worse = (ours.value > bulk.value) == (bulk.value > printed.value)
+            bulk_differs = is_worse and judged(*bulk[:3]).verdict == DIFFERS
+    if bulk_differs:  # an outlier may have widened the tolerance
+        verdict = verdict._replace(verdict=INCONCLUSIVE)
+    return Compared(printed, cell, ours, verdict, exact, scale, bulk_differs)
+
+
+def _without_outliers(cell: Replicates) -> Iterator[Replicates]:
+    """Without its 1, 2, 4, ... farthest estimates, and as many standard errors and widths."""
+    with np.errstate(all="ignore"):
+        columns = np.ma.masked_invalid([cell.estimate, cell.se, cell.ci_high - cell.ci_low])
+    distances = abs(columns - np.ma.median(columns, axis=1, keepdims=True)).filled(0.0)
+    farthest = [np.argsort(-one)[: np.count_nonzero(one)] for one in distances]
+    for power in range(math.ceil(OUTLIERS * cell.attempted).bit_length()):
+        estimate = cell.estimate.copy()
+        estimate[np.concatenate([rows[: 2**power] for rows in farthest])] = np.nan
+        yield replace(cell, estimate=estimate)
 
 
 def compare_data(printed: PrintedCell, cell: Replicates, *, tolerance: float | None) -> Compared:
