@@ -1,4 +1,5 @@
 import json
+import math
 import shutil
 from pathlib import Path
 
@@ -280,3 +281,22 @@ def test_a_bound_takes_a_plugins_own_measure(tmp_path):
     path = record(tmp_path, plugins=plugin, at_least={"within_an_sd": 0.68})
     assert failed(path).empty
     assert list(failed(path, at_least={"within_an_sd": 0.9}).index) == ["within_an_sd"]
+
+
+def test_a_bound_that_is_missed_beyond_doubt_shows_no_p_of_zero(tmp_path):
+    study = {"design": gated_normal, "estimators": gated_mean, "n": N, "reps": 100}
+    found = simbench.gate(tmp_path / "b.yaml", update=True, at_most={"rmse": 0.001}, **study)
+    assert "but must be at most 0.001\n" in str(found)
+
+
+def test_p_values_that_go_wrong_fail_though_all_else_stays(tmp_path):
+    @simbench.estimator(estimands=["mu"])
+    def tested(sample, *, power=1):
+        p = math.erfc(abs(sample.mean()) / SD / 2**0.5)
+        return simbench.Estimate(sample.mean(), se=SD, p_value=p**power)
+
+    path = tmp_path / "b.yaml"
+    simbench.gate(path, update=True, design=gated_normal, estimators=tested, n=N, reps=300)
+    assert simbench.gate(path)
+    table = simbench.gate(path, options={"tested": {"power": 3}}).table
+    assert list(table.measure[~table.passed]) == ["share_rejected"]

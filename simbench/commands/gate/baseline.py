@@ -159,7 +159,7 @@ def _restored(value: Any, folder: Path) -> Any:
 
 def _snapshot(entry: dict[str, Any]) -> Snapshot:
     _refuse_unknown_keys(entry, (one.name for one in fields(Snapshot)))
-    _refuse_unknown_keys(entry["counts"], (*COUNTS, "covered"))
+    _refuse_unknown_keys(entry["counts"], (*COUNTS, "covered", "rejected"))
     counts = {name: int(count) for name, count in entry["counts"].items()}
     quantiles = [float(value) for value in entry["quantiles"]]
     median_se = None if entry["median_se"] is None else float(entry["median_se"])
@@ -168,6 +168,7 @@ def _snapshot(entry: dict[str, Any]) -> Snapshot:
     if not (
         0 <= counts.get("covered", 0) <= with_interval <= used <= attempted <= MOST_COUNTED
         and 0 <= with_se <= used
+        and 0 <= counts.get("rejected", 0) <= used
         and len(quantiles) == 5 * bool(used)
         and quantiles == sorted(quantiles)
         and all(map(math.isfinite, quantiles))

@@ -170,7 +170,8 @@ def _bounded(baseline: Baseline, cell: Replicates) -> Iterator[Row]:
 def _judged(baseline: Baseline, rows: list[Row]) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=COLUMNS)
     bounds = [*baseline.at_least, *baseline.at_most]
-    table["passed"] = table["p"] >= drift.threshold(len(baseline.cells), len(bounds))
+    has_p_values = any("rejected" in one.counts for one in baseline.cells)
+    table["passed"] = table["p"] >= drift.threshold(len(baseline.cells), len(bounds) + has_p_values)
     tested = set(table.loc[table["test"].str.startswith("at_"), "measure"])
     if table["passed"].all() and (idle := [name for name in bounds if name not in tested]):
         raise UsageError(

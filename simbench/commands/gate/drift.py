@@ -66,9 +66,9 @@ class Test(NamedTuple):
     shift: float = math.nan  # of the centre, in standard deviations
 
 
-def threshold(cells: int, bounds: int = 0) -> float:
+def threshold(cells: int, further: int = 0) -> float:
     """The p below which a test fails. Bonferroni's rule holds whatever the cells' dependence."""
-    return FALSE_ALARMS / (cells * (TESTS_PER_CELL + bounds))
+    return FALSE_ALARMS / (cells * (TESTS_PER_CELL + further))
 
 
 def cell_name(cell: Replicates) -> dict[str, Any]:
@@ -78,7 +78,7 @@ def cell_name(cell: Replicates) -> dict[str, Any]:
 
 
 def changes(baseline: Snapshot, cell: Replicates) -> Iterator[Test]:
-    """Make at most TESTS_PER_CELL tests. A small p says that the measure has changed."""
+    """At most TESTS_PER_CELL tests, and one of any p-values. A small p is a sign of change."""
     old, new = baseline.counts, _counts(cell)
     noise = ROUNDING * float(np.median(np.abs(cell.estimate[cell.usable]))) if new["used"] else 0.0
     if old["used"] and new["used"]:
@@ -90,6 +90,7 @@ def changes(baseline: Snapshot, cell: Replicates) -> Iterator[Test]:
         yield from _size_tests("width", baseline.widths, old["with_interval"], widths(cell), noise)
     shares = {
         "coverage": ("covered", "with_interval"),
+        "share_rejected": ("rejected", "used"),
         FAILURE_RATE: ("failed", "attempted"),
         "share_with_se": ("with_se", "used"),
         "share_with_interval": ("with_interval", "used"),
@@ -175,6 +176,8 @@ def _counts(cell: Replicates) -> dict[str, int]:
     marks = {"used": cell.usable, "with_se": cell.with_se, "with_interval": cell.with_interval}
     if cell.with_truth.any():
         marks["covered"] = covers(cell, cell.with_interval, cell.truth[cell.with_interval])
+    if cell.p_value is not None:  # which neither the standard errors nor the intervals show
+        marks["rejected"] = cell.usable & (cell.p_value <= 1 - cell.level)
     return {"attempted": cell.attempted} | {name: int(mark.sum()) for name, mark in marks.items()}
 
 

@@ -15,6 +15,7 @@ SHARES = {
     "extremes": "share outside the baseline's range",
     "extreme_se": "share of standard errors above the baseline's largest",
     "extreme_width": "share of intervals wider than the baseline's widest",
+    "share_rejected": "share of p-values that reject",
     "share_with_se": "share with a standard error",
     "share_with_interval": "share with an interval",
 }
@@ -56,4 +57,5 @@ def _change(row: Any) -> str:
     else:
         bound = f"{row.test.replace('_', ' ')} {row.baseline:g}"
         text = f"{name} is {shown(row.now)}, but must be {bound}"
-    return f"{text} (p = {row.p:.1g})"
+    # A p of 0 is too small to compute, or comes from a rule that has none.
+    return f"{text} (p = {row.p:.1g})" if row.p else text
