@@ -4,7 +4,6 @@ import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import make_dataclass
-from itertools import count
 from typing import Any
 from unittest.mock import patch
 
@@ -102,10 +101,12 @@ def as_yaml(options: dict[str, Any], *, resolved: bool) -> str:
 
 def _parser_for(written: int) -> Callable[[str], Any]:
     """References to lists of references multiply as YAML's aliases do, so they are counted."""
-    followed = count(1)
+    followed = 0
 
     def parse(text: str) -> Any:
-        if next(followed) > 2 * written + MOST_INDIRECT:
+        nonlocal followed
+        followed += text.count("${")
+        if followed > 2 * written + MOST_INDIRECT:
             raise UsageError(f"references lead to others past the limit of {MOST_INDIRECT:,}.")
         return grammar_parser.parse(text)
 

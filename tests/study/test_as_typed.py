@@ -174,3 +174,9 @@ def test_the_reader_needs_neither_hydra_nor_pandas():
         f"import sys, {read_yaml.__module__}; assert not {{'hydra', 'pandas'}} & {{*sys.modules}}"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_each_reference_in_a_text_counts_towards_the_limit(from_file):
+    many = ["'" + "${params.a}" * 40 + "'", "'" + "${params.b}" * 40 + "'"]
+    with pytest.raises(UsageError, match="references lead to others past the limit"):
+        from_file("params:\n  a: x\n  b: {}\n  c: {}\n".format(*many))
