@@ -71,5 +71,5 @@ def main(arguments: list[str]) -> int:
     study, execution = read(options | {"seed": seeds[0]})
     sweep_seeds([study.override({"seed": seed}) for seed in seeds], execution, run_one)
     if not execution.dry_run:
-        logging.getLogger("simbench").info("summary.csv in %s has every seed.", execution.out)
+        logging.getLogger("simbench").info("summary.csv in %s has these seeds.", execution.out)
     return 0

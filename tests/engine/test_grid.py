@@ -155,3 +155,15 @@ def test_levels_that_differ_are_a_column(own_names):
     cells = [{"level": 0.5}, {"estimators": tells, "se": False}]
     found = series(toy_run(cells=cells), "estimator", "level")
     assert found == {("toy_mean", 0.5), ("tells", 0.95)}
+
+
+@pytest.mark.parametrize(
+    ("given", "note"),
+    [
+        ({"max_reps": 50}, "max_reps is ignored"),
+        ({"variants": {"other": {"base": "toy_mean"}}}, "estimators= lacks them: other."),
+    ],
+)
+def test_an_option_that_serves_nothing_in_the_study_is_named(given, note, caplog):
+    simbench.run("toy_normal", estimators="toy_mean", n=5, reps=2, **given)
+    assert note in caplog.text

@@ -200,3 +200,16 @@ def test_what_cannot_be_resampled_or_deleted_from_is_refused(own_names):
         row_of(first, "dict", se="jackknife")
     with pytest.raises(UsageError, match="percentile, basic or bca"):
         row_of(interval="student")
+
+
+def test_a_run_counts_the_deletions_that_failed(own_names):
+    @simbench.design
+    def counting(rng, n):
+        return simbench.Draw(np.arange(n) + rng.random(n), {"centre": 0.0})
+
+    @simbench.estimator(estimands=["centre"])
+    def least(sample):
+        return sample[sample < 1][0] + sample.mean()
+
+    results = simbench.run(counting, estimators=least, n=5, reps=7, se="jackknife")
+    assert "Failed jackknife deletions, which may make errors too small: 7." in str(results)

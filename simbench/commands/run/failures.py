@@ -18,8 +18,9 @@ LONGEST_REASON = 200
 
 def failure_note(results: "Results", folder: str | None = None) -> str:
     """Empty if nothing failed or warned. A command line gives its name for the `folder`."""
+    deletions = list(_failed_deletions(results))
     if not any(cell.failed or cell.warnings for cell in results.summaries):
-        return ""
+        return "\n".join(deletions)
     errors: Counter[str] = Counter()
     warnings: Counter[str] = Counter()
     examples: dict[str, Mapping[str, Any]] = {}
@@ -36,7 +37,17 @@ def failure_note(results: "Results", folder: str | None = None) -> str:
         lines.append(_how_to_replay(results, examples[why], why, folder))
     if warnings:
         lines += [f"Warnings: {warnings.total():,}. The commonest:", *_listed(warnings)]
-    return "\n".join(lines)
+    return "\n".join([*lines, *deletions])
+
+
+def _failed_deletions(results: "Results") -> Iterator[str]:
+    counts: Counter[str] = Counter()
+    for cell in results.summaries:
+        if (mean := cell["jackknife_failed"]).value > 0:
+            counts[cell.estimator] += round(mean.value * mean.reps)
+    if counts:
+        yield f"Failed jackknife deletions, which may make errors too small: {counts.total():,}."
+        yield from _listed(counts)
 
 
 def _listed(counts: Counter[str]) -> Iterator[str]:

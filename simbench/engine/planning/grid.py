@@ -333,10 +333,13 @@ def estimators_in(part: Study) -> list[Estimator]:
 
 
 def note_idle_options(study: Study) -> None:
-    """Say where an option of the bootstrap was given or pinned, and there is no bootstrap."""
+    """Say where an option was given or pinned, and what it serves was not asked for."""
+    log, parts = logging.getLogger("simbench"), study.expand()
+    if study.max_reps != DEFAULTS["max_reps"] and not study.target_mcse:
+        log.warning("max_reps is ignored. It needs target_mcse; reps sets the replicates.")
     asked: dict[tuple[str, str], None] = {}
     served: set[tuple[str, str]] = set()
-    for part in study.expand():
+    for part in parts:
         given = [key for key in OF_THE_BOOTSTRAP if part.values(key) != [DEFAULTS[key]]]
         for estimator in estimators_in(part):
             pins = pinned_settings(estimator)
@@ -346,9 +349,12 @@ def note_idle_options(study: Study) -> None:
                 served |= {(key, estimator.name)} if "bootstrap" in methods else set()
     for key in OF_THE_BOOTSTRAP:
         if names := [name for own, name in asked if own == key and (key, name) not in served]:
-            logging.getLogger("simbench").warning(
-                "%s is ignored by %s. It needs se=bootstrap.", key, ", ".join(names)
-            )
+            log.warning("%s is ignored by %s. It needs se=bootstrap.", key, ", ".join(names))
+    run = {one.name for part in parts for one in estimators_in(part)}
+    variants = {name: pins for part in parts for name, pins in (part.variants or {}).items()}
+    bases = [pins.get("base") for pins in variants.values()]
+    if idle := [name for name in variants if name not in run and name not in bases]:
+        log.warning("These variants do not run, as estimators= lacks them: %s.", ", ".join(idle))
 
 
 def _asked(part: Study) -> list[str]:
