@@ -19,6 +19,7 @@ from simbench.engine.heap import room_kept
 from simbench.engine.provenance import with_provenance
 from simbench.engine.randomness.ambient import Ambient
 from simbench.engine.randomness.probes import (
+    Memory,
     callees_of,
     may_not_repeat,
     require_distinct,
@@ -68,13 +69,17 @@ def compute(
         ambient = Ambient(used=any(callee.reach.generators for callee in callees))
         new_loop = partial(_Loop, series, request.fatal, mark, ambient)
         with ambient.borrowed():
-            if request.replicates.start == 0:
-                _probe(new_loop)
+            is_first = request.replicates.start == 0
+            memory = Memory(series) if is_first and max(one.reps for one in series) > 1 else None
+            if is_first:
+                _probe(new_loop())
             result = _computed(new_loop(), request)
-            if ambient.used or not has_drawn(UNSEEDED):
-                return result
-            ambient.used = True
-            return _computed(new_loop(), request)
+            if not ambient.used and has_drawn(UNSEEDED):
+                ambient.used = True
+                result = _computed(new_loop(), request)
+            if memory:
+                memory.require_none(partial(_one_by_one, request.fatal, mark))
+            return result
 
 
 def _rows_at_once(series: Sequence[Series], request: ChunkRequest) -> int:
@@ -86,17 +91,24 @@ def _rows_at_once(series: Sequence[Series], request: ChunkRequest) -> int:
     return series[0].sampler.n * min(max(samples, default=1), MOST_MEMBERS)
 
 
-def _probe(new_loop: Callable[[], "_Loop"]) -> None:
+def _probe(loop: "_Loop") -> None:
     """Its steps are marked as any others, so a crash in one costs what it would cost later."""
-    loop = new_loop()
     with _recording([]):
         reps = max(one.reps for one in loop.series)
         require_distinct(loop.sampler, reps, lambda: loop.begin(0, DRAWING))
-        if any(map(may_not_repeat, loop.series)):
-            again = new_loop()
-            for one in (loop, again):
-                one.advance(zip([0], loop.sampler.generators(range(1)), strict=False))
-            require_equal(loop.buffers, again.buffers)
+    if any(map(may_not_repeat, loop.series)):
+        first = partial(_one_by_one, loop.fatal, loop.mark, loop.series, range(1))
+        require_equal(first(), first())
+
+
+def _one_by_one(
+    fatal: Mapping[Step, str], mark: Mark, series: Sequence[Series], replicates: range
+) -> list[RowBuffer]:
+    loop = _Loop(series, fatal, mark, Ambient())
+    with _recording([]):
+        for stream in zip(replicates, loop.sampler.generators(replicates), strict=False):
+            loop.advance(iter([stream]))
+    return loop.buffers
 
 
 def _computed(loop: "_Loop", request: ChunkRequest) -> ChunkResult:

@@ -277,3 +277,74 @@ def test_workers_agree_with_a_replay_and_survive_a_crash_in_a_probe(tmp_path):
     assert replayed.estimate[0] == rows.replicates.estimate[299]
     rows = simbench.run(**options, estimators=["average", "crashing"], reps=1).replicates
     assert rows.estimate.isna().tolist() == [False, True]
+
+
+def remembering(kind):
+    """A source of numbers whose next one depends on those before it."""
+    pool, table, kept = list(range(100)), np.arange(100.0), {}
+    points, calls = stats.qmc.Halton(1, seed=0), 0
+
+    def counter():
+        nonlocal calls
+        calls += 1
+        return calls
+
+    def shuffled():
+        np.random.shuffle(table)
+        return table[0]
+
+    fixed = cache(lambda: np.random.normal())
+    return {
+        "counter": counter,
+        "pool": lambda: pool.pop(),
+        "shuffled in place": shuffled,
+        "drawn once": lambda: kept.setdefault("beta", np.random.normal()),
+        "cached": lambda: fixed(),
+        "sequence": lambda: points.random()[0, 0],
+    }[kind]
+
+
+@pytest.mark.parametrize("place", [design_of, piece_of])
+@pytest.mark.parametrize(
+    "kind", ["counter", "pool", "shuffled in place", "drawn once", "cached", "sequence"]
+)
+def test_a_replicate_that_depends_on_the_one_before_is_refused(kind, place):
+    plan = plan_of(place(remembering(kind)) | {"estimand": "centre"})
+    with pytest.raises(UsageError, match=r"'(drawing|noise)' \(.*test_ambient.py, .* keeps"):
+        estimates(unpack(pack(plan.series, plan.code)))
+
+
+def test_a_log_and_a_cache_that_change_no_number_are_left_alone():
+    seen, root = [], cache(lambda n: n**0.5)
+
+    @simbench.estimator(estimands=["centre"])
+    def logging(sample):
+        seen.append(sample.sum() / root(len(sample)))
+        return seen[-1]
+
+    assert estimates(plan_of({"design": toys.toy_normal, "estimators": logging}).series) == seen
+
+
+def test_every_worker_puts_a_set_in_the_same_order():
+    @simbench.estimator(estimands=["centre"])
+    def ordered(sample):
+        return float(hash("level") % 2**40)
+
+    options = {"estimators": ordered, "n": 2, "reps": 1, "timeout": 60, "progress": False}
+    first, again = (simbench.run(toys.toy_normal, **options).replicates for _ in range(2))
+    assert first.estimate[0] == again.estimate[0]
+
+
+@pytest.mark.parametrize(("seeds", "rounded"), [(100, False), (2**32, False), (2**32, True)])
+def test_samples_that_recur_from_a_small_range_of_seeds_are_named(seeds, rounded, caplog):
+    @simbench.design
+    def reseeding(rng, n):
+        own = np.random.default_rng(rng.integers(seeds))
+        return simbench.Draw(own.normal(size=n), {"centre": 0.0})
+
+    @simbench.estimator(estimands=["centre"])
+    def first(sample):
+        return sample[0].round() if rounded else sample[0]
+
+    simbench.run(reseeding, estimators=first, n=2, reps=60, progress=False)
+    assert ("Samples of design 'reseeding' recur" in caplog.text) == (seeds == 100)

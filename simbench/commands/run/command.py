@@ -12,6 +12,7 @@ from simbench.commands.efficiency import Bounds
 from simbench.commands.results import Results
 from simbench.commands.run.dry_run import show_plan
 from simbench.commands.run.precision import extended, warn_of_rough_truths
+from simbench.commands.run.repeats import warn_of_repeated_samples
 from simbench.commands.run.shown import check_shown
 from simbench.engine.plan import Launcher, Plan
 from simbench.engine.planning.grid import note_idle_options
@@ -95,6 +96,7 @@ def simulate(
             plan, manifest = larger, larger.run(store, execution, launcher, resumed=False)
         warn_of_versions(manifest)
         warn_of_rough_truths(plan, manifest, store)
+        warn_of_repeated_samples(plan, manifest, store)
         results = Results(store, manifest, Bounds(plan.series))
         if finish:
             finish(results)

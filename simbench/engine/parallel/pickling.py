@@ -2,12 +2,13 @@
 
 import functools
 import io
+import marshal
 import pickle
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -46,6 +47,8 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, thing: Any) -> Any:
         if name := global_name(thing):
             return global_generator, (name,)
+        if isinstance(thing, CodeType):  # cloudpickle drops the file's name, which messages need
+            return marshal.loads, (marshal.dumps(thing),)
         # cloudpickle sends a cached function by its name, which a script's functions lack.
         if isinstance(thing, functools._lru_cache_wrapper):
             function = thing.__wrapped__
@@ -73,8 +76,8 @@ def _users_modules(components: Iterable[Component]) -> list[ModuleType]:
         for module in (list(sys.modules.values()) if folders else ())
         if isinstance(module, ModuleType)
         and (file := str(vars(module).get("__file__"))).endswith(".py")
-        and str(Path(file).absolute()).startswith(folders)
         and not is_library(file)
+        and str(Path(file).absolute()).startswith(folders)
         and module.__name__ in sys.modules
     ]
 

@@ -28,6 +28,9 @@ from simbench.engine.parallel.family import Family
 from simbench.engine.threads import ONE_THREAD
 from simbench.store.chunks import TIMED_OUT
 
+# Each process would otherwise put a set of strings in an order of its own.
+ENVIRONMENT = ONE_THREAD | {"PYTHONHASHSEED": "0"}
+
 
 class Death(NamedTuple):
     step: Step
@@ -85,7 +88,8 @@ class Worker:
                     alone = self._call(timeout, child.run_alone, packed, *ended.step)
                 if isinstance(alone, Death) and alone.step == ended.step:
                     fatal = {**request.fatal, alone.step: alone.why}
-                    request = replace(request, replicates=range(start, reached + 1), fatal=fatal)
+                    so_far = request.replicates[: reached + 1 - start]  # a probe may look ahead
+                    request = replace(request, replicates=so_far, fatal=fatal)
                     continue
                 self._stop()
                 if last_chance:
@@ -130,7 +134,7 @@ class Worker:
         self._family = Family()
         arguments = (self._board_file, os.getpid(), self._family.group)
         self._executor = ProcessPoolExecutor(
-            1, initializer=child.start, initargs=arguments, env=ONE_THREAD
+            1, initializer=child.start, initargs=arguments, env=ENVIRONMENT
         )
 
     def _watch(self, future: Future[Any], timeout: float | None) -> Step | None:
