@@ -146,10 +146,8 @@ def _check_settings(sources: Sequence[DiskStore], manifests: Sequence[Manifest])
 
 
 def _opened(source: DiskStore, folder: str) -> Iterator[tuple[str, str]]:
-    for chunk in source.chunks(folder):
-        with suppress(UsageError):  # a damaged chunk, which the copy reports
-            for path, held in source.provenance(folder, chunk).opened.items():
-                yield f"the content of {path}", held
+    for _, made in source.provenances(folder):
+        yield from ((f"the content of {path}", held) for path, held in made.opened.items())
 
 
 def _settings_without_column(entry: StoredSeries) -> Iterator[tuple[str, Any]]:

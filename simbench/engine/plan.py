@@ -23,7 +23,8 @@ from simbench.engine.parallel.scheduler import resume_tasks, run_tasks
 from simbench.engine.parallel.tasks import Task, tasks_for
 from simbench.engine.planning.grid import GivenDataGrid, Grid
 from simbench.engine.planning.key_columns import keys_of
-from simbench.engine.planning.record import manifest_of
+from simbench.engine.planning.large_population import Worked
+from simbench.engine.planning.record import manifest_of, with_truths
 from simbench.engine.planning.truths import work_out
 from simbench.engine.series import Series
 from simbench.engine.values import Inputs, Notes
@@ -89,10 +90,8 @@ class Plan:
             reasons = [why for one in self.series for why in one.unknown if store.out]
             for why in dict.fromkeys([*doubtful.values(), *reasons]):
                 log.warning("Stored rows cannot be reused: %s.", why)
-        tasks = self.tasks(manifest, store)
-        for task in tasks:  # a set-up that fails should leave the folder's last study in place
-            task.batch.series[0].sampler.prepare()
-        work_out(one.truth for task in tasks for one in task.batch.series)
+        tasks = self._prepared_tasks(manifest, store)
+        manifest = with_truths(manifest, self.series)
         store.save(expected := store.with_versions(manifest))
         total, left = manifest.estimates, sum(task.size for task in tasks)
         if resumed and left < total and execution.progress and store.out:
@@ -111,7 +110,7 @@ class Plan:
     def doubtful(self, manifest: Manifest, store: Store) -> dict[tuple[str, Chunk], str]:
         """The stored chunks that a new run might not give again, each with the reason."""
         stale = store.stale(entry.folder for entry in manifest.series)
-        found = {(folder, chunk): f"{files[0]} has changed" for folder, chunk, files in stale}
+        found = {(folder, chunk): why for folder, chunk, why in stale}
         for one, entry in zip(self.series, manifest.series, strict=True):
             if one.unknown:
                 found |= {(entry.folder, c): one.unknown[0] for c in store.chunks(entry.folder)}
@@ -160,6 +159,27 @@ class Plan:
             users = {one.estimator.name for one in asked if key in one.settings}
             if others := [one.estimator.name for one in asked if one.estimator.name not in users]:
                 yield f"{key} is ignored by {', '.join(dict.fromkeys(others))}."
+
+    def _prepared_tasks(self, manifest: Manifest, store: Store) -> list[Task]:
+        """With their set-ups and truths. All the rows of a series get one worked-out truth."""
+        lacking = []
+        for one, entry in zip(self.series, manifest.series, strict=True):
+            for chunk, made in store.provenances(entry.folder):
+                if made.truths:
+                    one.truth.worked = {name: Worked(*it) for name, it in made.truths.items()}
+                else:
+                    lacking.append((entry.folder, chunk, one.truth))
+        tasks = self.tasks(manifest, store)
+        for task in tasks:  # a set-up that fails should leave the folder's last study in place
+            task.batch.series[0].sampler.prepare()
+        work_out(one.truth for task in tasks for one in task.batch.series)
+        # A slower machine may have given up on a truth.
+        if not (stale := {(folder, chunk) for folder, chunk, truth in lacking if truth.worked}):
+            return tasks
+        log.warning("Stored rows cannot be reused: they lack a truth that is known now.")
+        for folder, chunk in stale:
+            store.set_aside(folder, chunk, "stale")
+        return self._prepared_tasks(manifest, store)
 
     @contextmanager
     def _while_files_stay(self, manifest: Manifest, store: Store) -> Iterator[None]:

@@ -1,4 +1,4 @@
-"""What made a chunk besides its code: the packages' versions, and the files that were opened."""
+"""What made a chunk besides its code: packages' versions, opened files and worked-out truths."""
 
 import inspect
 import platform
@@ -11,7 +11,7 @@ from pathlib import Path
 from types import CodeType
 from typing import Any, TypeVar, cast
 
-from simbench.core.identity.opened import OPENED, WRITTEN, watched
+from simbench.core.identity.opened import ABSENT, OPENED, WRITTEN, watched
 from simbench.core.version import __version__
 from simbench.engine.series import Series
 from simbench.store.chunks import PROVENANCE, Provenance
@@ -20,6 +20,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "pandas", "pyarrow")
 NAMED_OTHERWISE = ("simbench", "sklearn")
+NO_FILE = ("FileNotFoundError: ", "PermissionError: ")
 
 
 def with_provenance(compute: F) -> F:
@@ -34,7 +35,10 @@ def with_provenance(compute: F) -> F:
         read = {path: held for path, held in opened.items() if held != WRITTEN}
         for one, columns in zip(series, result.columns, strict=True):
             used = versions() | _imported_versions(one.libraries)
-            columns[PROVENANCE] = Provenance(used, read if one.has_own_code else {})
+            own = read if one.has_own_code else {}
+            # Some readers, such as numpy's, look for a file and so never try to open it.
+            doubt = "" if ABSENT in own.values() else _lacking_file(columns["error"])
+            columns[PROVENANCE] = Provenance(used, own, one.truth.worked or {}, doubt)
         return result
 
     return cast(F, recording)
@@ -44,6 +48,11 @@ def with_provenance(compute: F) -> F:
 def versions() -> dict[str, str]:
     ours = {"simbench": __version__, "python": platform.python_version()}
     return ours | {name: version(name) for name in PACKAGES}
+
+
+def _lacking_file(errors: Iterable[str | None]) -> str:
+    lacking = (why for why in filter(None, errors) if any(kind in why for kind in NO_FILE))
+    return next((f"some failed for want of a file ({why.rstrip('.')})" for why in lacking), "")
 
 
 def _imported_versions(libraries: Iterable[str]) -> dict[str, str]:

@@ -3,7 +3,7 @@
 import json
 import re
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import pyarrow as pa
@@ -31,6 +31,8 @@ Columns = Mapping[str, Any]
 class Provenance(NamedTuple):
     versions: Mapping[str, str]  # of the packages that computed a chunk
     opened: Mapping[str, str]  # the files that a user's code read, each with a hash
+    truths: Mapping[str, Sequence[Any]]  # those worked out: value, standard error and rows
+    doubt: str  # why a new run might not give these rows
 
 
 class Chunk(NamedTuple):
@@ -85,4 +87,5 @@ def provenance_of(content: bytes) -> Provenance:
     """It is empty if the chunk's release recorded none."""
     metadata = pq.read_metadata(pa.BufferReader(content)).metadata or {}
     recorded = json.loads(metadata.get(PROVENANCE.encode(), "{}"))
-    return Provenance(recorded.get("versions", {}), recorded.get("opened", {}))
+    versions, opened, truths = (recorded.get(key, {}) for key in ("versions", "opened", "truths"))
+    return Provenance(versions, opened, truths, recorded.get("doubt", ""))

@@ -63,6 +63,12 @@ class Store:
             self._provenance[series, chunk] = provenance_of(self.content(series, chunk))
         return self._provenance[series, chunk]
 
+    def provenances(self, series: str) -> Iterator[tuple[Chunk, Provenance]]:
+        """Of each chunk that is not damaged."""
+        for chunk in self.chunks(series):
+            with suppress(UsageError):
+                yield chunk, self.provenance(series, chunk)
+
     def with_versions(self, manifest: Manifest) -> Manifest:
         """With those of its stored rows. Its own stand for rows that record none or are to come."""
         found = [
@@ -111,14 +117,15 @@ class Store:
     def set_aside_damage(self, series: Iterable[str]) -> None:
         """Take damaged chunks out of use, so that their replicates count as missing."""
 
-    def stale(self, series: Iterable[str]) -> Iterator[tuple[str, Chunk, list[str]]]:
-        """The chunks whose code read files that have changed since, each with those files."""
+    def stale(self, series: Iterable[str]) -> Iterator[tuple[str, Chunk, str]]:
+        """The chunks whose code may now find other files, each with the reason."""
         now: Opened = {}
         for name in series:
-            for chunk in self.chunks(name):
-                with suppress(UsageError):  # it is damaged
-                    if files := changed(self.provenance(name, chunk).opened, now):
-                        yield name, chunk, files
+            for chunk, made in self.provenances(name):
+                if files := changed(made.opened, now):
+                    yield name, chunk, f"{files[0]} has changed"
+                elif made.doubt:
+                    yield name, chunk, made.doubt
 
     def set_aside(self, series: str, chunk: Chunk, why: str) -> None:
         """Take it out of use."""
@@ -179,14 +186,15 @@ class DiskStore(Store):
         write_durably(self.out / "config.yaml", _as_study_file(manifest.config))
 
     def _keep_earlier(self, coming: Manifest) -> None:
-        """Move the files of the latest study aside, unless the coming one has all its series."""
+        """Move the files of the latest study aside, unless the next has its series and tables."""
         try:
             before = DiskStore(self.out)
-            latest = before.manifest().series
+            manifest = before.manifest()
         except UsageError:  # there is none
             return
-        held = {entry.folder for entry in coming.series}
-        if all(entry.folder in held for entry in latest):
+        latest, held = manifest.series, {entry.folder for entry in coming.series}
+        dropped = {*manifest.config.get("tables", ())} - {*coming.config.get("tables", ())}
+        if all(entry.folder in held for entry in latest) and not dropped:
             return
         files = [*(self.out / name for name in OF_ONE_STUDY), self._root / "study.json"]
         # A command that runs many studies into one store leaves no summary of any.

@@ -1,4 +1,6 @@
 import logging
+import re
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from simbench import Draw, Sample
 from simbench.causal.trimming import crump_alpha, kept_rows
 from simbench.engine.planning import large_population, truths
 from simbench.engine.planning.large_population import Size
+from simbench.reporting.report.methods import methods_section
 
 pytestmark = pytest.mark.usefixtures("own_names")
 
@@ -60,8 +63,8 @@ def test_every_population_and_scale_has_its_truth(caplog):
 
 def test_the_stated_error_is_that_of_a_mean(caplog):
     truth(plain)
-    (error,) = (one.args[2] for one in caplog.records if one.msg.startswith("The truth"))
-    assert error == pytest.approx(800_000**-0.5, rel=0.4)
+    (error,) = re.findall(r"with a standard error of (\S+),", caplog.text)
+    assert float(error) == pytest.approx(800_000**-0.5, rel=0.4)
 
 
 def test_a_trimmed_population_has_a_truth_of_its_own():
@@ -193,3 +196,26 @@ def test_a_study_that_outgrows_its_truth_says_so(monkeypatch, caplog):
     monkeypatch.setattr(truths, "LARGE", Size(80_000, 40))
     rows(plain, "mean_y1", estimators="or", n=1000, reps=200)
     assert "not far below" in caplog.text
+
+
+def test_rows_from_a_machine_too_slow_for_the_truth_are_computed_again(monkeypatch, tmp_path):
+    with monkeypatch.context() as slow:
+        slow.setattr(large_population, "process_time", iter(range(10**6)).__next__)
+        assert np.isnan(truth(plain, out=tmp_path))
+    assert truth(plain, out=tmp_path, reps=4) == truth(plain)
+
+
+def test_a_stored_truth_serves_later_runs_and_the_report(monkeypatch, tmp_path):
+    first = truth(plain, out=tmp_path / "study")
+    monkeypatch.setattr(truths, "pooled_truths", None)
+    for _ in ("extended", "complete"):
+        assert truth(plain, out=tmp_path / "study", reps=4) == first
+    results = simbench.load(tmp_path / "study")
+    prose = methods_section(results.summaries, results.manifest, results.config, [], "").prose
+    assert f"(plain, n=100) is {first:.6g}, with a standard error of 0.001" in str(prose)
+
+
+def test_a_lack_of_memory_is_not_stored_as_a_lack_of_truth(monkeypatch):
+    monkeypatch.setattr(truths, "pooled_truths", Mock(side_effect=MemoryError))
+    with pytest.raises(simbench.UsageError, match="memory ran out in the large draw"):
+        truth(plain)

@@ -431,3 +431,19 @@ def test_after_random_edits_interruptions_and_extensions_the_folder_equals_a_fre
         added += study.get("options", {"mine": {"shift": 0}})["mine"]["shift"]
         np.testing.assert_allclose(mine.estimate, values["factor"] * means.estimate + added)
         assert set(rows.truth) == {values["truth"]}
+
+
+def test_rows_that_failed_for_want_of_a_file_are_tried_again():
+    mine = at_a_prompt("float(np.loadtxt('later.txt'))")
+    assert toy_run(estimators=mine, out="out").replicates.error.notna().all()
+    written({"later.txt": "7"})
+    assert estimates(estimators=mine) == {7}
+
+
+def test_a_table_that_a_study_drops_does_not_stay_beside_newer_rows():
+    layout = {"layout": {"rows": ["estimator"]}}
+    for reps, name in [(5, "old"), (10, "new")]:
+        options = {"reps": reps, "tables": {name: layout}, "out": "out"}
+        simbench.run("toy_normal", estimators="toy_mean", n=5, **options)
+    assert {path.stem for path in Path("out/tables").iterdir()} == {"new"}
+    assert Path("out/earlier/1/tables/old.tex").is_file()

@@ -1,6 +1,7 @@
 """The record of a study that its folder keeps."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from inspect import Parameter
 from typing import Any
 
@@ -35,6 +36,13 @@ def manifest_of(study: Study, series: Sequence[Series], store: Store) -> Manifes
         series=[_stored(one, study.replicates(one.reps), store) for one in series],
         likeness=dict(_likeness(series)),
     )
+
+
+def with_truths(manifest: Manifest, series: Sequence[Series]) -> Manifest:
+    """With a description of each truth that was worked out."""
+    found = {str(one.truth): text for one in series if (text := one.truth.sentence)}
+    described = manifest.descriptions | ({"truth": found} if found else {})
+    return replace(manifest, descriptions=described)
 
 
 def _likeness(series: Sequence[Series]) -> Iterator[tuple[str, Any]]:

@@ -10,7 +10,13 @@ from typing import Any
 import numpy as np
 
 from simbench.core.draw import Draw
-from simbench.core.errors import EstimationError, UsageError, reason
+from simbench.core.errors import (
+    EstimationError,
+    MachineError,
+    UsageError,
+    raise_unless_result,
+    reason,
+)
 from simbench.core.estimands import estimand_named, truth_of
 from simbench.core.truths import TruthRule, rule_for
 from simbench.engine.planning.large_population import Size, Worked, pooled_truths
@@ -41,6 +47,16 @@ class Truth:
         worked = self.worked or {}
         return worked[parameter].value if parameter in worked else math.nan
 
+    @property
+    def sentence(self) -> str:
+        """What was worked out, if anything."""
+        if not (found := (self.worked or {}).get(self.estimand)):
+            return ""
+        return (
+            f"The truth of {self} is {found.value:.6g}, with a standard error of "
+            f"{found.error:.2g}, from {found.rows:,} rows of the oracle."
+        )
+
     def __str__(self) -> str:
         population, options = self.sampler.population, self.sampler.design.options
         changed = (f"{k}={v}" for k, v in population.params.items() if _is_changed(v, options[k]))
@@ -55,6 +71,8 @@ def work_out(truths: Iterable[Truth]) -> None:
     for truth in truths:
         if truth.worked is None:
             truth.worked = known.values_for(truth)
+            if truth.sentence:
+                log.info("%s", truth.sentence)
 
 
 class _Known:
@@ -82,10 +100,6 @@ class _Known:
             why = found if isinstance(found, str) else "it is not defined in the population"
             log.warning("There is no truth for %s: %s.", truth, why)
             return {}
-        log.info(
-            "The truth of %s is %.6g, with a standard error of %.2g, from %s rows of the oracle.",
-            *(truth, *found[name][:2], f"{found[name].rows:,}"),
-        )
         return found
 
     def _values(self, truth: Truth, rule: TruthRule, example: Draw) -> dict[str, Worked] | str:
@@ -129,6 +143,9 @@ def _agree(trial: Mapping[str, Worked], common: Mapping[str, Worked]) -> bool:
 
 
 def _why(error: BaseException) -> str:
+    """A fault of the machine stops the run, since its rows would be stored without their truth."""
+    if isinstance(error, MachineError) or not isinstance(error, UsageError):
+        raise_unless_result(error, "the large draw for a truth")
     return str(error) if type(error) is EstimationError else f"the design failed: {reason(error)}"
 
 

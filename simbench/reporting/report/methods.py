@@ -42,6 +42,7 @@ def methods_section(
         *(_mechanisms(cells, manifest) if "seed" in config else _settings_given(cells)),
         Passage("Estimands", "heading"),
         *(passage for name, known in truths.items() for passage in _estimand(name, known)),
+        *_worked_out(manifest),
         Passage("Methods", "heading"),
         *_estimators(cells, manifest, config),
         Passage("Performance measures", "heading"),
@@ -141,6 +142,12 @@ def _estimand(name: str, truths: Mapping[str, str]) -> Iterator[Passage]:
         yield Passage(name, "name")
     described = estimand_named(name).description
     yield Passage(f"{described} The true value is {values or 'unknown'}.".lstrip())
+
+
+def _worked_out(manifest: Manifest) -> Iterator[Passage]:
+    if said := manifest.descriptions.get("truth"):
+        yield Passage("These truths were simulated. Their errors are in no measure's own error.")
+        yield from (Passage(sentence, "item") for sentence in said.values())
 
 
 def _estimators(
