@@ -400,3 +400,16 @@ def test_a_vectorized_estimator_must_give_what_it_gives_on_one_sample():
     assert "in a block and" in failures(pooling, vectorized=True)["vectorized"]
     assert "fails on a block" in failures(needing_one, vectorized=True)["vectorized"]
     assert not failures(pooling)
+
+
+def test_an_estimator_that_keeps_a_count_fails_and_is_not_simulated():
+    calls = []
+
+    @simbench.estimator(estimands=["ate"])
+    def counting(sample):
+        calls.append(None)
+        return float(len(calls))
+
+    table = simbench.check(estimators=counting, n=200, reps=30).table.set_index("check")
+    assert table.status["deterministic"] == "failed"
+    assert "consistency" not in table.index

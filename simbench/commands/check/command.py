@@ -130,8 +130,9 @@ def _verdicts(
                 found = contract_verdicts(subject.estimator, sampler, one)
             verdicts |= {(subject.estimator.name, name, check): v for check, v in found.items()}
             answers = len(found) > 1  # or it holds only why there is no answer
-            mixes_samples = VECTORIZED in found and found[VECTORIZED].status == "failed"
-            answered += [name] * (answers and not mixes_samples)  # a run would refuse it
+            failures = {check for check, verdict in found.items() if verdict.status == "failed"}
+            refused = failures & {VECTORIZED, "deterministic"}  # as it would be by a run
+            answered += [name] * (answers and not refused)
         working += [subject._replace(estimands=answered)] * bool(answered)
     faults = {key: verdict for key, verdict in verdicts.items() if verdict.status == "failed"}
     return verdicts | Simulations(study, sampler, execution).verdicts(working) | faults

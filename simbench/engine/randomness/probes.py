@@ -23,7 +23,7 @@ SEEDING = {
     *("random_state", "manual_seed", "PRNGKey"),
 }
 SOURCES = SEEDING | {"SystemRandom", "urandom", "secrets", "uuid4", "spawn", "numba", "torch"}
-TOLERANCE = 1e-6, 1e-12  # relative and absolute
+TOLERANCE = 1e-4, 1e-12  # relative and absolute; a warm start may move where a solver stops
 CACHE = "_lru_cache_wrapper"  # the type of a function under `functools.cache`
 
 
@@ -66,7 +66,7 @@ def require_equal(first: Sequence[RowBuffer], again: Sequence[RowBuffer]) -> Non
         if not may_not_repeat(series := one.series):
             continue
         ours, theirs = (buffer.columns(0.0)["estimate"] for buffer in (one, other))
-        if ours.shape != theirs.shape or not np.allclose(ours, theirs, *TOLERANCE, True):
+        if ours.shape != theirs.shape or not np.allclose(ours, theirs, 1e-6, 1e-12, True):
             suspects = [it.function for it in callees_of(series) if it.reach.names & SOURCES]
             names = [f"{it} ({it.location})" for it in series.code if it.function in suspects]
             raise UsageError(
