@@ -91,6 +91,23 @@ def test_an_edit_to_a_sourced_file_gives_new_rows(in_r, tmp_path):
 
 
 @pytest.mark.parametrize(
+    "source",
+    [
+        'k <- read.csv("k.txt")[[1]]\nf <- function(data) k',
+        'f <- function(data) as.numeric(readLines("FOLDER/k.txt")[2])',
+    ],
+)
+def test_an_edit_to_a_file_that_r_reads_gives_new_rows(in_r, source, tmp_path, caplog):
+    (data := tmp_path / "k.txt").write_text("k\n1\n")
+    study = {"estimators": in_r(source.replace("FOLDER", str(tmp_path))), "out": tmp_path / "out"}
+    toy_run(**study, reps=2)
+    assert set(toy_run(**study, reps=3).replicates.estimate) == {1}
+    assert "cannot be reused" not in caplog.text
+    data.write_text("k\n100\n")
+    assert set(toy_run(**study, reps=4).replicates.estimate) == {100}
+
+
+@pytest.mark.parametrize(
     ("source", "message"),
     [
         ("f <- function(data) absent::mean(data$x)", "needs the R package absent"),

@@ -76,6 +76,13 @@ def watched(
                 del opened[path]
 
 
+def note_read(paths: Iterable[str]) -> None:
+    """Files that another program has read for the call that is being watched."""
+    for path in paths if _watches else ():
+        if path not in (opened := _watches[-1].opened) and not path.startswith(NO_DATA):
+            opened[path] = _held(Path(path))
+
+
 def changed(opened: Mapping[str, str], known: Opened | None = None) -> list[str]:
     """The files that hold something else now. `known` saves hashing one twice."""
     known = {} if known is None else known

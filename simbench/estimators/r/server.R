@@ -43,6 +43,20 @@ local({
   digits <- function(value) if (is.na(value)) "nan" else sprintf("%.17g", as.double(value))
   is_number <- function(value) (is.numeric(value) || is.logical(value)) && length(value) == 1
 
+  # Base R's readers all open a connection, so these calls show which files the code reads.
+  written <- character()
+  opening <- function(path, mode) {
+    if (!is.character(path) || length(path) != 1 || path %in% c("", "stdin")) return()
+    path <- normalizePath(path, "/", mustWork = FALSE)
+    if (grepl("[wa]", mode)) written <<- union(written, path)
+    apart <- paste0(normalizePath(c(.libPaths(), R.home(), tempdir()), "/"), "/")
+    if (!any(startsWith(path, apart), path %in% written)) say("read", path)
+  }
+  for (opener in c("file", "gzfile", "bzfile", "xzfile")) {
+    watch <- as.call(list(opening, quote(description), quote(open)))
+    suppressMessages(trace(opener, watch, print = FALSE, where = baseenv()))
+  }
+
   # The packages that code names with `::` or `library`, even inside a function.
   packages_in <- function(code) {
     if (!is.call(code) && !is.expression(code)) return(character())

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from simbench.core.errors import EstimationError, MachineError, UsageError
+from simbench.core.identity.opened import note_read
 
 SERVER = Path(__file__).with_name("server.R")
 NULL, LOGICAL, INTEGER, DOUBLE, CHARACTER, MATRIX, LIST, NAMED_LIST = range(1, 9)
@@ -32,6 +33,7 @@ class Session:
         self._process: subprocess.Popen[bytes] | None = None
         self._token = uuid.uuid4().hex.encode()
         self._loaded: dict[str, tuple[list[str], Any]] = {}  # each file's sources, as they were
+        self._read: dict[str, dict[str, Any]] = {}  # and the data that it has read since
 
     def load(self, file: str) -> Reply:
         """Run the file. The reply has its sources, packages, functions and their options."""
@@ -43,6 +45,9 @@ class Session:
             raise UsageError(f"{file}: {why}")
         sources = [source for (source,) in reply["file"]]
         self._loaded[file] = sources, _stamps(sources)
+        self._read[file] = {
+            path: _version(path) for (path,) in reply["read"] if path not in sources
+        }
         return reply
 
     def call(self, file: str, request: Mapping[str, Any]) -> Reply:
@@ -64,9 +69,13 @@ class Session:
 
     def _call(self, file: str, request: Mapping[str, Any]) -> Reply:
         sources, stamps = self._loaded.get(file, ([], None))
-        if _stamps(sources) != stamps:
+        if _stamps(sources) != stamps or any(_version(k) != v for k, v in self._read[file].items()):
             self.load(file)
-        return self._ask({"file": file, **request})
+        reply, read = self._ask({"file": file, **request}), self._read[file]
+        for (path,) in reply["read"]:
+            read.setdefault(path, _version(path))
+        note_read(read)  # all of them, since R may keep what it has read once
+        return reply
 
     def _ask(self, request: Mapping[str, Any]) -> Reply:
         message = encoded(request)
@@ -162,6 +171,13 @@ def _integers(values: Any) -> bytes:
 
 def _texts(values: Any) -> bytes:
     return b"".join(str(one).replace("\0", "").encode(errors="replace") + b"\0" for one in values)
+
+
+def _version(file: str) -> tuple[int, int] | None:
+    with suppress(OSError):
+        status = Path(file).stat()
+        return status.st_mtime_ns, status.st_size
+    return None
 
 
 def _stamps(files: list[str]) -> Any:
