@@ -19,6 +19,7 @@ from simbench.engine.series import Series
 from simbench.engine.values import Inputs, Notes, Values
 
 BUFFER = 512  # numbers; numpy copies rows shorter than its buffer, to broadcast a total over them
+ALWAYS_VERIFIED = 16  # samples; of smaller blocks, for which it costs more, one of each size is
 TOLERANCE = {"rel_tol": 1e-6, "abs_tol": 1e-10}
 
 
@@ -75,10 +76,10 @@ class InBlocks:
                 self._evaluate(left, Members([members[member]]), [number])
 
     def _verify(self, series: Series, members: Members, rows: dict[str, Row]) -> None:
-        """Once a chunk, make sure that a user's estimator does not mix the samples up."""
-        if series in self._inputs.notes.verified:
+        """Make sure that a user's estimator does not mix the samples up, as a rare branch may."""
+        if len(members) < ALWAYS_VERIFIED and (series, len(members)) in self._inputs.notes.verified:
             return
-        self._inputs.notes.verified.add(series)
+        self._inputs.notes.verified.add((series, len(members)))
         inputs = self._inputs._replace(draw=members[0], notes=Notes())
         why = _disagreement(series, rows, inputs)
         self._inputs.notes.warnings.clear()

@@ -188,6 +188,14 @@ def test_an_estimator_that_mixes_its_samples_stops_the_run(here):
         here(normals, declared(centred_on_the_block, vectorized=True))
 
 
+def test_so_does_a_rare_branch_that_one_sample_takes_for_its_whole_block():
+    def guarded(sample):
+        return np.median(sample, axis=-1) if np.any(sample > 3.2) else sample.mean(axis=-1)
+
+    with pytest.raises(simbench.UsageError, match="is marked vectorized, but"):
+        rows(normals, declared(guarded, vectorized=True), reps=2000)
+
+
 @pytest.mark.parametrize(
     ("function", "fault"),
     [
