@@ -2,8 +2,8 @@
 
 import inspect
 import logging
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from simbench.analysis.mcse import NAN, Measured, Moments
 from simbench.analysis.replicates import Replicates
 from simbench.core.arrays import Array
 from simbench.core.errors import UsageError, reason
+from simbench.core.generators import borrowed, seed
 
 if TYPE_CHECKING:
     from simbench.analysis.measures import Statistics
@@ -21,6 +22,14 @@ CONSTANTS = ("null", "level")
 RESAMPLES = 500  # the error is then itself known to about 3%
 SEED = 20190102  # fixed, so that a table depends on its replicates alone
 TRIAL_REPLICATES = 200
+
+
+@contextmanager
+def _seeded() -> Iterator[None]:
+    """For a function that draws random numbers of its own."""
+    with borrowed():
+        seed("measure")
+        yield
 
 
 class OwnMeasure:
@@ -42,6 +51,7 @@ class OwnMeasure:
                 f"{', '.join(COLUMNS)}, or a key of an estimator's info."
             )
 
+    @_seeded()
     def __call__(self, cell: Replicates, shared: "Statistics") -> Measured | None:
         """A cell on which the function raises gets NaN and a warning: the run is not lost."""
         if (columns := self._columns(cell)) is None:
@@ -63,6 +73,7 @@ class OwnMeasure:
             self._warned, heavy = True, False
         return Measured(value, mcse, reps, heavy)
 
+    @_seeded()
     def resampled(self, cell: Replicates, count: int, null: float = 0.0) -> Array:
         """Its value in each of so many fixed resamples, or NaN in one where it raises."""
         values = np.full(count, NAN)
@@ -74,6 +85,7 @@ class OwnMeasure:
                     values[draw] = self._value(columns, rows, {"null": null, "level": cell.level})
         return values
 
+    @_seeded()
     def try_out(self) -> None:
         """Find a slip in the function before any work, on replicates that are made up."""
         rng = np.random.default_rng(0)

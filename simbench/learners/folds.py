@@ -12,7 +12,7 @@ from simbench.core.errors import EstimationError, UsageError
 from simbench.core.registration.decorators import shared
 from simbench.core.registration.options import Settings, between, requires
 
-MOST_SPLITS = 1000
+MOST_FOLDS, MOST_SPLITS = 10_000, 1000
 
 
 class Splits(NamedTuple):
@@ -56,9 +56,10 @@ def _number_of_folds(settings: Settings) -> None:
         raise UsageError("cross_fit is the number of folds, as in cross_fit=5.")
     if settings["cross_fit"] == 1 and settings["splits"] > 1:
         raise UsageError("cross_fit=1 fits once on all rows, so there are no splits to repeat.")
-    if not isinstance(settings["cross_fit"], int | np.integer) or settings["cross_fit"] < 1:
+    folds = settings["cross_fit"]
+    if not (isinstance(folds, int | np.integer) and 1 <= folds <= MOST_FOLDS):
         raise UsageError(
-            f"cross_fit must be a whole number of at least 1, not {settings['cross_fit']!r}."
+            f"cross_fit must be a whole number from 1 to {MOST_FOLDS:,}, not {folds!r}."
         )
 
 
@@ -78,7 +79,8 @@ def cross_fitting(
     Chernozhukov et al. (2018). Give any of these options to an estimator that takes `propensity` or
     `outcome`, as in `options.aipw.cross_fit=5`. Both models, and all estimators, share the folds.
 
-    cross_fit: the number of folds. With 1, the models are fitted once on all rows.
+    cross_fit: the number of folds. With 1, the models are fitted once on all rows. A sample with
+        fewer rows or clusters has one fold for each.
     splits: repeat on so many random splits. The estimate is their median, and its variance the
         median of se^2 + (a split's estimate - that)^2.
     clip: the propensity is kept this far from 0 and 1. `ps_clipped` records the share moved.

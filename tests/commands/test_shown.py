@@ -12,6 +12,7 @@ from simbench import UsageError
 from simbench.analysis.measures import MEASURES, measured, measures
 from simbench.cli.main import main
 from tests.analysis.made import A, cell
+from tests.running import toy_run
 
 PLUGIN = """
 import numpy as np
@@ -285,3 +286,13 @@ def test_a_table_states_an_unusual_level_where_it_matters():
 
     assert "level 90%, and tests 10%" in notes(0.9, "coverage")
     assert "level" not in notes(0.9, "bias") + notes(0.95, "coverage")
+
+
+def test_a_measure_that_draws_random_numbers_repeats(own_names):
+    @simbench.measure
+    def subsampled(estimate):
+        return stats.uniform.rvs(size=len(estimate)) @ estimate
+
+    first, second = (toy_run(measures=[subsampled]).summary for _ in range(2))
+    assert first.query("metric == 'subsampled'").value.notna().all()
+    assert first.equals(second)

@@ -213,3 +213,4 @@ def test_a_run_counts_the_deletions_that_failed(own_names):
 
     results = simbench.run(counting, estimators=least, n=5, reps=7, se="jackknife")
     assert "Failed jackknife deletions, which may make errors too small: 7." in str(results)
+    assert "7 jackknife deletions failed" in results.table().to_markdown()

@@ -101,6 +101,7 @@ def test_a_learners_own_option_of_the_same_name_stays_its_own():
     [
         ("aipw", {"cross_fit": True}, "number of folds"),
         ("aipw", {"cross_fit": 2.5}, "whole number"),
+        ("aipw", {"cross_fit": 10**8}, "from 1 to 10,000"),
         ("aipw", {"cross_fit": 1, "splits": 3}, "no splits to repeat"),
         ("lik", {"cross_fit": 5}, "cannot be cross-fitted"),
         ("ebal", {"cross_fit": 5}, "unknown option 'cross_fit'"),
