@@ -86,6 +86,7 @@ def _unweighted_fit(basis: Basis, arm: Arm) -> Array:
 
 # As estimators of a mean they run arm by arm, so the profile index is searched for in each arm.
 BY_ARM = {"paper": "qin", "estimands": ("mean",)}
+ISOTONIC = BY_ARM | {"sampling_weights": False}  # `ipw` takes them, but these learners do not
 
 alias(
     ipw,
@@ -100,7 +101,7 @@ alias(
     "Horvitz-Thompson weighting with an isotonic propensity: HT-pava in Qin et al. (2019).\n\n"
     "The rows below the lowest observed one count in n but carry no weight, which shrinks the mean "
     "towards 0. Only `se=bootstrap` gives a standard error.",
-    BY_ARM,
+    ISOTONIC,
     ps_learner="isotonic",
 )
 alias(
@@ -109,7 +110,7 @@ alias(
     "Horvitz-Thompson weighting with an isotonic propensity on the profile-likelihood index.\n\n"
     "With `signed=false`, this is what the row HT-pava holds in Tables 1 and 4 of Qin et al. "
     "(2019). Only `se=bootstrap` gives a standard error.",
-    BY_ARM,
+    ISOTONIC,
     ps_learner="isotonic_profile",
 )
 alias(

@@ -7,6 +7,7 @@ import pytest
 
 from simbench.causal.sample import Sample
 from simbench.core.errors import EstimationError, UsageError
+from simbench.core.registration.registry import ESTIMATORS, LEARNERS
 from tests import qin_reference as reference
 from tests.one_sample import evaluate, need
 
@@ -376,3 +377,10 @@ def test_a_fault_in_the_control_arm_is_blamed_on_it(name):
         fit(name, x, np.ones_like(t), y, "ate")
     with pytest.raises(EstimationError, match="some control rows"):
         fit(name, x, t, np.where(t, y, np.nan), "ate")
+
+
+@pytest.mark.parametrize("name", ["ht_par", "ht_pava", "ht_pava1"])
+def test_a_variant_of_ipw_declares_sampling_weights_only_if_its_learner_takes_them(name):
+    variant = ESTIMATORS.find(name)
+    learner = LEARNERS["propensity"].find(variant.pinned["ps_learner"])
+    assert variant.sampling_weights == learner.sampling_weights

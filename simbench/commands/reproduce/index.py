@@ -62,10 +62,9 @@ def index_markdown(entries: Sequence[Reproduced], left_out: Mapping[str, str]) -
             f"{inconclusive_text(total)}"
             f"{_expected_text(entries)} [comparison.csv](comparison.csv) has every cell.",
             markdown_table(["Paper", "cells", "agree", *map(reason_name, REASONS)], rows),
-            "Whether a cell agrees is decided by the numbers alone. The reason why one does not "
-            "is its status in published.csv, and its table's page gives the evidence."
-            + MODEL_LABELLED
-            * any(entry.built_in for entry in entries),
+            "Whether a cell agrees is decided by the numbers alone. The last columns count the "
+            "other cells by their status in published.csv, and each table's page gives the "
+            "evidence." + MODEL_LABELLED * any(entry.built_in for entry in entries),
             "\n".join(f"- `{reason_name(status)}`: {meanings[status]}." for status in REASONS),
         ]
     for paper, own in papers.items():
