@@ -46,6 +46,12 @@ class CellSummary:
     def used(self) -> int:
         return self.attempted - self.failed
 
+    @property
+    def failed_deletions(self) -> int:
+        """Of a jackknife, over all the replicates."""
+        mean = self["jackknife_failed"]
+        return round(mean.value * mean.reps) if mean.value > 0 else 0
+
 
 def summaries_of(
     cells: Iterable[Replicates], *, null: float = 0.0, own: Sequence[Measure] = ()

@@ -82,8 +82,7 @@ def _draw(
     return Draw(
         Sample(distorted(z).T, t, y0 + effect * t),
         truth=constant_effect(effect)
-        | {"mean": BASELINE + effect}
-        | {"mean_y1": BASELINE + effect, "mean_y0": BASELINE}
+        | {"mean": BASELINE + effect, "mean_y1": BASELINE + effect, "mean_y0": BASELINE}
         | {"mean_y1_treated": treated + effect, "mean_y0_treated": treated},
         oracle={"y1": y1, "y0": y0, "m1": m0 + effect, "m0": m0, "propensity": propensity},
         latent=dict(zip(LATENT, z, strict=True)),

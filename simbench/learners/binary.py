@@ -3,8 +3,6 @@
 import warnings
 from dataclasses import replace
 
-import numpy as np
-
 from simbench.causal.fits import FitWarning, Propensity
 from simbench.causal.positivity import FEW, Separation
 from simbench.causal.sample import Sample
@@ -14,7 +12,13 @@ from simbench.core.blocks import takes_blocks
 from simbench.core.errors import EstimationError
 from simbench.core.registration.decorators import learner
 from simbench.core.registration.options import between, requires
-from simbench.learners.inputs import counted_rows, model_basis, require_both_arms, row_weights
+from simbench.learners.inputs import (
+    counted_rows,
+    model_basis,
+    require_both_arms,
+    row_weights,
+    weights_or_ones,
+)
 from simbench.learners.obstacles import AT_THE_LIMIT, separated_by
 from simbench.numerics.limit import binary_limit
 from simbench.numerics.regression import Regression, fit_binary
@@ -101,7 +105,7 @@ def _fit(
     except EstimationError:
         if most is None:
             raise
-        weights = np.ones(len(sample)) if weights is None else weights
+        weights = weights_or_ones(sample, train)
         regression, rows, undetermined = binary_limit(basis, sample.t, weights, probit=probit)
         if rows[weights > 0].all() or undetermined[counted_rows(sample)].any():
             raise

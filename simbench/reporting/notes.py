@@ -157,7 +157,7 @@ class TableNotes:
         for measure, measured in cell.measures.items():
             if measure.endswith("converged") and measured.value < 1:
                 yield f"{measure} in {percent(measured.value)}"
-        if (lost := cell["jackknife_failed"]).value > 0:
-            yield f"{counted(round(lost.value * lost.reps), 'jackknife deletion')} failed"
+        if cell.failed_deletions:
+            yield f"{counted(cell.failed_deletions, 'jackknife deletion')} failed"
         if cell.warnings:
             yield f"warnings in {counted(cell.warnings, 'replicate')}"

@@ -43,8 +43,8 @@ def failure_note(results: "Results", folder: str | None = None) -> str:
 def _failed_deletions(results: "Results") -> Iterator[str]:
     counts: Counter[str] = Counter()
     for cell in results.summaries:
-        if (mean := cell["jackknife_failed"]).value > 0:
-            counts[cell.estimator] += round(mean.value * mean.reps)
+        if cell.failed_deletions:
+            counts[cell.estimator] += cell.failed_deletions
     if counts:
         yield f"Failed jackknife deletions, which may make errors too small: {counts.total():,}."
         yield from _listed(counts)
